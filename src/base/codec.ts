@@ -1,0 +1,209 @@
+/**
+ * The primitives of every binary format: big-endian integers of fixed width, so that each value has
+ * exactly one encoding.
+ */
+import { concat, type Hex, toHex } from "./bytes.ts";
+import { AlephError } from "./errors.ts";
+
+/** Byte strings from this length on are referenced by a writer's output instead of copied. */
+const REFERENCE_FROM = 8192;
+
+/** Builds an encoding. */
+export class Writer {
+  readonly #parts: Uint8Array[] = [];
+  #buffer: Uint8Array = new Uint8Array(512);
+  #start = 0;
+  #end = 0;
+
+  u8(value: number): this {
+    return this.#integer(value, 1);
+  }
+
+  u16(value: number): this {
+    return this.#integer(value, 2);
+  }
+
+  u32(value: number): this {
+    return this.#integer(value, 4);
+  }
+
+  /** Log indexes and block numbers: 48 bits are exact in a `number`. */
+  u48(value: number): this {
+    return this.#integer(value, 6);
+  }
+
+  flag(value: boolean): this {
+    return this.u8(value ? 1 : 0);
+  }
+
+  /** Bytes whose length the format fixes. */
+  bytes(bytes: Uint8Array): this {
+    if (bytes.length >= REFERENCE_FROM) {
+      this.#cut();
+      this.#parts.push(bytes);
+    } else {
+      const offset = this.#reserve(bytes.length);
+      this.#buffer.set(bytes, offset);
+    }
+    return this;
+  }
+
+  /** The bytes that the digits spell, with no length. */
+  hex(hex: Hex): this {
+    const offset = this.#reserve(hex.length / 2);
+    this.#buffer.subarray(offset, this.#end).setFromHex(hex);
+    return this;
+  }
+
+  /** Bytes after a 32-bit length. */
+  blob(bytes: Uint8Array): this {
+    return this.u32(bytes.length).bytes(bytes);
+  }
+
+  /** Items after a 16-bit count. */
+  list<T>(items: readonly T[], write: (item: T) => unknown): this {
+    this.u16(items.length);
+    for (const item of items) write(item);
+    return this;
+  }
+
+  optional<T>(item: T | undefined, write: (item: T) => unknown): this {
+    this.flag(item !== undefined);
+    if (item !== undefined) write(item);
+    return this;
+  }
+
+  /** The encoding in pieces, large byte strings uncopied. */
+  parts(): Uint8Array[] {
+    this.#cut();
+    return this.#parts;
+  }
+
+  finish(): Uint8Array {
+    const parts = this.parts();
+    return parts.length === 1 ? parts[0]! : concat(parts);
+  }
+
+  #integer(value: number, width: number): this {
+    if (!Number.isInteger(value) || value < 0 || value >= 256 ** width) {
+      throw new RangeError(`cannot encode ${value} in ${width} bytes`);
+    }
+    const offset = this.#reserve(width);
+    for (let i = width - 1; i >= 0; i--, value = Math.floor(value / 256)) {
+      this.#buffer[offset + i] = value % 256;
+    }
+    return this;
+  }
+
+  #reserve(length: number): number {
+    if (this.#end + length > this.#buffer.length) {
+      this.#cut();
+      this.#buffer = new Uint8Array(Math.max(length, Math.min(2 * this.#buffer.length, 65536)));
+      this.#start = this.#end = 0;
+    }
+    this.#end += length;
+    return this.#end - length;
+  }
+
+  #cut(): void {
+    if (this.#end > this.#start) this.#parts.push(this.#buffer.subarray(this.#start, this.#end));
+    this.#start = this.#end;
+  }
+}
+
+/** Reads untrusted bytes. Every failure is an `AlephError` of code `invalid`. */
+export class Reader {
+  readonly #input: Uint8Array;
+  readonly #what: string;
+  #offset = 0;
+
+  /** `what` names the input in errors. */
+  constructor(input: Uint8Array, what: string) {
+    this.#input = input;
+    this.#what = what;
+  }
+
+  u8(): number {
+    return this.#integer(1);
+  }
+
+  u16(): number {
+    return this.#integer(2);
+  }
+
+  u32(): number {
+    return this.#integer(4);
+  }
+
+  u48(): number {
+    return this.#integer(6);
+  }
+
+  flag(): boolean {
+    const value = this.u8();
+    return value <= 1 ? value === 1 : this.fail(`a flag is ${value}`);
+  }
+
+  /** A view of the input, which it keeps alive: copy what outlives a large input. */
+  bytes(length: number): Uint8Array {
+    return this.#input.subarray(this.#advance(length), this.#offset);
+  }
+
+  hex(length: number): Hex {
+    return toHex(this.bytes(length));
+  }
+
+  blob(limit: number): Uint8Array {
+    const length = this.u32();
+    return length <= limit ? this.bytes(length) : this.fail(`${length} bytes exceed ${limit}`);
+  }
+
+  list<T>(limit: number, read: () => T): T[] {
+    const count = this.u16();
+    if (count > limit) this.fail(`${count} items exceed ${limit}`);
+    const items: T[] = [];
+    while (items.length < count) items.push(read());
+    return items;
+  }
+
+  optional<T>(read: () => T): T | undefined {
+    return this.flag() ? read() : undefined;
+  }
+
+  fail(reason: string): never {
+    throw new AlephError("invalid", `malformed ${this.#what}: ${reason}`);
+  }
+
+  /** Fails if input is left. */
+  end(): void {
+    const left = this.#input.length - this.#offset;
+    if (left > 0) this.fail(`${left} bytes follow its end`);
+  }
+
+  #integer(width: number): number {
+    let value = 0;
+    for (let i = this.#advance(width); i < this.#offset; i++) value = value * 256 + this.#input[i]!;
+    return value;
+  }
+
+  #advance(length: number): number {
+    if (length > this.#input.length - this.#offset) this.fail("it ends too early");
+    this.#offset += length;
+    return this.#offset - length;
+  }
+}
+
+/** Encodes one value. */
+export function encode<T>(value: T, write: (writer: Writer, value: T) => void): Uint8Array {
+  const writer = new Writer();
+  write(writer, value);
+  return writer.finish();
+}
+
+/** Decodes one value that must fill the input. */
+export function decode<T>(input: Uint8Array, what: string, read: (reader: Reader) => T): T {
+  const reader = new Reader(input, what);
+  const value = read(reader);
+  reader.end();
+  return value;
+}

@@ -1,0 +1,67 @@
+/** Ed25519 by the runtime, which is about fifteen times as fast as JavaScript. */
+import { Buffer } from "node:buffer";
+import * as native from "node:crypto";
+import { ed25519 } from "@noble/curves/ed25519.js";
+import { bytesToNumberLE } from "@noble/curves/utils.js";
+import { type Hex, toHex } from "../base/bytes.ts";
+import { KEY_LENGTH } from "./committee.ts";
+import { SIGNATURE_LENGTH, type Signer } from "./suite.ts";
+
+export const SECRET_KEY_LENGTH = 32;
+
+/** The DER that wraps a raw Ed25519 key (RFC 8410). */
+const PKCS8_PREFIX = "302e020100300506032b657004220420";
+const SPKI_PREFIX = "302a300506032b6570032100";
+
+const MAX_CACHED_KEYS = 1024;
+const publicKeys = new Map<Hex, native.KeyObject | undefined>();
+
+export function signerOf(secretKey: Uint8Array): Signer {
+  const key = native.createPrivateKey({
+    key: Buffer.from(PKCS8_PREFIX + toHex(secretKey), "hex"),
+    format: "der",
+    type: "pkcs8",
+  });
+  const spki = native.createPublicKey(key).export({ format: "der", type: "spki" });
+  return {
+    publicKey: toHex(spki.subarray(-KEY_LENGTH)),
+    sign: (message: Uint8Array): Uint8Array => new Uint8Array(native.sign(null, message, key)),
+  };
+}
+
+/** Whether the digits are the canonical encoding of a point of prime order, as every real key is. */
+export function isPublicKey(publicKey: Hex): boolean {
+  if (!/^[0-9a-f]{64}$/.test(publicKey)) return false;
+  try {
+    const point = ed25519.Point.fromHex(publicKey);
+    return !point.isSmallOrder() && point.isTorsionFree();
+  } catch {
+    return false;
+  }
+}
+
+function importKey(publicKey: Hex): native.KeyObject | undefined {
+  if (publicKeys.has(publicKey)) return publicKeys.get(publicKey);
+  if (publicKeys.size >= MAX_CACHED_KEYS) publicKeys.clear();
+  const der = Buffer.from(SPKI_PREFIX + publicKey, "hex");
+  const key = isPublicKey(publicKey)
+    ? native.createPublicKey({ key: der, format: "der", type: "spki" })
+    : undefined;
+  publicKeys.set(publicKey, key);
+  return key;
+}
+
+function hasReducedScalar(signature: Uint8Array): boolean {
+  // A scalar under 2^252 is under the group's order.
+  return signature[63]! < 0x10 || bytesToNumberLE(signature.subarray(32)) < ed25519.Point.Fn.ORDER;
+}
+
+/**
+ * Ed25519 libraries differ on keys outside the prime-order group and on unreduced scalars. Both are
+ * refused here, so that members on different runtimes accept the same signatures.
+ */
+export function verify(publicKey: Hex, message: Uint8Array, signature: Uint8Array): boolean {
+  if (signature.length !== SIGNATURE_LENGTH || !hasReducedScalar(signature)) return false;
+  const key = importKey(publicKey);
+  return key !== undefined && native.verify(null, message, key, signature);
+}

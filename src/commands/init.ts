@@ -1,0 +1,67 @@
+import { dirname, join } from "node:path";
+import { printable } from "../base/text.ts";
+import { faultyOf, MAX_MEMBERS } from "../crypto/committee.ts";
+import { DEFAULT_SETTINGS } from "../crypto/network.ts";
+import { localKeyPath, localPeersPath, writeLocalCommittee } from "../node/local_committee.ts";
+import { parseName } from "../node/peer_fields.ts";
+import { MAX_EPOCH_UNITS, MIN_EPOCH_UNITS, toleranceOf } from "../node/peers_file.ts";
+import type { Arguments, Command } from "./command.ts";
+import { parsedFlag } from "./parsed_flag.ts";
+
+const MAX_PORT = 65_535;
+
+function shellWord(word: string): string {
+  if (/^[\w./:@+-]+$/.test(word)) return word;
+  return Deno.build.os === "windows" ? `"${word}"` : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+/** The suggested API ports lie 100 above the peers' ports, where these leave room. */
+function firstApiPort(basePort: number, nodes: number): number {
+  const distance = nodes > 100 ? 200 : 100;
+  return basePort + distance + nodes - 1 <= MAX_PORT ? basePort + distance : basePort - distance;
+}
+
+export const command: Command = {
+  operands: { usage: "DIR", min: 1, max: 1 },
+  description: "Writes DIR/peers.json and DIR/node-I/key.json for a committee on this machine,\n" +
+    "and prints the command that starts each member. No file is ever overwritten.",
+  flags: {
+    nodes: { value: "N", default: "4", help: "how many members" },
+    "base-port": { value: "P", default: "7100", help: "member I listens for peers on port P+I" },
+    "epoch-units": {
+      value: "K",
+      default: String(DEFAULT_SETTINGS.epochUnits),
+      help: "ordered units after which an epoch ends",
+    },
+    network: { value: "NAME", default: "local", help: "the network's name" },
+    json: { help: "print the result as JSON" },
+  },
+  examples: ["aleph init cluster --nodes 4 --base-port 7100"],
+  run(args: Arguments): number {
+    const dir = args.operands[0]!;
+    const nodes = args.integer("nodes", 1, MAX_MEMBERS);
+    const basePort = args.integer("base-port", 1, MAX_PORT + 1 - nodes);
+    const { network, peers } = writeLocalCommittee(dir, {
+      nodes,
+      basePort,
+      epochUnits: args.integer("epoch-units", MIN_EPOCH_UNITS, MAX_EPOCH_UNITS),
+      network: parsedFlag(args, "network", parseName),
+    });
+    const peersFile = localPeersPath(dir);
+    const members = peers.map((peer, i) => ({ ...peer, keyFile: localKeyPath(dir, i) }));
+    if (args.has("json")) {
+      const identity = { network: network.name, networkId: network.id };
+      console.log(JSON.stringify({ ...identity, peersFile, faulty: faultyOf(nodes), members }));
+      return 0;
+    }
+    console.log(`Wrote ${printable(peersFile)} and a key for each member: ${toleranceOf(nodes)}.`);
+    console.log("Start each member in a terminal of its own:\n");
+    members.forEach(({ keyFile }, i) => {
+      const data = join(dirname(keyFile), "data");
+      const api = `127.0.0.1:${firstApiPort(basePort, nodes) + i}`;
+      const words = ["--peers", peersFile, "--key", keyFile, "--data", data, "--api", api];
+      console.log(printable(`  aleph run ${words.map(shellWord).join(" ")}`));
+    });
+    return 0;
+  },
+};

@@ -1,0 +1,76 @@
+/** The flags that name a member's files, which `run`, `doctor` and `committee` share. */
+import { X509Certificate } from "node:crypto";
+import { AlephError } from "../base/errors.ts";
+import { signerOf } from "../crypto/keys.ts";
+import type { Signer } from "../crypto/suite.ts";
+import { decodeText, readConfigFile } from "../node/config_file.ts";
+import { readKeyFile } from "../node/key_file.ts";
+import { ownPeer, type Peer, readPeersFile, type Roster } from "../node/peers_file.ts";
+import type { Address, TlsIdentity } from "../transport/link.ts";
+import { type Arguments, type Flag, UsageError } from "./command.ts";
+
+export const MEMBER_FLAGS: Readonly<Record<"peers" | "key" | "data" | "api" | "ca", Flag>> = {
+  peers: { value: "FILE", default: "peers.json", help: "the peers file" },
+  key: { value: "FILE", default: "key.json", help: "this member's key file" },
+  data: { value: "DIR", default: "data", help: "this member's data folder" },
+  api: { value: "HOST:PORT", default: "127.0.0.1:7200", help: "the address of its HTTP API" },
+  ca: { value: "FILE", help: "certificates of a private CA to trust, in PEM" },
+};
+
+export interface MemberFiles {
+  readonly roster: Roster;
+  readonly secretKey: Uint8Array;
+  readonly signer: Signer;
+  /** This member's entry in the peers file. */
+  readonly own: Peer;
+  readonly ca: string | undefined;
+}
+
+/** Loads `--key`, `--peers` and `--ca`. Throws if the peers file lacks the key. */
+export function loadMember(args: Arguments): MemberFiles {
+  const secretKey = readKeyFile(args.text("key"));
+  const signer = signerOf(secretKey);
+  const roster = readPeersFile(args.text("peers"), signer.publicKey);
+  const own = ownPeer(roster, signer.publicKey, args.text("peers"));
+  return { roster, secretKey, signer, own, ca: loadCa(args) };
+}
+
+function readPem(path: string, what: string, flag: string): string {
+  return decodeText(readConfigFile(path, what, `check --${flag}`));
+}
+
+function readCertificates(path: string, flag: string): string {
+  const pem = readPem(path, "certificate file", flag);
+  const blocks = pem.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? [""];
+  try {
+    for (const block of blocks) new X509Certificate(block);
+  } catch (cause) {
+    const problem = `${path} is damaged or holds no certificate; --${flag} takes PEM`;
+    throw new AlephError("configuration", problem, { cause });
+  }
+  return pem;
+}
+
+export function loadCa(args: Arguments): string | undefined {
+  return args.has("ca") ? readCertificates(args.text("ca"), "ca") : undefined;
+}
+
+/** Loads a certificate chain and its key from two flags, which come together or not at all. */
+export function loadTls(
+  args: Arguments,
+  certFlag = "tls-cert",
+  keyFlag = "tls-key",
+): TlsIdentity | undefined {
+  if (!args.has(certFlag) && !args.has(keyFlag)) return undefined;
+  const [certPath, keyPath] = [args.text(certFlag), args.text(keyFlag)];
+  return { cert: readCertificates(certPath, certFlag), key: readPem(keyPath, "TLS key", keyFlag) };
+}
+
+/** Reads a flag of the form HOST:PORT, with an IPv6 address in brackets. */
+export function addressFlag(args: Arguments, name: string): Address {
+  const text = args.text(name);
+  const [, bracketed, plain, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text) ?? [];
+  const hostname = bracketed ?? plain;
+  if (hostname !== undefined && Number(port) <= 65_535) return { hostname, port: Number(port) };
+  throw new UsageError(`--${name} must be like 127.0.0.1:7200 or [::1]:7200, not "${text}"`);
+}

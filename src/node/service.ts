@@ -2,6 +2,7 @@
 import type { Hex } from "../base/bytes.ts";
 import type { Network } from "../crypto/network.ts";
 import type { Proof } from "../ordering/proof.ts";
+import type { UnitSketch } from "../ordering/sketch.ts";
 import type { Batch } from "../poset/batch.ts";
 
 /** How far a submission must get before it is acknowledged. */
@@ -138,23 +139,6 @@ export interface Histogram {
   /** Observations in each bucket alone, and last those above every bound. */
   readonly counts: readonly number[];
   readonly sum: number;
-}
-
-/** A unit, for drawing. */
-export interface UnitSketch {
-  readonly id: string;
-  readonly creator: number;
-  readonly height: number;
-  readonly level: number;
-  /** Ids, the predecessor first. Some may lie outside the sketch. */
-  readonly parents: readonly string[];
-  readonly messages: number;
-  readonly prime: boolean;
-  readonly timing: boolean;
-  readonly validated: boolean;
-  readonly ordered: boolean;
-  /** Another unit has the same creator and height. */
-  readonly fork: boolean;
 }
 
 export interface PosetSketch {

@@ -1,0 +1,144 @@
+import type { Committee } from "../crypto/committee.ts";
+import type { Settings } from "../crypto/network.ts";
+import { type Batch, weightOf } from "../poset/batch.ts";
+import type { Unit } from "../poset/unit.ts";
+import { validatedAmong } from "../poset/validation.ts";
+import { orderCone } from "./break_ties.ts";
+import type { TimingChain, TimingUnit } from "./timing.ts";
+
+/** The levels between the timing unit that starts an epoch's end and its final level. */
+export const CLOSING_LEVELS = 8;
+
+/** A batch, and the unit that carries it. */
+export interface Carried {
+  readonly unit: Unit;
+  readonly batch: Batch;
+}
+
+/** What one timing unit adds to the order. */
+export interface Round {
+  readonly timing: TimingUnit;
+  readonly units: readonly Unit[];
+  /** The ordinary batches of its units, then the exclusive ones that it releases. */
+  readonly batches: readonly Carried[];
+  /** The next committee, on the epoch's final level. */
+  readonly next: Committee | undefined;
+}
+
+export function carriedBy(unit: Unit, exclusive: boolean): Carried[] {
+  return unit.header.batches
+    .filter((batch) => batch.exclusive === exclusive)
+    .map((batch) => ({ unit, batch }));
+}
+
+/** Turns one epoch's timing units into an order of batches, and finds where the epoch ends. */
+export class Sequencer {
+  readonly #timing: TimingChain;
+  readonly #committee: Committee;
+  readonly #settings: Settings;
+  readonly #ordered = new Set<Unit>();
+  /** By creator: ordered units whose exclusive batches wait for an ordered validator. */
+  readonly #withheld: { unit: Unit; rank: number }[][];
+  /** By creator: the units in the view that carry something not yet in the order. */
+  readonly #unsettled: Set<Unit>[];
+  readonly #approvals = new Map<number, Committee>();
+  #weight = 0;
+  #approved: Committee | undefined;
+  #finalLevel: number | undefined;
+
+  constructor(timing: TimingChain, committee: Committee, settings: Settings) {
+    this.#timing = timing;
+    this.#committee = committee;
+    this.#settings = settings;
+    this.#withheld = committee.keys.map(() => []);
+    this.#unsettled = committee.keys.map(() => new Set());
+  }
+
+  get finalLevel(): number | undefined {
+    return this.#finalLevel;
+  }
+
+  /** Whether the final level is settled. */
+  get ended(): boolean {
+    return this.#timing.openLevel > (this.#finalLevel ?? Infinity);
+  }
+
+  /** The epoch is certain to settle every level up to this one. */
+  get certainLevel(): number {
+    return this.#finalLevel ?? this.#timing.openLevel + CLOSING_LEVELS;
+  }
+
+  /** Each member's latest ordered approval. */
+  get approvals(): ReadonlyMap<number, Committee> {
+    return this.#approvals;
+  }
+
+  /** The first new committee that a quorum approved. */
+  get approved(): Committee | undefined {
+    return this.#approved;
+  }
+
+  isOrdered(unit: Unit): boolean {
+    return this.#ordered.has(unit);
+  }
+
+  hasUnsettled(creator: number): boolean {
+    return this.#unsettled[creator]!.size > 0;
+  }
+
+  /** Must see each unit that enters the view. */
+  note(unit: Unit): void {
+    const { batches, approval } = unit.header;
+    if (batches.length > 0 || approval !== undefined) this.#unsettled[unit.creator]!.add(unit);
+  }
+
+  /** Settles the next level if the view allows it. */
+  next(): Round | undefined {
+    const timing = this.ended ? undefined : this.#timing.chooseNext();
+    if (timing === undefined) return undefined;
+    let rank = this.#ordered.size;
+    const units = orderCone(timing.unit, this.#ordered);
+    for (const unit of units) {
+      this.#weight += weightOf(unit.header.batches);
+      this.#countApproval(unit);
+      if (unit.header.batches.some((batch) => batch.exclusive)) {
+        this.#withheld[unit.creator]!.push({ unit, rank: rank++ });
+      } else this.#unsettled[unit.creator]!.delete(unit);
+    }
+    const batches = [
+      ...units.flatMap((unit) => carriedBy(unit, false)),
+      ...this.#release(units).flatMap((unit) => carriedBy(unit, true)),
+    ];
+    const { epochUnits, epochBytes } = this.#settings;
+    if (this.#ordered.size > epochUnits || this.#weight > epochBytes || this.#approved) {
+      this.#finalLevel ??= timing.unit.level + CLOSING_LEVELS;
+    }
+    const next = this.ended ? this.#approved ?? this.#committee : undefined;
+    return { timing, units, batches, next };
+  }
+
+  /** The withheld units that one of the newly ordered units validates, in their order. */
+  #release(validators: readonly Unit[]): Unit[] {
+    const released: { unit: Unit; rank: number }[] = [];
+    for (let creator = 0; creator < this.#withheld.length; creator++) {
+      const waiting = this.#withheld[creator]!;
+      if (waiting.length === 0) continue;
+      const validated = new Set(validators.flatMap((unit) => validatedAmong(unit, waiting)));
+      this.#withheld[creator] = waiting.filter((entry) => !validated.has(entry));
+      for (const entry of validated) {
+        this.#unsettled[creator]!.delete(entry.unit);
+        released.push(entry);
+      }
+    }
+    return released.sort((a, b) => a.rank - b.rank).map(({ unit }) => unit);
+  }
+
+  #countApproval({ creator, header: { approval } }: Unit): void {
+    if (approval === undefined) return;
+    this.#approvals.set(creator, approval);
+    // Approving the present committee withdraws an approval.
+    if (approval.equals(this.#committee)) return void this.#approvals.delete(creator);
+    const votes = [...this.#approvals.values()].filter((other) => other.equals(approval));
+    if (votes.length >= this.#committee.quorum) this.#approved ??= approval;
+  }
+}

@@ -1,0 +1,31 @@
+import { MiB } from "../base/bytes.ts";
+
+/** The bounds of one API server. Only tests change them. */
+export interface Limits {
+  /** Request bodies held at once: all that may wait to be ordered, and one more of the largest. */
+  readonly requestBytes: number;
+  /** How long a body may take to arrive. */
+  readonly bodyMs: number;
+  /** How long a submission or a receipt is waited for. */
+  readonly waitMs: number;
+  /** From this much held for readers on, no more is read from the store for them. */
+  readonly responseBytes: number;
+  /** How long a reader may take nothing before its response is ended. */
+  readonly stallMs: number;
+  /** How long an event stream may be silent. */
+  readonly heartbeatMs: number;
+  readonly streams: number;
+  /** How far a reader of validated messages may fall behind. */
+  readonly validatedBytes: number;
+}
+
+export const LIMITS: Limits = {
+  requestBytes: 80 * MiB,
+  bodyMs: 30_000,
+  waitMs: 30_000,
+  responseBytes: 64 * MiB,
+  stallMs: 30_000,
+  heartbeatMs: 15_000,
+  streams: 256,
+  validatedBytes: 64 * MiB,
+};

@@ -1,0 +1,86 @@
+/** The types of the library's surface. They refer to nothing inside the package. */
+
+/** One message at its place in the log. It is the same on every member. */
+export interface LogEntry {
+  /** Its place. Indexes start at 0 and have no gaps. */
+  readonly index: number;
+  /** The public key, in hex, of the member whose unit carried it. */
+  readonly creator: string;
+  /** The epoch that ordered it. */
+  readonly epoch: number;
+  /** The level of the timing unit that ordered it. */
+  readonly level: number;
+  /** Whether it was submitted as exclusive. */
+  readonly exclusive: boolean;
+  /** The message. It may be a view of its whole batch: copy it to keep it for long. */
+  readonly data: Uint8Array;
+}
+
+/** A message that is certain to be in the log. It may be reported more than once. */
+export interface ValidatedMessage {
+  /** The identity of its batch, in hex. With `offset` it tells a repeated report. */
+  readonly id: string;
+  /** Its place in its batch. */
+  readonly offset: number;
+  /** The public key, in hex, of the member whose unit carries it. */
+  readonly creator: string;
+  /** The epoch of that unit. */
+  readonly epoch: number;
+  /** Whether it was submitted as exclusive. */
+  readonly exclusive: boolean;
+  /**
+   * Every exclusive message of this creator that precedes this one in the log either was reported
+   * before it or has an index below this number.
+   */
+  readonly logLength: number;
+  /** The message. Do not change it. */
+  readonly data: Uint8Array;
+}
+
+/** How to submit. */
+export interface SubmitOptions {
+  /**
+   * What to wait for: `accepted` is durable on one member, `validated` is certain to be in the log,
+   * and `ordered`, the default, is durably in the member's log.
+   */
+  readonly wait?: "accepted" | "validated" | "ordered";
+  /** 1 to 256 printable ASCII characters. The same key and messages enter the log only once. */
+  readonly idempotencyKey?: string;
+  /** Keeps the message in the order of its member's chain, even if that member forks. */
+  readonly exclusive?: boolean;
+  /** Ends the wait. The message may still be ordered. */
+  readonly signal?: AbortSignal;
+}
+
+/** The answer to a submission. */
+export interface Submitted {
+  /** How far it has got: at least as far as was asked. */
+  readonly status: "accepted" | "validated" | "ordered";
+  /** Once ordered, the index of the message, or of the first of a batch. */
+  readonly index: number | undefined;
+}
+
+/** How to read the log. */
+export interface ReadOptions {
+  /** The first index. The default is 0. */
+  readonly from?: number;
+  /** Waits for new entries at the end of the log. The default is to stop there. */
+  readonly follow?: boolean;
+  /** Ends the reading, which then throws the signal's reason. */
+  readonly signal?: AbortSignal;
+}
+
+/** What an embedded node and a client both offer. Methods fail with an `AlephError`. */
+export interface Log {
+  /** Submits one message of at most 1 MiB. A string is sent as UTF-8. */
+  submit(message: Uint8Array | string, options?: SubmitOptions): Promise<Submitted>;
+  /** Submits messages that enter the log together and in this order: at most 16 MiB. */
+  submitBatch(
+    messages: readonly (Uint8Array | string)[],
+    options?: SubmitOptions,
+  ): Promise<Submitted>;
+  /** The entries in order, with no gap and no repeat. */
+  log(options?: ReadOptions): AsyncGenerator<LogEntry, void>;
+  /** A receipt for one entry, as JSON text that `verifyReceipt` checks offline. */
+  receipt(index: number, options?: { readonly signal?: AbortSignal }): Promise<string>;
+}

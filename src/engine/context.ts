@@ -1,0 +1,45 @@
+import type { Hex } from "../base/bytes.ts";
+import type { Network } from "../crypto/network.ts";
+import type { Suite } from "../crypto/suite.ts";
+import type { Archive } from "./archive.ts";
+import type { Effects } from "./effects.ts";
+import type { Status } from "./messages.ts";
+
+export type Mode = "default" | "paper";
+
+export interface Random {
+  /** Secret on a real node: dealings come from it. */
+  bytes(length: number): Uint8Array;
+  /** A whole number from 0 to `bound` − 1. */
+  below(bound: number): number;
+}
+
+export interface EngineOptions {
+  readonly network: Network;
+  readonly suite: Suite;
+  readonly archive: Archive;
+  readonly random: Random;
+  readonly mode: Mode;
+}
+
+/** What all parts of an engine share. */
+export interface Context extends EngineOptions {
+  /** The connected peers, each with its latest status. */
+  readonly peers: Map<Hex, Status | undefined>;
+  /** Milliseconds that never decrease. They affect speed only. */
+  now: number;
+  /** The effects of the current step. */
+  out: Effects;
+}
+
+export function pick<T>(items: readonly T[], random: Random): T | undefined {
+  return items.length === 0 ? undefined : items[random.below(items.length)];
+}
+
+/** Whether `time` has come. If not, asks for a tick then. */
+export function isDue(context: Context, time: number): boolean {
+  // The tolerance absorbs the rounding of a time that went to the driver's clock and back.
+  if (context.now + 0.001 >= time) return true;
+  context.out.wake(time);
+  return false;
+}

@@ -1,0 +1,234 @@
+import type { Hex } from "../base/bytes.ts";
+import { AlephError, invariant } from "../base/errors.ts";
+import type { Committee } from "../crypto/committee.ts";
+import { blockHash } from "../ordering/block.ts";
+import type { Seal } from "../ordering/seal.ts";
+import { CatchUp } from "./catch_up.ts";
+import { type Context, type EngineOptions, isDue, pick } from "./context.ts";
+import { Effects, type Event, type Promised } from "./effects.ts";
+import { Epoch, type Lasting } from "./epoch.ts";
+import { LogTip } from "./log_tip.ts";
+import type { Message, Status } from "./messages.ts";
+import { Outbox, type Submission } from "./outbox.ts";
+import { Pace } from "./pace.ts";
+import { Server } from "./serving.ts";
+import { SigningGuard, type SigningState } from "./signing_guard.ts";
+import type { View } from "./view.ts";
+
+const STATUS_INTERVAL_MS = 1000;
+
+/**
+ * One member as a state machine. It does no I/O, reads no clock and draws no randomness of its own:
+ * the same saved state, events and random bytes give the same effects. The driver applies each step's
+ * writes to the archive before the next step, and makes them durable before it sends or delivers.
+ */
+export class Engine {
+  readonly #context: Context;
+  readonly #lasting: Lasting;
+  readonly #server: Server;
+  readonly #guard: SigningGuard;
+  readonly #catchUp: CatchUp;
+  #epoch: Epoch;
+  #approval: Committee | undefined;
+  #statusAt = 0;
+  #lastClock: number | undefined;
+  readonly totals = { unitsCreated: 0, unitsBefore: 0, tossesBefore: 0 };
+
+  constructor(options: EngineOptions) {
+    const context = this.#context = { ...options, peers: new Map(), now: 0, out: new Effects() };
+    const saved = options.archive.saved();
+    const outbox = new Outbox(context, saved.outbox);
+    const tip = new LogTip(context, outbox, saved);
+    this.#lasting = { context, tip, outbox, pace: new Pace() };
+    this.#epoch = new Epoch(this.#lasting, saved.seal);
+    this.view.restore(saved);
+    this.#server = new Server(context);
+    this.#guard = new SigningGuard(context, this.view, saved.recovery);
+    this.#catchUp = new CatchUp(context, tip, this.view);
+  }
+
+  get epoch(): Epoch {
+    return this.#epoch;
+  }
+
+  get view(): View {
+    return this.#epoch.view;
+  }
+
+  get tip(): LogTip {
+    return this.#lasting.tip;
+  }
+
+  get outbox(): Outbox {
+    return this.#lasting.outbox;
+  }
+
+  get peers(): ReadonlyMap<Hex, Status | undefined> {
+    return this.#context.peers;
+  }
+
+  get state(): SigningState | "catching-up" {
+    return this.#catchUp.behind || !this.tip.knowsWindow ? "catching-up" : this.#guard.state;
+  }
+
+  get catchUpTarget(): number | undefined {
+    return this.#catchUp.target;
+  }
+
+  /** The batches that are validated and not yet ordered. */
+  outstanding(): Promised[] {
+    return this.view.promises.outstanding.map((carried) => this.#epoch.describe(carried));
+  }
+
+  /**
+   * `clock` is in milliseconds and may jump either way; `wakeAt` is on the same scale. A submission
+   * that cannot be taken throws an `AlephError` and changes nothing.
+   */
+  step(event: Event, clock: number): Effects {
+    const context = this.#context;
+    context.now += Math.max(0, clock - (this.#lastClock ?? clock));
+    this.#lastClock = clock;
+    const out = context.out = new Effects();
+    this.tip.beginStep();
+    if (event.type === "tick") this.#tick();
+    else if (event.type === "submit") this.#submit(event);
+    else if (event.type === "approve") this.#approval = event.committee;
+    else if (event.type === "message") this.#heed(event.peer, event.message);
+    else if (event.type === "disconnected") this.#forget(event.peer);
+    else {
+      context.peers.set(event.peer, undefined);
+      out.send(event.peer, this.#epoch.statusFor(event.peer));
+    }
+    for (const { peer } of out.drops) this.#forget(peer);
+    this.#guard.noteLostWork();
+    out.wakeAt = clock + (out.wakeAt - context.now);
+    return out;
+  }
+
+  #submit(submission: Submission): void {
+    const { outbox, tip, view } = this;
+    const id = outbox.idOf(submission.batch);
+    const index = tip.indexOf(id);
+    if (index === undefined && !outbox.has(id)) {
+      const committee = view.sequencer.approved ?? view.committee;
+      if (committee.indexOf(this.#context.suite.publicKey) === undefined) {
+        throw new AlephError(
+          "unavailable",
+          "this node is outside the committee; submit to a member",
+        );
+      }
+      outbox.add(id, { batch: submission.batch, body: submission.body });
+    }
+    this.#context.out.deliveries.push({ type: "accepted", id, index });
+  }
+
+  /** A peer that sends what no honest one would loses its connection. */
+  #heed(peer: Hex, message: Message): void {
+    if (!this.peers.has(peer)) return;
+    try {
+      this.#receive(peer, message);
+    } catch (error) {
+      const lied = error instanceof AlephError && ["invalid", "too_large"].includes(error.code);
+      if (!lied) throw error;
+      this.#context.out.drops.push({ peer, reason: error.message });
+    }
+  }
+
+  #receive(peer: Hex, message: Message): void {
+    const epoch = this.#epoch;
+    switch (message.type) {
+      case "status":
+        return this.#onStatus(peer, message, this.peers.get(peer)?.epoch);
+      case "seals":
+      case "headers":
+      case "placements":
+      case "bodies":
+        return this.#catchUp.receive(peer, message);
+      case "attestation":
+        return void this.#context.out.deliveries.push({ ...message, peer });
+      case "push":
+      case "units":
+      case "ancestors":
+      case "evidence":
+        if (message.epoch !== epoch.view.epoch) return;
+        if (message.type === "evidence") return epoch.onEvidence(message.headers);
+        if (message.type === "push") return epoch.repair.receive(peer, message.parcels);
+        if (message.type === "ancestors") return epoch.repair.onAncestors(peer, message.parcels);
+        epoch.gossip?.onUnits(peer, message);
+        return epoch.repair.onUnits(peer, message);
+      default:
+        return this.#server.enqueue(peer, message);
+    }
+  }
+
+  #onStatus(peer: Hex, status: Status, epochBefore: number | undefined): void {
+    this.#context.peers.set(peer, status);
+    if (status.seal?.header.epoch === this.view.epoch && this.#catchUp.seal === undefined) {
+      this.#catchUp.offer([status.seal]);
+    }
+    // The sender's first units of the next epoch follow at once, so it is entered without a tick.
+    if (this.#enterNext() || status.epoch !== this.view.epoch) return;
+    if (epochBefore !== status.epoch) this.#epoch.greet(peer);
+    this.#epoch.onStatus(peer, status);
+    this.#guard.noteAnswer(peer);
+  }
+
+  #forget(peer: Hex): void {
+    this.#context.peers.delete(peer);
+    this.#epoch.repair.forget(peer);
+    this.#catchUp.forget(peer);
+    this.#server.forget(peer);
+  }
+
+  #tick(): void {
+    const context = this.#context;
+    // An epoch is left in a step of its own, so that all that a step reports is of one epoch.
+    if (this.#enterNext()) return context.out.wake(context.now);
+    this.#server.tick(this.view);
+    this.#epoch.repair.tick();
+    this.#catchUp.tick();
+    if (this.tip.knowsWindow) {
+      const mayCreate = !this.#catchUp.behind && this.#guard.allows();
+      if (this.#epoch.advance(mayCreate, this.#approval)) this.totals.unitsCreated++;
+    }
+    const seal = this.#epoch.trySeal();
+    if (seal !== undefined) this.#catchUp.adopt(seal);
+    if (this.#reachedSeal()) context.out.wake(context.now);
+    if (isDue(context, this.#statusAt)) {
+      const peer = pick([...context.peers.keys()], context.random);
+      if (peer !== undefined) context.out.send(peer, this.#epoch.statusFor(peer));
+      context.out.wake(this.#statusAt = context.now + STATUS_INTERVAL_MS);
+    }
+  }
+
+  #reachedSeal(): Seal | undefined {
+    const { seal } = this.#catchUp;
+    return seal && this.tip.nextNumber > seal.header.number ? seal : undefined;
+  }
+
+  /** Starts the next epoch if the log has reached the seal of this one. */
+  #enterNext(): boolean {
+    const seal = this.#reachedSeal();
+    if (seal === undefined) return false;
+    invariant(this.tip.hash === blockHash(seal.header), "this member's log is the sealed one");
+    const { out, peers } = this.#context;
+    const ended = this.view;
+    this.totals.unitsBefore += ended.poset.units.length;
+    this.totals.tossesBefore += ended.coin.tosses;
+    out.writes.push({ type: "seal", seal });
+    out.deliveries.push({ type: "committee" });
+    this.outbox.carryOver();
+    this.#epoch = new Epoch(this.#lasting, seal);
+    this.#guard.enter(this.view);
+    this.#catchUp.enter(this.view);
+    if (!this.view.committee.equals(ended.committee)) this.#approval = undefined;
+    for (const [peer, status] of peers) {
+      if (status?.epoch !== this.view.epoch) out.send(peer, this.#epoch.statusFor(peer));
+      else {
+        peers.set(peer, undefined);
+        this.#heed(peer, status);
+      }
+    }
+    return true;
+  }
+}

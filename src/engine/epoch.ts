@@ -1,0 +1,160 @@
+import type { Hex } from "../base/bytes.ts";
+import { AlephError } from "../base/errors.ts";
+import type { Committee } from "../crypto/committee.ts";
+import { attest, type Attestation, attests, type Seal } from "../ordering/seal.ts";
+import type { Carried } from "../ordering/sequencer.ts";
+import { batchId } from "../poset/batch.ts";
+import { decodeHeader } from "../poset/header.ts";
+import type { Context } from "./context.ts";
+import { Creator } from "./creator.ts";
+import type { Promised } from "./effects.ts";
+import { Gossip } from "./gossip.ts";
+import type { LogTip } from "./log_tip.ts";
+import type { Status } from "./messages.ts";
+import type { Outbox } from "./outbox.ts";
+import type { Pace } from "./pace.ts";
+import { Repair } from "./repair.ts";
+import { View } from "./view.ts";
+
+/** The parts of an engine that outlive an epoch. */
+export interface Lasting {
+  readonly context: Context;
+  readonly tip: LogTip;
+  readonly outbox: Outbox;
+  readonly pace: Pace;
+}
+
+/** A member's work on one epoch, from its genesis to a quorum of signatures on its final block. */
+export class Epoch {
+  readonly view: View;
+  readonly repair: Repair;
+  readonly gossip: Gossip | undefined;
+  readonly #context: Context;
+  readonly #tip: LogTip;
+  readonly #creator: Creator;
+  /** The seal of the epoch before. */
+  readonly #origin: Seal | undefined;
+  /** By signer. They are not stored: every status repeats its sender's. */
+  readonly #finals = new Map<Hex, NonNullable<Status["final"]>>();
+
+  constructor({ context, tip, outbox, pace }: Lasting, origin: Seal | undefined) {
+    this.#context = context;
+    this.#tip = tip;
+    this.#origin = origin;
+    this.view = new View(context, outbox, origin);
+    this.repair = new Repair(context, this.view, pace);
+    this.#creator = new Creator(context, this.view, outbox, pace);
+    if (context.mode === "paper") this.gossip = new Gossip(context, this.view, this.repair, pace);
+  }
+
+  statusFor(peer: Hex): Status {
+    const { epoch, poset, committee } = this.view;
+    const member = committee.indexOf(peer);
+    return {
+      type: "status",
+      epoch,
+      firstEpoch: this.#context.archive.firstEpoch,
+      heights: this.view.heights(),
+      yours: member === undefined ? undefined : poset.newest(member)?.header.bytes,
+      final: this.#finals.get(this.#context.suite.publicKey),
+      seal: this.#origin,
+    };
+  }
+
+  /** Tells a peer that has just shown itself in this epoch what it may have missed. */
+  greet(peer: Hex): void {
+    const { out } = this.#context;
+    for (const { epoch, headers } of this.view.forkers.values()) {
+      out.send(peer, { type: "evidence", epoch, headers });
+    }
+    out.send(peer, this.statusFor(peer));
+  }
+
+  /** Takes a status of this epoch. */
+  onStatus(peer: Hex, { yours, final, heights }: Status): void {
+    const { view } = this;
+    const header = yours && decodeHeader(yours, view);
+    if (header && !view.poset.has(header.hash)) view.verify(header);
+    if (final && !this.#finals.has(peer) && view.committee.indexOf(peer) !== undefined) {
+      const attestation = { signer: peer, signature: final.signature };
+      if (!attests(attestation, final.block, this.#context.suite.verify)) {
+        throw new AlephError("invalid", "its signature on the final block is false");
+      }
+      this.#finals.set(peer, final);
+    }
+    this.repair.noteHeights(peer, heights);
+  }
+
+  onEvidence(headers: readonly [Uint8Array, Uint8Array]): void {
+    const { view } = this;
+    const a = decodeHeader(headers[0], view);
+    const b = decodeHeader(headers[1], view);
+    if (a.creator !== b.creator || a.height !== b.height || a.hash === b.hash) {
+      throw new AlephError("invalid", "its evidence shows no fork");
+    }
+    if (!view.forkers.has(a.creator)) view.convict(view.verify(a), view.verify(b));
+  }
+
+  /** Orders what the view allows, and creates a unit if one is allowed and due. */
+  advance(mayCreate: boolean, approval: Committee | undefined): boolean {
+    this.#order();
+    this.#creator.noteOrdered(false);
+    const synced = this.gossip?.takeSynced() ?? false;
+    const created = mayCreate && this.#creator.tick(approval, synced);
+    if (created) {
+      this.#order();
+      this.#creator.noteOrdered(true);
+      // In a small committee one unit can make the next one due.
+      this.#context.out.wake(this.#context.now);
+    }
+    this.gossip?.tick();
+    this.#promise(this.view.promises.collect(this.view.sequencer.certainLevel));
+    return created;
+  }
+
+  /** Signs the final block once the log holds it, and returns the seal once a quorum has. */
+  trySeal(): Seal | undefined {
+    const { header, hash: block } = this.#tip;
+    const { suite, peers, out } = this.#context;
+    if (header?.next === undefined || header.epoch !== this.view.epoch) return undefined;
+    if (this.view.self !== undefined && !this.#finals.has(suite.publicKey)) {
+      this.#finals.set(suite.publicKey, { block, signature: attest(suite, block).signature });
+      for (const peer of peers.keys()) out.send(peer, this.statusFor(peer));
+    }
+    const attestations: Attestation[] = [...this.#finals]
+      .filter(([, final]) => final.block === block)
+      .map(([signer, { signature }]) => ({ signer, signature }));
+    if (attestations.length < this.view.committee.quorum) return undefined;
+    return { header: { ...header, next: header.next }, attestations };
+  }
+
+  describe({ unit, batch }: Carried): Promised {
+    const { committee, epoch } = this.view;
+    const creator = committee.keys[unit.creator]!;
+    return { id: batchId(batch, creator), creator, epoch, logLength: this.#tip.length, batch };
+  }
+
+  #order(): void {
+    const { sequencer, promises, committee, epoch } = this.view;
+    const approvedBefore = sequencer.approved;
+    for (let round = sequencer.next(); round; round = sequencer.next()) {
+      const { level } = round.timing.unit;
+      const unpromised = promises.settle(round.batches);
+      if (this.#tip.covers(epoch, level)) continue;
+      this.#promise(unpromised);
+      this.#tip.extend(
+        { epoch, level, next: round.next },
+        round.batches.map(({ unit, batch }) => ({ creator: committee.keys[unit.creator]!, batch })),
+      );
+    }
+    if (sequencer.approved !== approvedBefore) {
+      this.#context.out.deliveries.push({ type: "committee" });
+    }
+  }
+
+  #promise(batches: readonly Carried[]): void {
+    for (const carried of batches) {
+      this.#context.out.deliveries.push({ type: "validated", ...this.describe(carried) });
+    }
+  }
+}

@@ -1,0 +1,91 @@
+/** What members say to each other. Nothing in a message is trusted until it is verified. */
+import { type Hex, MiB } from "../base/bytes.ts";
+import type { BlockHeader, Placement } from "../ordering/block.ts";
+import type { Attestation, Seal } from "../ordering/seal.ts";
+
+/** A reply stops after the item that takes it past this size, or at this many items. */
+export const PAGE_BYTES: number = 4 * MiB;
+export const PAGE_UNITS = 512;
+export const PAGE_RECORDS = 4096;
+export const PAGE_SEALS = 64;
+export const MAX_WANTED_PER_REQUEST = 4096;
+
+/** In a list of heights: no unit of this creator is wanted or offered. */
+export const NO_UNITS = 0xffff_ffff;
+
+/** A signed header and the bodies of its batches. */
+export interface Parcel {
+  readonly header: Uint8Array;
+  readonly bodies: readonly Uint8Array[];
+}
+
+/** Sent on every new connection, when an epoch ends or begins, and regularly to a random peer. */
+export interface Status {
+  readonly type: "status";
+  readonly epoch: number;
+  /** The epoch from which the sender keeps every message. */
+  readonly firstEpoch: number;
+  /** By creator, the first height that the sender lacks. */
+  readonly heights: readonly number[];
+  /** The receiver's newest header in the sender's view. */
+  readonly yours: Uint8Array | undefined;
+  /** The sender's signature on the epoch's final block, once it has that block. */
+  readonly final: { readonly block: Hex; readonly signature: Uint8Array } | undefined;
+  /** The seal of the epoch before. */
+  readonly seal: Seal | undefined;
+}
+
+/** Each request gets one reply, which is empty if the peer has nothing to give. */
+export type Request =
+  /** The paper's `sync`: the units from these heights on, parents first. */
+  | { readonly type: "getUnits"; readonly epoch: number; readonly heights: readonly number[] }
+  /** These units and their ancestors down to these heights, children first. */
+  | {
+    readonly type: "getAncestors";
+    readonly epoch: number;
+    readonly wanted: readonly Hex[];
+    readonly heights: readonly number[];
+  }
+  /** The seal of an epoch, then the later ones that change the committee, then the newest. */
+  | { readonly type: "getSeals"; readonly id: number; readonly epoch: number }
+  /** Block headers from number `to` − 1 down to `from`; the others by log index, upward. */
+  | {
+    readonly type: "getHeaders" | "getPlacements" | "getBodies";
+    readonly id: number;
+    readonly from: number;
+    readonly to: number;
+  }
+  | { readonly type: "getAttestation"; readonly block: number };
+
+export interface UnitsReply {
+  readonly type: "units";
+  readonly epoch: number;
+  readonly parcels: readonly Parcel[];
+  readonly more: boolean;
+  readonly heights: readonly number[];
+}
+
+export type HistoryReply =
+  | { readonly type: "seals"; readonly id: number; readonly seals: readonly Seal[] }
+  | { readonly type: "headers"; readonly id: number; readonly headers: readonly BlockHeader[] }
+  | { readonly type: "placements"; readonly id: number; readonly placements: readonly Placement[] }
+  | { readonly type: "bodies"; readonly id: number; readonly bodies: readonly Uint8Array[] };
+
+export type Message =
+  | Status
+  | Request
+  | UnitsReply
+  | HistoryReply
+  | { readonly type: "push"; readonly epoch: number; readonly parcels: readonly Parcel[] }
+  | { readonly type: "ancestors"; readonly epoch: number; readonly parcels: readonly Parcel[] }
+  /** Two signed headers of one creator and height. */
+  | {
+    readonly type: "evidence";
+    readonly epoch: number;
+    readonly headers: readonly [Uint8Array, Uint8Array];
+  }
+  | {
+    readonly type: "attestation";
+    readonly block: number;
+    readonly attestation: Attestation | undefined;
+  };

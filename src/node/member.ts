@@ -1,0 +1,130 @@
+import { type Hex, MiB, totalLength } from "../base/bytes.ts";
+import { AlephError } from "../base/errors.ts";
+import type { Logger } from "../base/logger.ts";
+import type { EngineOptions } from "../engine/context.ts";
+import type { Delivery, Effects, Event } from "../engine/effects.ts";
+import { Engine } from "../engine/engine.ts";
+import type { Message } from "../engine/messages.ts";
+import type { Store } from "../store/store.ts";
+import { decodeMessage, encodeMessage } from "../transport/wire.ts";
+
+/** Writes that nobody waits for are still committed once this much has come in. */
+const MAX_UNCOMMITTED_BYTES = 16 * MiB;
+/** A flush ends after this many ticks, so that input gets its turn. */
+const MAX_TICKS = 16;
+
+/** Where a member's effects go, once its writes are durable. */
+export interface Outlet {
+  send(peer: Hex, frame: readonly Uint8Array[]): void;
+  drop(peer: Hex, reason: string): void;
+  /** A validated batch comes with its body if `wantsBodies` says so and the body is intact. */
+  deliver(delivery: Delivery, body: Uint8Array | undefined): void;
+  wantsBodies(): boolean;
+  readonly log: Logger;
+}
+
+export interface MemberOptions extends Omit<EngineOptions, "archive"> {
+  readonly store: Store;
+  readonly outlet: Outlet;
+  /** In milliseconds. */
+  readonly clock: () => number;
+  /** The store may lack units that this key signed. */
+  readonly recover?: boolean | undefined;
+}
+
+/**
+ * Drives an engine in the one safe order: persist, then send, then deliver. Events are taken at once, and
+ * one sync at `flush` serves them all. A real node and the simulator both run this. After an
+ * exception from the store, the member must be discarded.
+ */
+export class Member {
+  readonly engine: Engine;
+  readonly totals = { bytesSent: 0, bytesReceived: 0, syncs: 0, syncMs: 0 };
+  readonly #store: Store;
+  readonly #outlet: Outlet;
+  readonly #clock: () => number;
+  #sends: { peer: Hex; frame: readonly Uint8Array[] }[] = [];
+  #drops: Effects["drops"] = [];
+  #deliveries: [Delivery, Uint8Array | undefined][] = [];
+  #receivedAtCommit = 0;
+
+  constructor({ store, outlet, clock, recover, ...options }: MemberOptions) {
+    this.#store = store;
+    this.#outlet = outlet;
+    this.#clock = clock;
+    if (recover) store.apply({ type: "recovery", recovery: { since: undefined } });
+    store.resume();
+    this.engine = new Engine({ ...options, archive: store });
+  }
+
+  /** A flush must follow. Throws an `AlephError` for a submission that cannot be taken. */
+  handle(event: Event): void {
+    if (event.type === "disconnected") {
+      // What was meant for one connection must not reach the next.
+      this.#sends = this.#sends.filter(({ peer }) => peer !== event.peer);
+      this.#drops = this.#drops.filter(({ peer }) => peer !== event.peer);
+    }
+    this.#step(event);
+  }
+
+  receive(peer: Hex, frame: Uint8Array): void {
+    this.totals.bytesReceived += frame.length;
+    let message: Message;
+    try {
+      message = decodeMessage(frame);
+    } catch (error) {
+      if (!(error instanceof AlephError)) throw error;
+      if (this.engine.peers.has(peer)) this.#drops.push({ peer, reason: error.message });
+      return void this.#step({ type: "disconnected", peer });
+    }
+    this.#step({ type: "message", peer, message });
+  }
+
+  /** Carries out all effects so far, and returns the time of the next flush if no event comes first. */
+  flush(): number {
+    let wakeAt = -Infinity;
+    for (let ticks = 0; ticks < MAX_TICKS && wakeAt <= this.#clock(); ticks++) {
+      wakeAt = this.#step({ type: "tick" });
+    }
+    const sends = this.#sends.splice(0);
+    const deliveries = this.#deliveries.splice(0);
+    const backlog = this.totals.bytesReceived - this.#receivedAtCommit;
+    if (sends.length > 0 || deliveries.length > 0 || backlog > MAX_UNCOMMITTED_BYTES) this.commit();
+    for (const { peer, frame } of sends) {
+      this.totals.bytesSent += totalLength(frame);
+      this.#outlet.send(peer, frame);
+    }
+    for (const { peer, reason } of this.#drops.splice(0)) this.#outlet.drop(peer, reason);
+    for (const [delivery, body] of deliveries) this.#outlet.deliver(delivery, body);
+    return wakeAt;
+  }
+
+  commit(): void {
+    this.#receivedAtCommit = this.totals.bytesReceived;
+    if (!this.#store.dirty) return;
+    const start = this.#clock();
+    this.#store.commit();
+    this.totals.syncs++;
+    this.totals.syncMs += this.#clock() - start;
+  }
+
+  #step(event: Event): number {
+    const effects = this.engine.step(event, this.#clock());
+    for (const write of effects.writes) this.#store.apply(write);
+    for (const { to, message } of effects.sends) {
+      const frame = encodeMessage(message);
+      for (const peer of to) this.#sends.push({ peer, frame });
+    }
+    for (const drop of effects.drops) this.#drops.push(drop);
+    for (const delivery of effects.deliveries) {
+      // By the time of the delivery, the body's epoch may be over.
+      const wanted = delivery.type === "validated" && this.#outlet.wantsBodies();
+      this.#deliveries.push([
+        delivery,
+        wanted ? this.#store.body(delivery.batch.digest) : undefined,
+      ]);
+    }
+    for (const note of effects.notes) this.#outlet.log(...note);
+    return effects.wakeAt;
+  }
+}

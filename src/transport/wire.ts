@@ -1,0 +1,142 @@
+/** The payload of frames. Its version is the one that the handshake checks. */
+import { decode, type Reader, Writer } from "../base/codec.ts";
+import { MAX_MEMBERS } from "../crypto/committee.ts";
+import { HASH_LENGTH } from "../crypto/hash.ts";
+import { SIGNATURE_LENGTH } from "../crypto/suite.ts";
+import {
+  MAX_WANTED_PER_REQUEST,
+  type Message,
+  PAGE_RECORDS,
+  PAGE_SEALS,
+  PAGE_UNITS,
+  type Parcel,
+} from "../engine/messages.ts";
+import {
+  readBlockHeader,
+  readPlacement,
+  writeBlockHeader,
+  writePlacement,
+} from "../ordering/block.ts";
+import { readAttestation, readSeal, writeAttestation, writeSeal } from "../ordering/seal.ts";
+import { MAX_BATCH_BYTES } from "../poset/batch.ts";
+import { MAX_HEADER_BYTES, MAX_UNIT_BATCHES } from "../poset/header.ts";
+
+/** One field's encoding, in both directions. */
+interface Field<T> {
+  write(writer: Writer, value: T): unknown;
+  read(reader: Reader): T;
+}
+
+type Fields<T> = { readonly [K in keyof T]-?: Field<T[K]> };
+
+function list<T>(limit: number, item: Field<T>): Field<readonly T[]> {
+  return {
+    write: (writer, items) => writer.list(items, (value) => item.write(writer, value)),
+    read: (reader) => reader.list(limit, () => item.read(reader)),
+  };
+}
+
+function optional<T>(item: Field<T>): Field<T | undefined> {
+  return {
+    write: (writer, maybe) => writer.optional(maybe, (value) => item.write(writer, value)),
+    read: (reader) => reader.optional(() => item.read(reader)),
+  };
+}
+
+/** The fields one after another, in the order given. */
+function record<T>(fields: Fields<T>): Field<T> {
+  const keys = Object.keys(fields) as (keyof T)[];
+  return {
+    write(writer, value): void {
+      for (const key of keys) fields[key].write(writer, value[key]);
+    },
+    read(reader): T {
+      const value = {} as T;
+      for (const key of keys) value[key] = fields[key].read(reader);
+      return value;
+    },
+  };
+}
+
+function blob(limit: number): Field<Uint8Array> {
+  return { write: (writer, bytes) => writer.blob(bytes), read: (reader) => reader.blob(limit) };
+}
+
+const flag: Field<boolean> = { write: (w, value) => w.flag(value), read: (r) => r.flag() };
+const u32: Field<number> = { write: (w, value) => w.u32(value), read: (r) => r.u32() };
+const u48: Field<number> = { write: (w, value) => w.u48(value), read: (r) => r.u48() };
+const hash: Field<string> = { write: (w, value) => w.hex(value), read: (r) => r.hex(HASH_LENGTH) };
+const signature: Field<Uint8Array> = {
+  write: (writer, value) => writer.bytes(value),
+  read: (reader) => reader.bytes(SIGNATURE_LENGTH),
+};
+const header = blob(MAX_HEADER_BYTES);
+const headerPair: Field<readonly [Uint8Array, Uint8Array]> = {
+  write: (writer, [a, b]) => writer.blob(a).blob(b),
+  read: (reader) => [header.read(reader), header.read(reader)],
+};
+const body = blob(MAX_BATCH_BYTES);
+const seal = { write: writeSeal, read: readSeal };
+const heights = list(MAX_MEMBERS, u32);
+const parcels = list(PAGE_UNITS, record<Parcel>({ header, bodies: list(MAX_UNIT_BATCHES, body) }));
+const range = { id: u32, from: u48, to: u48 };
+
+type Type = Message["type"];
+type Content<T extends Type> = Omit<Message & { type: T }, "type">;
+
+/** A frame is one byte, the message's place in this table, and then its fields. Only append here. */
+const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
+  status: {
+    epoch: u32,
+    firstEpoch: u32,
+    heights,
+    yours: optional(header),
+    final: optional(record({ block: hash, signature })),
+    seal: optional(seal),
+  },
+  push: { epoch: u32, parcels },
+  getUnits: { epoch: u32, heights },
+  units: { epoch: u32, parcels, more: flag, heights },
+  getAncestors: { epoch: u32, wanted: list(MAX_WANTED_PER_REQUEST, hash), heights },
+  ancestors: { epoch: u32, parcels },
+  evidence: { epoch: u32, headers: headerPair },
+  getSeals: { id: u32, epoch: u32 },
+  seals: { id: u32, seals: list(PAGE_SEALS + 1, seal) },
+  getHeaders: range,
+  headers: {
+    id: u32,
+    headers: list(PAGE_RECORDS, { write: writeBlockHeader, read: readBlockHeader }),
+  },
+  getPlacements: range,
+  placements: {
+    id: u32,
+    placements: list(PAGE_RECORDS, { write: writePlacement, read: readPlacement }),
+  },
+  getBodies: range,
+  bodies: { id: u32, bodies: list(PAGE_RECORDS, body) },
+  getAttestation: { block: u48 },
+  attestation: {
+    block: u48,
+    attestation: optional({ write: writeAttestation, read: readAttestation }),
+  },
+};
+
+const TYPES = Object.keys(FORMATS) as Type[];
+const CODECS = TYPES.map((type) => record(FORMATS[type] as Fields<object>));
+
+/** Large bodies are among the pieces as they are, uncopied. */
+export function encodeMessage(message: Message): Uint8Array[] {
+  const tag = TYPES.indexOf(message.type);
+  const writer = new Writer().u8(tag);
+  CODECS[tag]!.write(writer, message);
+  return writer.parts();
+}
+
+/** Byte strings in the result are views of the frame. */
+export function decodeMessage(frame: Uint8Array): Message {
+  return decode(frame, "message", (reader) => {
+    const tag = reader.u8();
+    const codec = CODECS[tag] ?? reader.fail(`its type ${tag} is unknown`);
+    return Object.assign(codec.read(reader), { type: TYPES[tag] }) as Message;
+  });
+}

@@ -122,7 +122,7 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
 };
 
 const TYPES = Object.keys(FORMATS) as Type[];
-const CODECS = TYPES.map((type) => record(FORMATS[type] as Fields<object>));
+const CODECS = TYPES.map((type) => record<object>(FORMATS[type]));
 
 /** Large bodies are among the pieces as they are, uncopied. */
 export function encodeMessage(message: Message): Uint8Array[] {

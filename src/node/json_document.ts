@@ -7,7 +7,7 @@ export type { Node };
 const MAX_QUOTED = 80;
 
 const SYNTAX_PROBLEMS: Readonly<Record<string, string>> = {
-  InvalidSymbol: 'this is not JSON; put text in straight double quotes ("), and comments after //',
+  InvalidSymbol: 'this is not JSON; remove it, or put it in straight double quotes (") or after //',
   PropertyNameExpected: "a field name in double quotes is missing",
   ValueExpected: "a value is missing",
   ColonExpected: "a colon is missing",
@@ -66,7 +66,7 @@ export class JsonDocument {
     throw new AlephError("configuration", `${where}: ${problem}`);
   }
 
-  /** The fields of an object, which may hold no others and none twice. A null one is absent. */
+  /** The fields of an object, which may hold no others and none twice. */
   fields<Required extends string, Optional extends string = never>(
     node: Node,
     what: string,
@@ -86,10 +86,9 @@ export class JsonDocument {
       if (fields.has(name)) this.fail(key, `"${name}" is given twice; keep one`);
       fields.set(name, value);
     }
-    const given = Object.fromEntries([...fields].filter(([, value]) => value.type !== "null"));
-    const missing = required.find((name) => !Object.hasOwn(given, name));
+    const missing = required.find((name) => !fields.has(name));
     if (missing !== undefined) this.fail(node, `${what} lacks "${missing}"; add it`);
-    return given as Record<Required, Node> & Partial<Record<Optional, Node>>;
+    return Object.fromEntries(fields) as Record<Required, Node> & Partial<Record<Optional, Node>>;
   }
 
   list(node: Node, field: string, max: number): readonly Node[] {

@@ -4,6 +4,7 @@ import { invariant } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import type { Network } from "../crypto/network.ts";
 import type { Signer } from "../crypto/suite.ts";
+import { keepFreedBuffers } from "./allocator.ts";
 import { dial } from "./dial.ts";
 import { greet, type Greeting, type Identity, newIdentity } from "./greeting.ts";
 import { type Hello, shortKey } from "./handshake.ts";
@@ -168,5 +169,6 @@ class Mesh implements Links {
 
 /** Listens at once, and dials when it is given contacts. Throws if it cannot listen. */
 export function openMesh(options: MeshOptions): Links {
+  keepFreedBuffers();
   return new Mesh(options);
 }

@@ -1,5 +1,5 @@
 import { KiB, totalLength } from "../base/bytes.ts";
-import { type Opcode, writeHeader } from "./websocket_frames.ts";
+import { Opcode, writeHeader } from "./websocket_frames.ts";
 
 const STAGE_BYTES = 64 * KiB;
 /** From this length on, a part gets a write of its own instead of a copy. */
@@ -51,6 +51,11 @@ export class SendQueue {
   pushUrgent(opcode: Opcode, payload: Uint8Array): void {
     this.#urgent.set(opcode, payload);
     this.#wake();
+  }
+
+  /** Makes sure that something is written now: an empty pong, if nothing else is. */
+  nudge(): void {
+    if (this.#writing === undefined) this.pushUrgent(Opcode.pong, new Uint8Array());
   }
 
   /** Ends the stream after what is queued. Nothing may be pushed afterwards. */

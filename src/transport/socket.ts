@@ -17,6 +17,7 @@ import * as upgrade from "./websocket_upgrade.ts";
 export const MAX_HANDSHAKE_BYTES: number = 8 * KiB;
 export const MAX_QUEUED_BYTES: number = 64 * MiB;
 const MAX_QUEUED_FRAMES = 262_144;
+const MAX_STRANGER_WASTE = 256 * KiB;
 
 /**
  * Deadlines count ticks, not time: while this process is paused no ticks pass, so the pause is not
@@ -171,10 +172,13 @@ export class Socket {
 
   async #run(url: URL | undefined): Promise<void> {
     await this.#upgrade(url);
-    await this.#readMessages();
+    await this.#readMessages(url?.protocol === "wss:");
     // Closing with unread input would reset the connection, and lose the last frames sent.
     const waste = new Uint8Array(16 * KiB);
-    while (this.#state !== "closed") await this.#read(waste);
+    for (let wasted = 0; this.#state !== "closed";) {
+      wasted += await this.#read(waste);
+      if (!this.#trusted && wasted > MAX_STRANGER_WASTE) this.abort("it goes on sending");
+    }
     await this.#queue.idle();
   }
 
@@ -201,7 +205,12 @@ export class Socket {
     }
   }
 
-  async #readMessages(): Promise<void> {
+  /**
+   * The runtime cannot turn off Nagle's algorithm on a TLS connection that it accepts, so that side
+   * holds a small write back until its last is acknowledged. With `nudges` each read is answered,
+   * which carries the acknowledgement without TCP's delay of 40 ms.
+   */
+  async #readMessages(nudges: boolean): Promise<void> {
     let sliceEnd = performance.now() + TIME_SLICE_MS;
     while (this.#state === "open") {
       const message = this.#nextMessage();
@@ -213,6 +222,7 @@ export class Socket {
         sliceEnd = performance.now() + TIME_SLICE_MS;
       } else if (message === undefined && this.#state === "open") {
         this.#parser.filled(await this.#read(this.#parser.space()));
+        if (nudges && this.#state === "open") this.#queue.nudge();
         sliceEnd += performance.now() - now;
       }
     }
@@ -229,8 +239,9 @@ export class Socket {
 
   #dispatch({ opcode, payload }: Message): void {
     if (opcode === Opcode.binary) return this.events.message(payload);
-    if (++this.#controlFrames > MAX_CONTROL_FRAMES_PER_TICK) {
-      this.#refuse(new AlephError("overloaded", "too many pings or pongs"));
+    const counts = opcode === Opcode.ping || !this.#trusted;
+    if (counts && ++this.#controlFrames > MAX_CONTROL_FRAMES_PER_TICK) {
+      this.#refuse(new AlephError("overloaded", "too many pings"));
     } else if (opcode === Opcode.ping) {
       this.#queue.pushUrgent(Opcode.pong, payload);
     } else if (opcode === Opcode.close) {

@@ -7,8 +7,9 @@ import { type MeshOptions, openMesh } from "../../src/transport/mesh.ts";
 import { eventually, freePorts, systemTest } from "./system.ts";
 
 /** In the order of their keys. */
-export const signers = [1, 2, 3, 4, 5].map((seed) => signerOf(new Uint8Array(32).fill(seed)))
-  .sort((a, b) => a.publicKey < b.publicKey ? -1 : 1);
+export const secrets = [1, 2, 3, 4, 5].map((seed) => new Uint8Array(32).fill(seed))
+  .sort((a, b) => signerOf(a).publicKey < signerOf(b).publicKey ? -1 : 1);
+export const signers = secrets.map(signerOf);
 export const keys = signers.map((signer) => signer.publicKey);
 export const network = defineNetwork("test", new Committee(keys.slice(0, 4)));
 

@@ -1,0 +1,109 @@
+/** What `doctor` concludes from what it finds. */
+import type { Hex } from "../base/bytes.ts";
+import { faultyOf, quorumOf } from "../crypto/committee.ts";
+import { isLoopback } from "../node/peer_fields.ts";
+import { type Peer, type Roster, toleranceOf } from "../node/peers_file.ts";
+import type { Status } from "../node/service.ts";
+import { addressOf } from "../transport/dial.ts";
+import { shortKey } from "../transport/handshake.ts";
+import type { ProbeResult } from "../transport/probe.ts";
+
+export interface Finding {
+  /** Only a `problem` fails the command. */
+  readonly verdict: "ok" | "warning" | "problem";
+  readonly detail: string;
+}
+
+export const ok = (detail: string): Finding => ({ verdict: "ok", detail });
+export const warning = (detail: string): Finding => ({ verdict: "warning", detail });
+export const problem = (detail: string): Finding => ({ verdict: "problem", detail });
+
+function namesOf(peers: readonly Peer[]): string {
+  return peers.map((peer) => peer.name).join(", ");
+}
+
+export function judgeKey(path: string, publicKey: Hex, mode: number | null): Finding {
+  return mode !== null && (mode & 0o077) !== 0
+    ? warning(`other users have access to ${path}; run "chmod 600" on it`)
+    : ok(`${path} holds the key ${publicKey}`);
+}
+
+export function judgeRoster({ network, peers }: Roster): Finding[] {
+  const size = `network "${network.name}" (id ${shortKey(network.id)}): ${
+    toleranceOf(peers.length)
+  }`;
+  const findings = [faultyOf(peers.length) > 0 ? ok(size) : warning(size)];
+  const local = peers.filter((peer) => isLoopback(addressOf(new URL(peer.url)).hostname));
+  const plain = peers.filter((peer) => !local.includes(peer) && peer.url.startsWith("ws:"));
+  if (local.length > 0 && local.length < peers.length) {
+    findings.push(warning(
+      `other machines cannot dial the loopback URL of ${namesOf(local)}; give a reachable address`,
+    ));
+  }
+  if (plain.length > 0) {
+    findings.push(warning(`ws:// to ${namesOf(plain)} is not encrypted; use wss:// or a VPN`));
+  }
+  return findings;
+}
+
+/** Why the node that answered is not the member that the files describe, if it is not. */
+export function mismatchOf(status: Status, roster: Roster, publicKey: Hex): Finding | undefined {
+  if (status.publicKey !== publicKey) {
+    return problem(
+      `the node at --api is "${status.name}", with another key; correct --api or --key`,
+    );
+  }
+  if (status.networkId === roster.network.id) return undefined;
+  return problem(
+    `the node runs network "${status.network}" (id ${shortKey(status.networkId)}), which is not ` +
+      "the peers file's; give the file that it was started with, or restart it with this one",
+  );
+}
+
+export function judgeNode(status: Status, { peers }: Roster): Finding[] {
+  const findings = [
+    status.ready
+      ? ok(`ready in epoch ${status.epoch}, with ${status.logLength} entries in the log`)
+      : problem(`${status.state} and not ready: ${status.problem}`),
+  ];
+  if (`${status.committee}` !== `${peers.map((peer) => peer.publicKey).toSorted()}`) {
+    findings.push(warning('its committee is not the one in the peers file; see "aleph committee"'));
+  }
+  for (const key of status.forkers) {
+    const name = peers.find((peer) => peer.publicKey === key)?.name ?? shortKey(key);
+    findings.push(
+      warning(`${name} has forked; its operator must check that its key runs only once`),
+    );
+  }
+  return findings;
+}
+
+export function judgePeer(peer: Peer, probe: ProbeResult, linked: boolean): Finding {
+  if (probe.outcome === "accepted") return ok(`${peer.url} proves its key and accepts ours`);
+  if (linked) {
+    return warning(`the node has a link to it, but dialling ${peer.url} fails: ${probe.problem}`);
+  }
+  if (probe.outcome === "refused") return problem(`${peer.url}: ${probe.problem}`);
+  return problem(`${probe.problem}; check that it runs, its URL and its firewall`);
+}
+
+/** `running` is whether there is any other sign of this member's node. */
+export function judgeOwnUrl(own: Peer, probe: ProbeResult, running: boolean): Finding {
+  if (probe.outcome === "refused") return problem(`our own URL ${own.url}: ${probe.problem}`);
+  if (probe.outcome === "accepted") {
+    return running ? ok(`our own URL ${own.url} leads to this node`) : warning(
+      `a node with our key runs at ${own.url}; give its --api and --data, and start no second one`,
+    );
+  }
+  return running
+    ? warning(`our own URL fails from here: ${probe.problem}; check --listen and the firewall`)
+    : ok(`no other node runs at our own URL ${own.url}`);
+}
+
+export function judgeQuorum(inReach: number, members: number): Finding {
+  const quorum = quorumOf(members);
+  const count = `${inReach} of ${members} members in reach, counting this one`;
+  return inReach >= quorum
+    ? ok(`${count}; ordering takes ${quorum}`)
+    : problem(`${count}; nothing is ordered until there are ${quorum}`);
+}

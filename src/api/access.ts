@@ -1,13 +1,11 @@
 /** Who may use the API. */
 import { createHash, timingSafeEqual } from "node:crypto";
 import { AlephError } from "../base/errors.ts";
+import { isLoopback } from "../node/peer_fields.ts";
 import { HttpError } from "./responses.ts";
 
-const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|\[::1\])(:\d+)?$|^::1$/i;
-
-/** Whether a host name, with or without a port, can only mean this machine. */
-export function isLoopback(host: string): boolean {
-  return LOOPBACK.test(host);
+function hostnameOf(host: string): string {
+  return host.toLowerCase().replace(/:\d+$/, "").replace(/^\[(.*)\]$/, "$1");
 }
 
 /** Throws unless the token can travel in a header. The error never shows it. */
@@ -44,7 +42,7 @@ export class Access {
   /** Keeps out web pages: those of another origin, and those that rebind their name to loopback. */
   checkSite(headers: Headers): void {
     const host = headers.get("host");
-    if (this.#digest === undefined && host !== null && !isLoopback(host)) {
+    if (this.#digest === undefined && host !== null && !isLoopback(hostnameOf(host))) {
       throw new AlephError(
         "forbidden",
         "without a token this API answers only to localhost, 127.0.0.1 and [::1]; " +

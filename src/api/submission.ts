@@ -32,7 +32,8 @@ export function messageBytes(message: Uint8Array | string): Uint8Array {
   throw new AlephError("too_large", `a message has ${bytes.length} bytes; the limit is 1 MiB`);
 }
 
-export function checkIndex(index: number): void {
-  if (Number.isSafeInteger(index) && index >= 0) return;
-  throw new AlephError("invalid", `a log index must be a whole number of 0 or more, not ${index}`);
+export function checkIndex(index: unknown): asserts index is number {
+  if (Number.isSafeInteger(index) && (index as number) >= 0) return;
+  const found = typeof index === "number" ? index : `of type ${typeof index}`;
+  throw new AlephError("invalid", `a log index must be a whole number of 0 or more, not ${found}`);
 }

@@ -1,0 +1,28 @@
+/**
+ * Aleph: a leaderless, asynchronous, Byzantine fault tolerant ordered log.
+ *
+ * {@linkcode startNode} runs a member inside your program, {@linkcode connect} reaches running
+ * members over HTTP, and both give a {@linkcode Log}. {@linkcode verifyReceipt} checks a receipt
+ * offline. `docs/library.md` has examples.
+ *
+ * @module
+ */
+export { type Client, type ClientOptions, connect } from "./src/api/client/client.ts";
+export {
+  type AlephNode,
+  type ListenOptions,
+  type NodeOptions,
+  type NodeStatus,
+  startNode,
+  type TlsOptions,
+} from "./src/api/embedded_node.ts";
+export type {
+  Log,
+  LogEntry,
+  ReadOptions,
+  SubmitOptions,
+  Submitted,
+  ValidatedMessage,
+} from "./src/api/types.ts";
+export { verifyReceipt } from "./src/api/verify_receipt.ts";
+export { AlephError, type ErrorCode, PrunedError } from "./src/base/errors.ts";

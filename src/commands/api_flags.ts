@@ -1,0 +1,94 @@
+/** The flags by which commands reach a node's API, and the token that guards it. */
+import { checkToken } from "../api/access.ts";
+import { type Client, connect } from "../api/client/client.ts";
+import { apiUrl, Endpoint } from "../api/client/endpoint.ts";
+import { AlephError } from "../base/errors.ts";
+import { printable } from "../base/text.ts";
+import { decodeText, readConfigFile } from "../node/config_file.ts";
+import { type Arguments, type Flag, UsageError } from "./command.ts";
+import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
+
+export const TOKEN_FLAGS: Readonly<Record<"token-file", Flag>> = {
+  "token-file": { value: "FILE", help: "the API's bearer token; ALEPH_TOKEN may hold it instead" },
+};
+
+/** For a command that asks one node: see `withEndpoint`. */
+export const API_FLAGS: Readonly<Record<"api" | "token-file" | "ca", Flag>> = {
+  api: { ...MEMBER_FLAGS.api, help: "the node's API, or its URL" },
+  ...TOKEN_FLAGS,
+  ca: MEMBER_FLAGS.ca,
+};
+
+/** For a command that may fail over: see `openClient`. */
+export const CLIENT_FLAGS: Readonly<Record<string, Flag>> = {
+  ...API_FLAGS,
+  api: { ...MEMBER_FLAGS.api, help: "a member's API or its URL; several with commas" },
+  peers: { value: "FILE", help: "check the members' answers against this peers file" },
+  timeout: { value: "SECONDS", default: "60", help: "how long to retry one request" },
+};
+
+/** The token from `--token-file`, or else from `ALEPH_TOKEN`. */
+export function loadToken(args: Arguments): string | undefined {
+  const path = args.optional("token-file");
+  const token = path === undefined
+    ? Deno.env.get("ALEPH_TOKEN")?.trim() || undefined
+    : decodeText(readConfigFile(path, "token file", "check --token-file")).trim();
+  if (token !== undefined) checkToken(token);
+  return token;
+}
+
+function addresses(args: Arguments): string[] {
+  const list = args.text("api").split(",").map((address) => address.trim());
+  try {
+    for (const address of list) apiUrl(address);
+  } catch (error) {
+    throw error instanceof AlephError ? new UsageError(`--api: ${error.message}`) : error;
+  }
+  return list;
+}
+
+/** Talks to the one node that `API_FLAGS` name, with no retries. */
+export async function withEndpoint<T>(
+  args: Arguments,
+  use: (endpoint: Endpoint) => Promise<T>,
+): Promise<T> {
+  const [address, ...others] = addresses(args);
+  if (others.length > 0) throw new UsageError("--api takes one address here");
+  const endpoint = new Endpoint(address!, { token: loadToken(args), ca: loadCa(args) });
+  try {
+    return await use(endpoint);
+  } finally {
+    endpoint.close();
+  }
+}
+
+/** Fails at once if no member answers, since that is more often a wrong address than a restart. */
+export async function openClient(args: Arguments): Promise<Client> {
+  const members = addresses(args);
+  const giveUpMs = 1000 * args.integer("timeout", 1);
+  const access = { token: loadToken(args), ca: loadCa(args) };
+  const reported = new Set<string>();
+  const client = connect({
+    members,
+    ...access,
+    peers: args.optional("peers"),
+    giveUpMs,
+    onMemberError(error: AlephError, member: string): void {
+      const kind = `${member} ${error.code}`;
+      if (!reported.has(kind)) console.error(`aleph: retrying: ${printable(error.message)}`);
+      reported.add(kind);
+    },
+  });
+  const endpoints = members.map((address) => new Endpoint(address, access));
+  const found = new AbortController();
+  try {
+    await Promise.any(endpoints.map((api) => api.bytes("/healthz", { signal: found.signal })));
+    return client;
+  } catch (error) {
+    client.close();
+    throw (error as AggregateError).errors[0];
+  } finally {
+    found.abort();
+    for (const endpoint of endpoints) endpoint.close();
+  }
+}

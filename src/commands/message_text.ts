@@ -1,0 +1,34 @@
+/** Messages on standard input and output. */
+import { concat } from "../base/bytes.ts";
+import { AlephError } from "../base/errors.ts";
+import { printable } from "../base/text.ts";
+
+const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
+
+/** One line that is safe on a terminal: escaped text, or base64 for what is not UTF-8. */
+export function messageText(data: Uint8Array): string {
+  try {
+    return printable(strictUtf8.decode(data));
+  } catch {
+    return `base64:${data.toBase64()}`;
+  }
+}
+
+export async function writeOut(bytes: Uint8Array): Promise<void> {
+  for (let at = 0; at < bytes.length;) at += await Deno.stdout.write(bytes.subarray(at));
+}
+
+/** All of a stream. `refusal` is the error's message beyond `limit` bytes. */
+export async function readAll(
+  stream: ReadableStream<Uint8Array>,
+  limit: number,
+  refusal: string,
+): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+  for await (const chunk of stream) {
+    if ((length += chunk.length) > limit) throw new AlephError("too_large", refusal);
+    chunks.push(chunk);
+  }
+  return concat(chunks);
+}

@@ -9,8 +9,6 @@ export interface Saved {
   /** The newest seal and block. */
   readonly seal: Seal | undefined;
   readonly tip: BlockHeader | undefined;
-  /** The newest block with messages. */
-  readonly lastFilled: BlockHeader | undefined;
   /** The current epoch's headers, parents first. */
   readonly units: Iterable<Uint8Array>;
   readonly outbox: readonly { readonly batch: Batch; readonly body: Uint8Array }[];

@@ -23,14 +23,12 @@ export class LogTip {
   readonly #justPlaced = new Map<Hex, Place>();
   #header: BlockHeader | undefined;
   #hash: Hex;
-  #logHash: Hex;
 
   constructor(context: Context, outbox: Outbox, saved: Saved) {
     this.#context = context;
     this.#outbox = outbox;
     this.#header = saved.tip;
     this.#hash = saved.tip ? blockHash(saved.tip) : context.network.id;
-    this.#logHash = saved.lastFilled ? blockHash(saved.lastFilled) : context.network.id;
   }
 
   get header(): BlockHeader | undefined {
@@ -39,11 +37,6 @@ export class LogTip {
 
   get hash(): Hex {
     return this.#hash;
-  }
-
-  /** The hash of the newest block with messages, which empty final blocks leave alone. */
-  get logHash(): Hex {
-    return this.#logHash;
   }
 
   get nextNumber(): number {
@@ -126,13 +119,12 @@ export class LogTip {
   /** Jumps over an epoch that no peer keeps. */
   skipTo(sealed: BlockHeader): void {
     this.#header = sealed;
-    this.#hash = this.#logHash = blockHash(sealed);
+    this.#hash = blockHash(sealed);
   }
 
   #append(block: Block, ids: readonly Hex[], whole: boolean): void {
     this.#header = block.header;
     this.#hash = blockHash(block.header);
-    if (ids.length > 0) this.#logHash = this.#hash;
     this.#context.out.writes.push({ type: "block", block, ids, whole });
     for (const id of ids) this.#outbox.retire(id);
     this.#context.out.deliveries.push({ type: "block", block, ids });

@@ -3,6 +3,7 @@ import { invariant } from "../base/errors.ts";
 import type { Network } from "../crypto/network.ts";
 import {
   type Block,
+  blockHash,
   type BlockHeader,
   type Placement,
   readBlockHeader,
@@ -61,6 +62,7 @@ export class History {
   #lastSeal: Seal | undefined;
   #totalBytes: number;
   #tip: BlockHeader | undefined;
+  #lastFilled: BlockHeader | undefined;
 
   constructor(database: Database, segments: Segments, network: Network) {
     this.#database = database;
@@ -77,6 +79,8 @@ export class History {
       "SELECT max(number) AS number FROM blocks",
     )!;
     this.#tip = number === null ? undefined : this.header(number);
+    const last = this.placementAt((this.#tip?.logLength ?? 0) - 1);
+    this.#lastFilled = last && this.header(last.block);
   }
 
   get kept(): Kept {
@@ -89,6 +93,11 @@ export class History {
 
   get tip(): BlockHeader | undefined {
     return this.#tip;
+  }
+
+  /** The hash of the newest block with messages, which empty final blocks leave alone. */
+  get logHash(): Hex {
+    return this.#lastFilled ? blockHash(this.#lastFilled) : this.#network.id;
   }
 
   header(number: number): BlockHeader | undefined {
@@ -130,6 +139,11 @@ export class History {
       from += placement.batch.count;
     }
     return run;
+  }
+
+  placementsOf({ logLength, batches }: BlockHeader): StoredPlacement[] {
+    const sql = "SELECT * FROM placements WHERE position < ? ORDER BY position DESC LIMIT ?";
+    return this.#database.all<PlacementRow>(sql, logLength, batches).map(placementOf).reverse();
   }
 
   bodyOf({ bodyId, batch }: StoredPlacement): Uint8Array | undefined {
@@ -226,5 +240,6 @@ export class History {
       pack(header, writeBlockHeader),
     );
     this.#tip = header;
+    if (header.batches > 0) this.#lastFilled = header;
   }
 }

@@ -52,6 +52,8 @@ export class Store implements Archive {
   readonly history: History;
   /** The operator's signed approval of a committee. */
   readonly approval: Meta<Uint8Array>;
+  /** The keys against which evidence of a fork is stored. */
+  readonly forkers: Set<Hex>;
   readonly #options: StoreOptions;
   readonly #database: Database;
   readonly #staging: Staging;
@@ -66,6 +68,7 @@ export class Store implements Archive {
     this.#options = options;
     this.history = new History(database, options.segments, options.network);
     this.approval = new Meta(database, "approval", BLOB);
+    this.forkers = new Set(this.evidence().map(({ creator }) => creator));
     this.#staging = new Staging(database);
     this.#recovery = new Meta<Recovery>(database, "recovery", {
       write: (writer, { since }) => writer.optional(since, (epoch) => writer.u32(epoch)),
@@ -139,6 +142,7 @@ export class Store implements Archive {
         this.#staging.clearAll();
         return this.#prune();
       case "evidence": {
+        this.forkers.add(write.evidence.creator);
         const record = pack(write.evidence, writeEvidence);
         return database.run("REPLACE INTO evidence VALUES (?, ?)", write.evidence.creator, record);
       }
@@ -175,11 +179,9 @@ export class Store implements Archive {
       if (body === undefined) throw damaged("an accepted batch");
       return { batch, body };
     });
-    const last = history.placementAt((history.tip?.logLength ?? 0) - 1);
     return {
       seal: history.lastSeal,
       tip: history.tip,
-      lastFilled: last && history.header(last.block),
       units: rows("SELECT header AS value FROM units ORDER BY position").values()
         .map((record) => unpack(record, "a unit", BLOB.read)),
       outbox,

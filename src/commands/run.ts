@@ -1,0 +1,92 @@
+import { Access } from "../api/access.ts";
+import { serveApi } from "../api/server.ts";
+import { KiB } from "../base/bytes.ts";
+import { VERSION } from "../base/version.ts";
+import { openNode } from "../node/node.ts";
+import { toleranceOf } from "../node/peers_file.ts";
+import { loadToken, TOKEN_FLAGS } from "./api_flags.ts";
+import { type Arguments, type Command, UsageError } from "./command.ts";
+import { interruption, whenAborted } from "./interrupt.ts";
+import { lineLogger, LOG_FORMATS, LOG_LEVELS } from "./log_lines.ts";
+import { addressFlag, loadMember, loadTls, MEMBER_FLAGS } from "./member_flags.ts";
+
+/** Reads sizes like 500MB (powers of 1000), and 2GiB or 2G (powers of 1024). */
+export function parseSize(text: string): number {
+  const [, digits, prefix = "", unit = ""] =
+    /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?b?)|b)?$/i.exec(text) ?? [];
+  const base = unit.toLowerCase() === "b" ? 1000 : KiB;
+  const power = prefix === "" ? 0 : "kmgt".indexOf(prefix.toLowerCase()) + 1;
+  const bytes = Math.floor(Number(digits) * base ** power);
+  if (Number.isSafeInteger(bytes) && bytes > 0) return bytes;
+  throw new UsageError(`--retain must be a size like 500MB or 20GiB, not "${text}"`);
+}
+
+function writeLine(line: string): void {
+  try {
+    console.error(line);
+  } catch {
+    // A log that nobody reads, or on a full disk, must not stop the node.
+  }
+}
+
+async function run(args: Arguments): Promise<number> {
+  const logger = lineLogger(
+    args.choice("log-format", LOG_FORMATS),
+    args.choice("log-level", LOG_LEVELS),
+    writeLine,
+  );
+  const settings = {
+    mode: args.choice("mode", ["default", "paper"]),
+    listen: args.has("listen") ? addressFlag(args, "listen") : undefined,
+    retainBytes: args.has("retain") ? parseSize(args.text("retain")) : undefined,
+    recover: args.has("recover"),
+    data: args.text("data"),
+    tls: loadTls(args),
+  };
+  const api = {
+    address: addressFlag(args, "api"),
+    token: loadToken(args),
+    tls: loadTls(args, "api-tls-cert", "api-tls-key"),
+  };
+  // An unsafe API is refused before the data folder is touched.
+  new Access(api.address.hostname, api.token);
+  const { roster, secretKey, own, ca } = loadMember(args);
+  const interrupted = interruption();
+  const node = openNode({ ...settings, roster, secretKey, ca, logger });
+  try {
+    const server = serveApi(node, { ...api, logger });
+    const { network, committee } = node.status();
+    logger("info", `aleph ${VERSION} started; ${toleranceOf(committee.length)}`, {
+      name: own.name,
+      network,
+      api: server.url,
+    });
+    await whenAborted(interrupted);
+    await node.stop();
+    await server.shutdown();
+    logger("info", "stopped");
+    return 0;
+  } finally {
+    await node.stop();
+  }
+}
+
+export const command: Command = {
+  description: "Runs a member until it gets SIGTERM or Ctrl-C. Members can start in any order.",
+  flags: {
+    ...MEMBER_FLAGS,
+    "listen": { value: "HOST:PORT", help: "where to listen for peers, if not at its URL's port" },
+    "mode": { value: "MODE", default: "default", help: '"paper" gossips as the paper does' },
+    "recover": { help: "the data folder is new or from a backup, but the key has been used" },
+    "retain": { value: "SIZE", help: "prune old messages beyond this size, like 20GiB" },
+    ...TOKEN_FLAGS,
+    "tls-cert": { value: "FILE", help: "the certificate chain for wss:// peers, in PEM" },
+    "tls-key": { value: "FILE", help: "its private key" },
+    "api-tls-cert": { value: "FILE", help: "the certificate chain for an HTTPS API, in PEM" },
+    "api-tls-key": { value: "FILE", help: "its private key" },
+    "log-format": { value: "FORMAT", default: "text", help: LOG_FORMATS.join(" or ") },
+    "log-level": { value: "LEVEL", default: "info", help: LOG_LEVELS.join(", ") },
+  },
+  examples: ["aleph run --peers net/peers.json --key net/node-0/key.json --data net/node-0/data"],
+  run,
+};

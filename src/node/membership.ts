@@ -1,0 +1,99 @@
+import type { Hex } from "../base/bytes.ts";
+import { AlephError } from "../base/errors.ts";
+import type { Committee } from "../crypto/committee.ts";
+import type { View } from "../engine/view.ts";
+import type { Store } from "../store/store.ts";
+import type { Contact } from "../transport/link.ts";
+import { type Approval, committeeOf, openApproval } from "./approval.ts";
+import type { Roster } from "./peers_file.ts";
+import type { CommitteeStatus } from "./service.ts";
+
+/** Who belongs to the network now, from the peers file, the log's seals and the operator's approval. */
+export class Membership {
+  readonly #roster: Roster;
+  readonly #self: Hex;
+  readonly #store: Store;
+  #approval: Approval | undefined;
+
+  constructor(roster: Roster, self: Hex, store: Store) {
+    this.#roster = roster;
+    this.#self = self;
+    this.#store = store;
+    this.#approval = store.approval.value && openApproval(store.approval.value, self);
+  }
+
+  /** The committee that the operator wants next. */
+  get wanted(): Committee | undefined {
+    const approval = this.#approval;
+    return approval?.generation === this.#generation() ? committeeOf(approval.peers) : undefined;
+  }
+
+  /** A key's name and URL. The peers file has the last word. */
+  contactOf(publicKey: Hex): Contact {
+    return [...this.#roster.peers, ...this.#approval?.peers ?? []]
+      .find((peer) => peer.publicKey === publicKey) ?? { publicKey, name: publicKey.slice(0, 8) };
+  }
+
+  /**
+   * The other nodes that may connect: members, members to be, and those in the peers file, which may be
+   * ahead of this node's log. A key that has left the committee is refused even if the file has it.
+   */
+  contacts({ committee, sequencer }: View): Contact[] {
+    const past = [
+      this.#roster.network.founders,
+      ...this.#store.history.handovers().map((s) => s.header.next),
+    ];
+    const keys = new Set([
+      ...this.#roster.peers.map((peer) => peer.publicKey)
+        .filter((key) => past.every((earlier) => earlier.indexOf(key) === undefined)),
+      ...committee.keys,
+      ...sequencer.approved?.keys ?? [],
+      ...this.wanted?.keys ?? [],
+    ]);
+    keys.delete(this.#self);
+    return [...keys].map((key) => this.contactOf(key));
+  }
+
+  /** Checks and stores the operator's approval. */
+  approve(bytes: Uint8Array, { self }: View): Committee {
+    const approval = openApproval(bytes, this.#self);
+    const refuse = (problem: string): never => {
+      throw new AlephError("invalid", problem);
+    };
+    if (self === undefined) refuse("this node is outside the committee, so it has no vote");
+    if (approval.network !== this.#roster.network.id) refuse("the approval is for another network");
+    if (approval.generation !== this.#generation()) {
+      refuse("the committee has changed since the approval was signed; approve again");
+    }
+    if (
+      approval.generation === this.#approval?.generation && approval.serial <= this.#approval.serial
+    ) {
+      refuse("the node holds a later approval; approve again, and check this machine's clock");
+    }
+    this.#store.approval.set(bytes);
+    this.#approval = approval;
+    return committeeOf(approval.peers);
+  }
+
+  status({ epoch, committee, sequencer }: View): CommitteeStatus {
+    const votes = Map.groupBy(sequencer.approvals, ([, proposal]) => proposal.keys.join());
+    return {
+      epoch,
+      generation: this.#generation(),
+      members: committee.keys.map((publicKey) => ({
+        name: this.contactOf(publicKey).name,
+        publicKey,
+      })),
+      quorum: committee.quorum,
+      proposals: [...votes.values()].map((group) => ({
+        members: group[0]![1].keys,
+        approvedBy: group.map(([member]) => committee.keys[member]!).sort(),
+      })),
+      next: sequencer.approved?.keys ?? null,
+    };
+  }
+
+  #generation(): number {
+    return this.#store.history.handovers().length;
+  }
+}

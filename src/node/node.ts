@@ -1,0 +1,365 @@
+/** A member with a real disk, network and clock. */
+import { randomInt } from "node:crypto";
+import { type Hex, toHex } from "../base/bytes.ts";
+import { AlephError } from "../base/errors.ts";
+import type { Logger } from "../base/logger.ts";
+import { suiteOf } from "../crypto/coin.ts";
+import type { Network } from "../crypto/network.ts";
+import type { Suite } from "../crypto/suite.ts";
+import type { Mode, Random } from "../engine/context.ts";
+import type { Delivery } from "../engine/effects.ts";
+import type { Engine } from "../engine/engine.ts";
+import type { Proof } from "../ordering/proof.ts";
+import { describeBatch, NONCE_LENGTH, nonceOfKey } from "../poset/batch.ts";
+import { Folder } from "../store/folder.ts";
+import type { Store } from "../store/store.ts";
+import type { Address, Contact, Links, TlsIdentity } from "../transport/link.ts";
+import { openMesh } from "../transport/mesh.ts";
+import { encodeMessage } from "../transport/wire.ts";
+import { Audience } from "./audience.ts";
+import { LogReader } from "./log_reader.ts";
+import { Member } from "./member.ts";
+import { Membership } from "./membership.ts";
+import { Narrator } from "./narrator.ts";
+import { Notary } from "./notary.ts";
+import { listenAddressOf, ownPeer, type Roster } from "./peers_file.ts";
+import { peersOf, problemOf, sketchOf } from "./report.ts";
+import { Runner } from "./runner.ts";
+import type {
+  Acknowledgement,
+  CommitteeStatus,
+  Counters,
+  LoggedBatch,
+  PosetSketch,
+  Service,
+  Status,
+  SubmitOptions,
+  ValidatedBatch,
+} from "./service.ts";
+
+export interface NodeOptions {
+  readonly roster: Roster;
+  readonly secretKey: Uint8Array;
+  /** The data folder. */
+  readonly data: string;
+  readonly listen?: Address | undefined;
+  readonly mode?: Mode | undefined;
+  readonly recover?: boolean | undefined;
+  readonly retainBytes?: number | undefined;
+  readonly tls?: TlsIdentity | undefined;
+  readonly ca?: string | undefined;
+  readonly logger?: Logger | undefined;
+}
+
+const RANDOM: Random = {
+  bytes: (length) => crypto.getRandomValues(new Uint8Array(length)),
+  below: (bound) => randomInt(bound),
+};
+const DAMAGE_LOG_INTERVAL_MS = 10_000;
+
+/** Throws an `AlephError` if the folder or the address cannot be used. */
+export function openNode(options: NodeOptions): Service {
+  return new Node(options);
+}
+
+class Node implements Service {
+  readonly network: Network;
+  readonly #options: NodeOptions;
+  readonly #suite: Suite;
+  readonly #log: Logger;
+  readonly #folder: Folder;
+  readonly #runner: Runner;
+  readonly #links: Links;
+  readonly #audience = new Audience();
+  readonly #notary: Notary;
+  readonly #end = Promise.withResolvers<void>();
+  /** These follow the store, which is opened anew after a failure. */
+  #stored!: { membership: Membership; reader: LogReader; forkers: ReadonlySet<Hex> };
+  #contacts: readonly Contact[] = [];
+  #refused = 0;
+  #damageLoggedAt = -Infinity;
+  #stopping = false;
+
+  constructor(options: NodeOptions) {
+    const { roster, secretKey, data, tls, ca, retainBytes, logger = (): void => {} } = options;
+    if (retainBytes !== undefined && !(Number.isSafeInteger(retainBytes) && retainBytes > 0)) {
+      throw new AlephError("configuration", `cannot retain ${retainBytes} bytes; give 1 or more`);
+    }
+    const network = this.network = roster.network;
+    const signer = this.#suite = suiteOf(secretKey);
+    const listen = options.listen ??
+      listenAddressOf(ownPeer(roster, signer.publicKey, "the peers file").url);
+    const narrator = new Narrator(logger);
+    this.#options = options;
+    this.#log = logger;
+    this.#notary = new Notary(signer, (member, block) => {
+      this.#links.send(member, encodeMessage({ type: "getAttestation", block }));
+    });
+    using undo = new DisposableStack();
+    this.#folder = undo.adopt(
+      new Folder(data, { network, publicKey: signer.publicKey }),
+      (f) => f.close(),
+    );
+    let recover = options.recover;
+    const runner = this.#runner = new Runner({
+      folder: this.#folder,
+      logger,
+      openStore: (): Store => this.#openStore(),
+      startMember: (store): Member => this.#startMember(store, recover),
+      onFailure: (error): void => this.#failAll(error),
+      onRestart: (): void => this.#rejoin(),
+      onFlush: (): void => narrator.observe(this.#engine),
+    });
+    recover = false;
+    undo.defer(() => runner.abort(stopped()));
+    const handler = {
+      connected: (peer: Hex): void => runner.tell((m) => m.handle({ type: "connected", peer })),
+      disconnected: (peer: Hex): void =>
+        runner.tell((m) => m.handle({ type: "disconnected", peer })),
+      frame: (peer: Hex, frame: Uint8Array): void => runner.tell((m) => m.receive(peer, frame)),
+    };
+    this.#links = openMesh({ network, signer, listen, tls, ca, handler, logger });
+    undo.move();
+    this.#rejoin();
+  }
+
+  get stopped(): Promise<void> {
+    return this.#end.promise;
+  }
+
+  get #engine(): Engine {
+    return this.#runner.member.engine;
+  }
+
+  async submit(body: Uint8Array, options: SubmitOptions = {}): Promise<Acknowledgement> {
+    const { wait = "ordered", idempotencyKey, exclusive = false, signal } = options;
+    signal?.throwIfAborted();
+    const nonce = idempotencyKey === undefined
+      ? toHex(RANDOM.bytes(NONCE_LENGTH))
+      : nonceOfKey(idempotencyKey);
+    const batch = describeBatch(body, nonce, exclusive);
+    const { outbox } = this.#engine;
+    const id = outbox.idOf(batch);
+    const repeated = outbox.has(id);
+    try {
+      this.#audience.checkRoom();
+      this.#runner.act((member) => member.handle({ type: "submit", batch, body }));
+    } catch (error) {
+      this.#refused++;
+      throw error;
+    }
+    if (!repeated && outbox.has(id)) this.#audience.admitted(id, batch);
+    if (repeated && wait === "validated" && this.#engine.outstanding().some((p) => p.id === id)) {
+      return { status: "validated", id, count: batch.count };
+    }
+    return await this.#audience.acknowledgement(id, batch.count, wait, signal);
+  }
+
+  read(from: number, limit: { messages: number; bytes: number }): LoggedBatch[] {
+    return this.#reading((reader) => reader.read(from, limit));
+  }
+
+  async whenLogged(index: number, signal?: AbortSignal): Promise<void> {
+    signal?.throwIfAborted();
+    if (index >= this.#reading((reader) => reader.length)) {
+      await this.#audience.entry(index, signal);
+    }
+  }
+
+  watchValidated(listener: (batch: ValidatedBatch) => void, onEnd: () => void): () => void {
+    if (this.#runner.failure) throw this.#runner.failure;
+    const outstanding = this.#engine.outstanding();
+    const watcher = { listener, onEnd };
+    const { watchers } = this.#audience;
+    watchers.add(watcher);
+    for (const promised of outstanding) {
+      if (!watchers.has(watcher)) break;
+      const body = this.#runner.store.body(promised.batch.digest);
+      if (body !== undefined) listener({ ...promised, body });
+      else if (watchers.delete(watcher)) onEnd();
+    }
+    return () => void watchers.delete(watcher);
+  }
+
+  async prove(index: number, signal?: AbortSignal): Promise<Proof> {
+    const outline = this.#reading((reader) => reader.outline(index));
+    const handovers = this.#runner.store.history.handovers();
+    const committee = handovers.at(-1)?.header.next ?? this.network.founders;
+    const attestations = await this.#notary.collect(outline.header, committee, signal);
+    return { ...outline, handovers, attestations };
+  }
+
+  status(): Status {
+    const { view, outbox, catchUpTarget } = this.#engine;
+    const { publicKey } = this.#suite;
+    const { failure } = this.#runner;
+    const peers = peersOf(this.#engine, this.#contacts, this.#links);
+    const state = this.#stopping ? "stopped" : failure ? "disk-failure" : this.#engine.state;
+    const problem = state === "disk-failure"
+      ? failure!.message
+      : problemOf(state, peers, view.committee.quorum);
+    return {
+      name: this.#stored.membership.contactOf(publicKey).name,
+      publicKey,
+      network: this.network.name,
+      networkId: this.network.id,
+      mode: this.#options.mode ?? "default",
+      state,
+      ready: problem === null,
+      problem,
+      epoch: view.epoch,
+      level: view.poset.level,
+      ...this.#stored.reader.extent,
+      catchUpTarget: catchUpTarget ?? null,
+      pendingBytes: outbox.bytes,
+      committee: view.committee.keys,
+      quorum: view.committee.quorum,
+      peers,
+      forkers: [...this.#stored.forkers].sort(),
+    };
+  }
+
+  counters(): Counters {
+    const { view, totals } = this.#engine;
+    const { bytesSent, bytesReceived, syncs, syncMs } = this.#runner.member.totals;
+    return {
+      ...this.#audience.totals,
+      submissionsRefused: this.#refused,
+      unitsCreated: totals.unitsCreated,
+      unitsReceived: totals.unitsBefore + view.poset.units.length - totals.unitsCreated,
+      coinTosses: totals.tossesBefore + view.coin.tosses,
+      bytesSent,
+      bytesReceived,
+      diskSyncs: syncs,
+      diskSyncSeconds: syncMs / 1000,
+      orderSeconds: this.#audience.orderSeconds,
+    };
+  }
+
+  sketch(limit: number): PosetSketch {
+    return sketchOf(this.#engine, this.#stored.membership, limit);
+  }
+
+  committee(): CommitteeStatus {
+    return this.#reading(() => this.#stored.membership.status(this.#engine.view));
+  }
+
+  approve(approval: Uint8Array): Promise<void> {
+    return Promise.try(() => {
+      this.#runner.act((member) => {
+        const committee = this.#stored.membership.approve(approval, member.engine.view);
+        member.commit();
+        member.handle({ type: "approve", committee });
+      });
+      this.#updateContacts();
+    });
+  }
+
+  stop(): Promise<void> {
+    if (this.#stopping) return this.stopped;
+    this.#stopping = true;
+    this.#runner.stop(stopped());
+    this.#failAll(stopped());
+    this.#folder.close();
+    this.#end.resolve(this.#links.close());
+    return this.stopped;
+  }
+
+  #openStore(): Store {
+    const onDamage = (error: AlephError): void => this.#logDamage(error);
+    const store = this.#folder.openStore({ retainBytes: this.#options.retainBytes, onDamage });
+    this.#stored = {
+      membership: new Membership(this.#options.roster, this.#suite.publicKey, store),
+      reader: new LogReader(store.history),
+      forkers: store.forkers,
+    };
+    return store;
+  }
+
+  #startMember(store: Store, recover: boolean | undefined): Member {
+    const member = new Member({
+      store,
+      recover,
+      network: this.network,
+      suite: this.#suite,
+      random: RANDOM,
+      mode: this.#options.mode ?? "default",
+      clock: (): number => performance.now(),
+      outlet: {
+        send: (peer, frame): void => this.#links.send(peer, frame),
+        drop: (peer, reason): void => this.#links.drop(peer, reason),
+        deliver: (delivery, body): void => this.#deliver(delivery, body),
+        wantsBodies: (): boolean => this.#audience.watchers.size > 0,
+        log: this.#log,
+      },
+    });
+    const committee = this.#stored.membership.wanted;
+    if (committee !== undefined) member.handle({ type: "approve", committee });
+    return member;
+  }
+
+  /** A new member hears of its peers when they connect, so older connections are closed. */
+  #rejoin(): void {
+    for (const { publicKey } of this.#contacts) {
+      this.#links.drop(publicKey, "it restarted its store");
+    }
+    this.#runner.tell(() => this.#updateContacts());
+  }
+
+  #updateContacts(): void {
+    this.#links.setContacts(this.#contacts = this.#stored.membership.contacts(this.#engine.view));
+  }
+
+  #deliver(delivery: Delivery, body: Uint8Array | undefined): void {
+    switch (delivery.type) {
+      case "accepted":
+        return this.#audience.onAccepted(delivery.id, delivery.index);
+      case "validated":
+        return this.#audience.onValidated(delivery, body);
+      case "block":
+        return this.#audience.onBlock(delivery.block, delivery.ids);
+      case "attestation":
+        return this.#notary.onAttestation(delivery.peer, delivery.block, delivery.attestation);
+      case "committee": {
+        const { view, outbox, tip } = this.#engine;
+        this.#audience.onLength(tip.length);
+        this.#updateContacts();
+        if (view.self !== undefined || outbox.size === 0) return;
+        const problem = "this node left the committee before its last submissions were ordered; " +
+          "submit them to a member";
+        this.#log("warn", problem, { batches: outbox.size });
+        return this.#audience.failSubmitters(new AlephError("unavailable", problem));
+      }
+    }
+  }
+
+  #failAll(error: AlephError): void {
+    this.#audience.failAll(error);
+    this.#notary.failAll(error);
+  }
+
+  #reading<T>(read: (reader: LogReader) => T): T {
+    try {
+      // Throws while no store is open.
+      void this.#runner.store;
+      return read(this.#stored.reader);
+    } catch (error) {
+      if (error instanceof AlephError && error.code === "corrupt") this.#logDamage(error);
+      throw error;
+    }
+  }
+
+  #logDamage(error: AlephError): void {
+    if (performance.now() < this.#damageLoggedAt + DAMAGE_LOG_INTERVAL_MS) return;
+    this.#damageLoggedAt = performance.now();
+    this.#log("error", error.message);
+  }
+}
+
+function stopped(): AlephError {
+  return new AlephError(
+    "unavailable",
+    "the node is stopping; what it accepted is ordered after its restart, " +
+      "so repeat a submission only under its Idempotency-Key",
+  );
+}

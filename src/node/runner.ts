@@ -1,0 +1,162 @@
+import { clearImmediate, setImmediate } from "node:timers";
+import { AlephError } from "../base/errors.ts";
+import type { Logger } from "../base/logger.ts";
+import { DiskError } from "../store/database.ts";
+import type { Folder } from "../store/folder.ts";
+import type { Store } from "../store/store.ts";
+import type { Member } from "./member.ts";
+
+const RETRY_MS = 1000;
+
+export interface RunnerOptions {
+  readonly folder: Folder;
+  readonly logger: Logger;
+  openStore(): Store;
+  startMember(store: Store): Member;
+  /** The member is gone, with all that it had not yet made durable. */
+  onFailure(error: AlephError): void;
+  /** A new member runs, which knows of no connection. */
+  onRestart(): void;
+  onFlush(): void;
+}
+
+/**
+ * Runs a member on the event loop. A failure of the disk is handled like a crash: the member is
+ * discarded with its unsent effects, and a new one starts from the store once the disk works again.
+ */
+export class Runner {
+  readonly #options: RunnerOptions;
+  #store: Store | undefined;
+  #member: Member;
+  #failure: AlephError | undefined;
+  #immediate: ReturnType<typeof setImmediate> | undefined;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timerAt = Infinity;
+
+  constructor(options: RunnerOptions) {
+    this.#options = options;
+    this.#store = options.openStore();
+    try {
+      this.#member = options.startMember(this.#store);
+    } catch (error) {
+      this.#store.close();
+      throw error;
+    }
+  }
+
+  /** Why nothing can be written. */
+  get failure(): AlephError | undefined {
+    return this.#failure;
+  }
+
+  /** After a failure, only for reports. */
+  get member(): Member {
+    return this.#member;
+  }
+
+  /** Stays readable while the disk is full. */
+  get store(): Store {
+    if (this.#store === undefined) throw this.#failure;
+    return this.#store;
+  }
+
+  /** Acts on the member, and flushes once the input at hand is taken in. Throws during a failure. */
+  act<T>(action: (member: Member) => T): T {
+    if (this.#failure) throw this.#failure;
+    this.#immediate ??= setImmediate(() => this.#flush());
+    try {
+      return action(this.#member);
+    } catch (error) {
+      this.#onError(error);
+      throw this.#failure ?? error;
+    }
+  }
+
+  /** For events that a failed member has no use for. */
+  tell(action: (member: Member) => void): void {
+    try {
+      this.act(action);
+    } catch (error) {
+      if (error !== this.#failure) throw error;
+    }
+  }
+
+  /** Carries out what is pending, and closes the store. */
+  stop(reason: AlephError): void {
+    if (this.#failure === undefined) this.#flush();
+    this.abort(reason);
+  }
+
+  /** Discards what is pending, and closes the store. */
+  abort(failure: AlephError): void {
+    this.#failure = failure;
+    if (this.#immediate !== undefined) clearImmediate(this.#immediate);
+    clearTimeout(this.#timer);
+    this.#immediate = undefined;
+    this.#timerAt = Infinity;
+    this.#store?.close();
+    this.#store = undefined;
+  }
+
+  #flush(): void {
+    if (this.#immediate !== undefined) clearImmediate(this.#immediate);
+    this.#immediate = undefined;
+    try {
+      this.#wakeAt(this.#member.flush());
+    } catch (error) {
+      this.#onError(error);
+      if (this.#failure === undefined) throw error;
+      return;
+    }
+    this.#options.onFlush();
+  }
+
+  /** A timer that is set earlier is left to fire, since setting one costs more than a spare tick. */
+  #wakeAt(time: number): void {
+    const delay = time - performance.now();
+    if (delay <= 0) this.#immediate ??= setImmediate(() => this.#flush());
+    if (delay <= 0 || time >= this.#timerAt) return;
+    clearTimeout(this.#timer);
+    this.#timerAt = time;
+    this.#timer = setTimeout(() => {
+      this.#timerAt = Infinity;
+      this.#flush();
+    }, Math.ceil(delay));
+  }
+
+  #onError(error: unknown): void {
+    if (!(error instanceof AlephError)) {
+      // The member's state may be half changed, so it must not sign again.
+      this.abort(new AlephError("unavailable", "the node has crashed", { cause: error }));
+      reportError(error);
+    } else if (error instanceof DiskError || error.code === "corrupt") {
+      this.#options.logger("error", `stopped signing and acknowledging: ${error.message}`);
+      this.abort(new AlephError("unavailable", error.message, { cause: error }));
+      this.#options.onFailure(this.#failure!);
+      this.#reopen();
+    }
+  }
+
+  #reopen(): void {
+    this.#timer = setTimeout(() => this.#retry(), RETRY_MS);
+    try {
+      this.#store ??= this.#options.openStore();
+    } catch (error) {
+      if (!(error instanceof AlephError)) throw error;
+    }
+  }
+
+  #retry(): void {
+    try {
+      this.#options.folder.probe();
+      this.#member = this.#options.startMember(this.#store ??= this.#options.openStore());
+    } catch (error) {
+      if (!(error instanceof AlephError)) throw error;
+      this.abort(new AlephError("unavailable", error.message, { cause: error }));
+      return this.#reopen();
+    }
+    this.#failure = undefined;
+    this.#options.logger("info", "the data folder works again");
+    this.#options.onRestart();
+  }
+}

@@ -33,6 +33,8 @@ const MAX_CONTROL_FRAMES_PER_TICK = 100;
 /** How long one connection may keep the event loop before the others get a turn. */
 const TIME_SLICE_MS = 4;
 
+const CLOSED = "the connection was closed";
+
 /** Why a connection is over. */
 export interface Ending {
   readonly reason: string;
@@ -48,6 +50,7 @@ export interface SocketEvents {
 
 /** The runtime reports a failure of TLS itself, such as a bad certificate, as invalid data. */
 function endingOf(error: unknown): Ending {
+  if (error instanceof Deno.errors.UnexpectedEof) return { reason: CLOSED, refusal: false };
   const refusal = error instanceof Deno.errors.InvalidData;
   if (!refusal) return { reason: `the connection was lost: ${messageOf(error)}`, refusal };
   const mend = /certificate|alert/i.test(error.message)
@@ -163,7 +166,7 @@ export class Socket {
       const count = await this.#conn.read(buffer);
       this.#heardAt = this.#ticks;
       if (count !== null) return count;
-      this.abort("the connection was closed");
+      this.abort(CLOSED);
     } catch (error) {
       this.#release(endingOf(error));
     }

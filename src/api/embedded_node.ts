@@ -166,7 +166,7 @@ function nodeOf(service: Service, publicKey: string, server: ApiServer | undefin
       const end = AbortSignal.any(signal === undefined ? [left.signal] : [left.signal, signal]);
       try {
         for await (const validated of queueValidated(service, LIMITS.validatedBytes, end)) {
-          yield* validatedMessagesOf(validated);
+          yield* validatedMessagesOf(copied(validated));
         }
       } catch (error) {
         rethrowUnlessStopped(error, signal);
@@ -187,6 +187,11 @@ function nodeOf(service: Service, publicKey: string, server: ApiServer | undefin
   };
 }
 
+/** The node goes on serving the bodies that it hands out, and the program may write to its own. */
+function copied<T extends { readonly body: Uint8Array }>(batch: T): T {
+  return { ...batch, body: new Uint8Array(batch.body) };
+}
+
 async function* readLog(
   service: Service,
   { from = 0, follow = false, signal }: ReadOptions,
@@ -195,7 +200,7 @@ async function* readLog(
   const end = follow ? Infinity : service.status().logLength;
   for (let next = from; next < end;) {
     await service.whenLogged(next, signal);
-    const batches = service.read(next, READ_STEP);
+    const batches = service.read(next, READ_STEP).map(copied);
     for (const entry of entriesOf(batches, next)) {
       signal?.throwIfAborted();
       yield entry;

@@ -33,7 +33,7 @@ export interface ValidatedMessage {
    * before it or has an index below this number.
    */
   readonly logLength: number;
-  /** The message. Do not change it. */
+  /** The message. */
   readonly data: Uint8Array;
 }
 

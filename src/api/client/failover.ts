@@ -7,7 +7,7 @@ import { type Endpoint, RequestError } from "./endpoint.ts";
 const FIRST_REST_MS = 50;
 const LONGEST_REST_MS = 2000;
 
-/** How long the others are preferred to a member that failed. One that lied never comes back. */
+/** How long the others are preferred to a member that failed. After a lie it is for ever. */
 const SHUN_MS = 30_000;
 
 export interface Patience {
@@ -97,7 +97,9 @@ export class Failover {
       } catch (error) {
         signal.throwIfAborted();
         if (!(error instanceof AlephError)) throw error;
-        failure = this.#note(turn, error);
+        const noted = this.#note(turn, error);
+        // A try that the deadline cut short says less than the failure before it.
+        if (failure === undefined || performance.now() < deadline - FIRST_REST_MS) failure = noted;
       }
     }
   }

@@ -1,0 +1,18 @@
+/** Elements as data. Text is never parsed, whether it ends in a page or in a file. */
+
+/**
+ * @typedef {object} Markup
+ * @property {string} name
+ * @property {Readonly<Record<string, string | number>>} attributes
+ * @property {readonly (Markup | string)[]} children
+ */
+
+/**
+ * @param {string} name
+ * @param {Markup["attributes"]} [attributes]
+ * @param {Markup["children"]} [children]
+ * @returns {Markup}
+ */
+export function tag(name, attributes = {}, children = []) {
+  return { name, attributes, children };
+}

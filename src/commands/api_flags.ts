@@ -37,7 +37,7 @@ export function loadToken(args: Arguments): string | undefined {
   return token;
 }
 
-function addresses(args: Arguments): string[] {
+export function apiAddresses(args: Arguments): string[] {
   const list = args.text("api").split(",").map((address) => address.trim());
   try {
     for (const address of list) apiUrl(address);
@@ -52,7 +52,7 @@ export async function withEndpoint<T>(
   args: Arguments,
   use: (endpoint: Endpoint) => Promise<T>,
 ): Promise<T> {
-  const [address, ...others] = addresses(args);
+  const [address, ...others] = apiAddresses(args);
   if (others.length > 0) throw new UsageError("--api takes one address here");
   const endpoint = new Endpoint(address!, { token: loadToken(args), ca: loadCa(args) });
   try {
@@ -64,7 +64,7 @@ export async function withEndpoint<T>(
 
 /** Fails at once if no member answers, since that is more often a wrong address than a restart. */
 export async function openClient(args: Arguments): Promise<Client> {
-  const members = addresses(args);
+  const members = apiAddresses(args);
   const giveUpMs = 1000 * args.integer("timeout", 1);
   const access = { token: loadToken(args), ca: loadCa(args) };
   const reported = new Set<string>();

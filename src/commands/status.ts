@@ -3,12 +3,7 @@ import { printable } from "../base/text.ts";
 import type { PeerStatus, Status } from "../node/service.ts";
 import { API_FLAGS, withEndpoint } from "./api_flags.ts";
 import type { Arguments, Command } from "./command.ts";
-
-function table(rows: readonly (readonly string[])[]): string[] {
-  const cells = rows.map((row) => row.map(printable));
-  const width = (column: number): number => Math.max(...cells.map((row) => row[column]!.length));
-  return cells.map((row) => row.map((cell, i) => cell.padEnd(width(i))).join("  ").trimEnd());
-}
+import { table } from "./table.ts";
 
 function peerRow(peer: PeerStatus): string[] {
   const link = peer.connected ? "connected" : `down: ${peer.problem ?? "not connected"}`;

@@ -1,4 +1,5 @@
 /** A node's state in the Prometheus text format, version 0.0.4. */
+import { cpuUsage } from "node:process";
 import type {
   Counters,
   Histogram,
@@ -31,15 +32,26 @@ const STATES: Readonly<Record<NodeState, null>> = {
 
 export function metricsResponse(service: Pick<Service, "status" | "counters">): Response {
   const status = service.status();
-  const families = [...nodeGauges(status), ...peerGauges(status), ...totals(service.counters())];
+  const families = [
+    ...nodeGauges(status),
+    ...peerGauges(status),
+    ...totals(service.counters()),
+    ...processUsage(),
+  ];
   return new Response(families.join(""), { headers: HEADERS });
 }
 
-function family(name: string, type: string, help: string, samples: readonly Sample[]): string {
+function family(
+  name: string,
+  type: string,
+  help: string,
+  samples: readonly Sample[],
+  prefix = "aleph",
+): string {
   const lines = samples.filter(([value]) => value !== null).map(([value, labels, suffix = ""]) =>
-    `aleph_${name}${suffix}${labels ? labelText(labels) : ""} ${Number(value)}\n`
+    `${prefix}_${name}${suffix}${labels ? labelText(labels) : ""} ${Number(value)}\n`
   );
-  return `# HELP aleph_${name} ${help}\n# TYPE aleph_${name} ${type}\n${lines.join("")}`;
+  return `# HELP ${prefix}_${name} ${help}\n# TYPE ${prefix}_${name} ${type}\n${lines.join("")}`;
 }
 
 /** The format knows three escapes, and refuses the others of JSON. */
@@ -125,6 +137,21 @@ function totals(counters: Counters): string[] {
       "histogram",
       "The time from accepting a batch here to ordering it.",
       histogramSamples(counters.orderSeconds),
+    ),
+  ];
+}
+
+/** Under the names that Prometheus's own clients use. */
+function processUsage(): string[] {
+  const { user, system } = cpuUsage();
+  return [
+    family("cpu_seconds_total", "counter", "CPU time used.", [[(user + system) / 1e6]], "process"),
+    family(
+      "resident_memory_bytes",
+      "gauge",
+      "Resident memory.",
+      [[Deno.memoryUsage().rss]],
+      "process",
     ),
   ];
 }

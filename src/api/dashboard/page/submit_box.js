@@ -57,20 +57,21 @@ async function submit(body, key) {
   }));
   const ordered = answers.at(-1);
   if (ordered?.status !== "fulfilled") throw ordered?.reason;
-  showProgress(times, ordered.value);
+  // Under load the entry has left the log's tail before the page reads it.
+  showProgress(times, `entry ${whole(ordered.value)}: ${body}`);
   return ordered.value;
 }
 
 /**
  * @param {readonly number[]} times Of the stages that are reached.
- * @param {number} [index]
+ * @param {string} [outcome]
  */
-function showProgress(times, index) {
+function showProgress(times, outcome) {
   show("progress", [
     ...STAGES.map((stage, position) => {
       const ms = times[position];
       return ms === undefined ? health("muted", stage) : health("good", `${stage} ${duration(ms)}`);
     }),
-    ...index === undefined ? [] : [tag("strong", {}, [`entry ${whole(index)}`])],
+    ...outcome === undefined ? [] : [tag("strong", {}, [outcome])],
   ]);
 }

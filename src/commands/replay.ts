@@ -1,0 +1,99 @@
+import { posetSvg } from "../api/dashboard/poset_svg.ts";
+import { MiB } from "../base/bytes.ts";
+import { AlephError, messageOf } from "../base/errors.ts";
+import { printable } from "../base/text.ts";
+import { decodeText, fileError } from "../node/config_file.ts";
+import { checkPosetFile } from "../ordering/poset_file.ts";
+import { replay, type ReplayResult } from "../ordering/replay.ts";
+import type { UnitSketch } from "../ordering/sketch.ts";
+import { type Arguments, type Command, UsageError } from "./command.ts";
+import { readAll } from "./message_text.ts";
+
+const MAX_FILE_BYTES = 128 * MiB;
+
+interface Replayed {
+  readonly members: number;
+  readonly result: ReplayResult;
+  readonly sketch: readonly UnitSketch[];
+}
+
+async function readText(path: string, name: string): Promise<string> {
+  try {
+    const input = path === "-" ? Deno.stdin : await Deno.open(path);
+    const refusal = `${name} is over 128 MiB, the limit of a poset file`;
+    return decodeText(await readAll(input.readable, MAX_FILE_BYTES, refusal));
+  } catch (error) {
+    throw fileError(error, `read poset file ${name}`, "check the path and its permissions");
+  }
+}
+
+async function replayFile(path: string): Promise<Replayed> {
+  const name = path === "-" ? "standard input" : path;
+  const text = await readText(path, name);
+  if (text.trim() === "") {
+    throw new AlephError("invalid", `${name} is empty; expected a poset file`);
+  }
+  try {
+    const file = checkPosetFile(JSON.parse(text));
+    return { members: file.members, ...replay(file) };
+  } catch (cause) {
+    if (!(cause instanceof AlephError || cause instanceof SyntaxError)) throw cause;
+    const kind = cause instanceof SyntaxError ? " is not JSON" : "";
+    throw new AlephError("invalid", `${name}${kind}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function summary({ members, result, sketch }: Replayed): string {
+  const { levels, primes, timing, order, validated } = result;
+  const forkers = new Set(sketch.filter((unit) => unit.fork).map((unit) => unit.creator));
+  const facts = {
+    members,
+    units: sketch.length,
+    levels: new Set(levels).size,
+    primes: primes.length,
+    validated: validated.length,
+    ordered: order.length,
+    forkers: [...forkers].sort((a, b) => a - b).map(memberName).join(", ") || "none",
+  };
+  // A timing unit is above all that it orders, so it comes last among them.
+  let start = 0;
+  const width = timing.reduce((widest, id) => Math.max(widest, id.length), "timing unit".length);
+  const rows = timing.map((id, i) => {
+    const units = order.slice(start, start = order.indexOf(id, start) + 1);
+    return `${String(i + 1).padStart(5)}  ${id.padEnd(width)}  ${units.join(" ")}`;
+  });
+  return [
+    ...Object.entries(facts).map(([name, value]) => `${name.padEnd(10)} ${value}`),
+    "",
+    rows.length === 0
+      ? "No level is settled yet."
+      : `level  ${"timing unit".padEnd(width)}  orders`,
+    ...rows,
+  ].map(printable).join("\n");
+}
+
+function memberName(creator: number): string {
+  return `member ${creator}`;
+}
+
+function drawing({ members, sketch }: Replayed): string {
+  return posetSvg(Array.from({ length: members }, (_, creator) => memberName(creator)), sketch);
+}
+
+export const command: Command = {
+  operands: { usage: "FILE", min: 1, max: 1 },
+  description: "Orders a poset file with the code that a running member uses, or draws it.\n" +
+    'FILE may be "-" for standard input.',
+  flags: {
+    json: { help: "print the levels, primes, timing units, order and validated units as JSON" },
+    svg: { help: "print a drawing as SVG" },
+  },
+  examples: ["aleph replay poset.json", "aleph replay poset.json --svg > poset.svg"],
+  async run(args: Arguments): Promise<number> {
+    if (args.has("json") && args.has("svg")) throw new UsageError("choose one of --json and --svg");
+    const replayed = await replayFile(args.operands[0]!);
+    if (args.has("json")) console.log(printable(JSON.stringify(replayed.result)));
+    else console.log(args.has("svg") ? drawing(replayed) : summary(replayed));
+    return 0;
+  },
+};

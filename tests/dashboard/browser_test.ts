@@ -1,0 +1,119 @@
+import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Page } from "playwright-core";
+import { packMessages } from "../../src/poset/batch.ts";
+import { ApiCommittee } from "../support/api.ts";
+import { programTest } from "../support/programs.ts";
+import { eventually } from "../support/system.ts";
+
+const TOKEN = "the-token";
+const HTML = '<img src=x onerror="document.title=1"><script>alert(1)</script> &amp; <b>é</b>';
+const OFFLINE_FLAGS = [
+  "--disable-gpu",
+  "--disable-quic",
+  "--disable-background-networking",
+  "--disable-component-update",
+  "--disable-sync",
+];
+
+/** Headless Chromium never hides a page. */
+function setHidden(page: Page, hidden: boolean) {
+  return page.evaluate(`
+    Object.defineProperty(document, "hidden", { value: ${hidden}, configurable: true });
+    document.dispatchEvent(new Event("visibilitychange"));
+  `);
+}
+
+async function tour(page: Page, committee: ApiCommittee, t: Deno.TestContext) {
+  const [url, service] = [committee.urls[0]!, committee.services[0]!];
+  const requests: string[] = [];
+  const complaints: string[] = [];
+  page.on("request", (request) => requests.push(request.url()));
+  page.on("pageerror", (error) => complaints.push(error.message));
+  page.on("console", (message) => {
+    if (!message.text().startsWith("Failed to load resource")) complaints.push(message.text());
+  });
+  const see = (selector: string, hasText: string) =>
+    page.locator(selector, { hasText }).first().waitFor();
+  const signIn = async (token: string) => {
+    await page.getByLabel("API token").fill(token);
+    await page.keyboard.press("Enter");
+  };
+
+  await t.step("it asks for the token until it gets the right one", async () => {
+    await page.goto(url);
+    await signIn("wrong");
+    await see("#token-note", "refused");
+    assert.doesNotMatch(await page.content(), /node-0/);
+    await signIn(TOKEN);
+    await see("#state", "ready");
+    await see("#quorum", "4 of 4");
+  });
+
+  await t.step("a submitted message is ordered once, and its HTML stays text", async () => {
+    await page.getByLabel("Message").fill(HTML);
+    await page.getByRole("button", { name: "Submit" }).click();
+    await see("#progress", "entry 0");
+    assert.equal(await page.locator("#log .own .message").textContent(), HTML);
+    assert.equal(await page.locator("main :is(img, script, b)").count(), 0);
+    assert.equal(await page.title(), "node-0 · Aleph");
+    await committee.services[1]!.submit(packMessages([new Uint8Array([0, 255])]));
+    await see("#log .message", "00 ff");
+    assert.equal(service.status().logLength, 2);
+  });
+
+  await t.step("it draws a lane a member, and fits a narrow window", async () => {
+    await page.locator("#poset > svg > .unit .timing").first().waitFor();
+    assert.equal(await page.locator("#poset .lane").count(), 4);
+    await page.setViewportSize({ width: 360, height: 700 });
+    await eventually("a narrow drawing", async () => {
+      return Number(await page.locator("#poset svg").getAttribute("width")) < 360;
+    });
+    assert.equal(await page.evaluate("document.documentElement.scrollWidth"), 360);
+  });
+
+  await t.step("it reads only the tail of a long log", async () => {
+    await service.submit(packMessages(Array.from({ length: 5000 }, () => new Uint8Array(1))));
+    await see("#log td", "5,001");
+    const limits = requests.filter((request) => request.includes("/v1/log"))
+      .map((request) => Number(new URL(request).searchParams.get("limit")));
+    assert.equal(Math.max(...limits), 8);
+  });
+
+  await t.step("it asks for nothing while it is hidden", async () => {
+    const readings = () => requests.filter((request) => request.endsWith("/v1/status")).length;
+    await setHidden(page, true);
+    const before = readings();
+    await sleep(3500);
+    assert.ok(readings() <= before + 1, "only a reading that had begun may follow");
+    await setHidden(page, false);
+    await eventually("new readings", () => readings() > before + 1);
+  });
+
+  await t.step("it shows a lost peer, and a lost node until it is back", async () => {
+    await committee.stop(3);
+    await see("#members tr:has(.bad)", "node-3");
+    await see("#poset .absent", "node-3");
+    await committee.stop(0);
+    await see("#state", "offline");
+    committee.start(0);
+    committee.start(3);
+    await see("#state", "ready");
+  });
+
+  assert.deepEqual(requests.filter((request) => !request.startsWith(`${url}/`)), []);
+  assert.deepEqual(complaints, []);
+}
+
+programTest("chromium", "the dashboard works in Chromium", async (executablePath, dir, t) => {
+  // Loading it needs permissions, which a bare `deno test` lacks.
+  const { chromium } = await import("playwright-core");
+  const committee = new ApiCommittee(dir, { nodes: 4, token: TOKEN });
+  await using browser = await chromium.launch({ executablePath, args: OFFLINE_FLAGS });
+  try {
+    committee.roster.peers.forEach((_, i) => committee.start(i));
+    await tour(await browser.newPage(), committee, t);
+  } finally {
+    await committee.close();
+  }
+});

@@ -9,10 +9,10 @@ import { HttpError } from "./responses.ts";
 const REQUEST_OVERHEAD = 4 * KiB;
 
 /**
- * The runtime's whole-body read cannot be cancelled, so a silent client keeps its buffer. Beyond
- * this much in such reads, bodies are read in chunks.
+ * Up to this size the runtime's whole-body read is the faster. Above, it is up to several times
+ * slower than reading chunks, and since it cannot be cancelled a silent client would keep its buffer.
  */
-const UNCANCELLABLE_BYTES = 16 * MiB;
+const WHOLE_READ_BYTES = 64 * KiB;
 
 const DISCARD_BYTES = 64 * MiB;
 const DISCARD_MS = 2000;
@@ -38,7 +38,6 @@ export class Intake {
   readonly #limits: Limits;
   readonly #deadlines: Deadlines;
   #held = 0;
-  #uncancellable = 0;
   #discards = 0;
 
   constructor(limits: Limits, deadlines: Deadlines) {
@@ -74,7 +73,7 @@ export class Intake {
     }
     let charged = this.#charge(REQUEST_OVERHEAD + (length ?? 0));
     try {
-      if (length !== undefined && this.#uncancellable + length <= UNCANCELLABLE_BYTES) {
+      if (length !== undefined && length <= WHOLE_READ_BYTES) {
         return await use(await this.#readWhole(request, length));
       }
       // One growing buffer: a list of chunks would let tiny ones cost far more than they count for.
@@ -93,6 +92,7 @@ export class Intake {
         buffer.set(chunk, filled);
         filled = needed;
       });
+      if (filled < (length ?? 0)) throw brokenOff();
       if (filled < buffer.length) buffer = buffer.slice(0, filled);
       return await use(buffer);
     } finally {
@@ -128,12 +128,10 @@ export class Intake {
     return new Promise((resolve, reject) => {
       const expire = (): void => reject(tooSlow());
       const settle = (body?: Uint8Array): void => {
-        this.#uncancellable -= length;
         this.#deadlines.clear(expire);
         if (body?.length === length) resolve(body);
         else reject(brokenOff());
       };
-      this.#uncancellable += length;
       this.#deadlines.set(expire, this.#limits.bodyMs);
       request.bytes().then(settle, () => settle());
     });

@@ -3,7 +3,8 @@ import assert from "node:assert/strict";
 import { basename, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ROUTES } from "../../src/api/routes.ts";
-import { type ApiCommittee, apiTest, ROOT } from "../support/api.ts";
+import { type ApiCommittee, ROOT, withCommittee } from "../support/api.ts";
+import { programTest } from "../support/programs.ts";
 import { freePorts, systemTest } from "../support/system.ts";
 
 const PAGES = ["api", "library", "receipts", "payments"];
@@ -57,16 +58,22 @@ async function run(language: string, code: string, shown: string | undefined, di
   assert.ok(expected.test(output), `${code}\nprinted\n${output}\nin place of\n${shown}`);
 }
 
+async function runPage(name: string, c: ApiCommittee) {
+  const examples = [...pageOf(name).matchAll(EXAMPLE)];
+  assert.ok(examples.length > 0);
+  for (const [, language, code, shown] of examples) {
+    await run(language!, localised(code!, c), shown, c.dir);
+  }
+  if (examples.every(([, language]) => language !== "ts")) return;
+  await run("sh", 'deno check --config "$ROOT/deno.json" *.ts', undefined, c.dir);
+}
+
 for (const name of PAGES) {
-  apiTest(`the examples of docs/${name}.md run as shown`, { nodes: 4 }, async (c) => {
-    const examples = [...pageOf(name).matchAll(EXAMPLE)];
-    assert.ok(examples.length > 0);
-    for (const [, language, code, shown] of examples) {
-      await run(language!, localised(code!, c), shown, c.dir);
-    }
-    if (examples.every(([, language]) => language !== "ts")) return;
-    await run("sh", 'deno check --config "$ROOT/deno.json" *.ts', undefined, c.dir);
-  });
+  programTest(
+    "curl",
+    `the examples of docs/${name}.md run as shown`,
+    (_, dir) => withCommittee(dir, { nodes: 4 }, (c) => runPage(name, c)),
+  );
 }
 
 systemTest("docs/api.md lists every route", () => {

@@ -109,6 +109,7 @@ apiTest("slow and broken bodies take nothing", { limits: { bodyMs: 300 } }, asyn
   using slow = await post(c, "Content-Length: 10", "abc");
   using slowChunks = await post(c, CHUNKED, "3\r\nabc\r\n");
   (await post(c, "Content-Length: 10", "abc"))[Symbol.dispose]();
+  (await post(c, "Content-Length: 100000", "abc"))[Symbol.dispose]();
   (await post(c, CHUNKED, "3\r\nabc\r\n"))[Symbol.dispose]();
   assert.match(await slow.until(ANSWER), /^HTTP\/1.1 408/);
   assert.match(await slowChunks.until(ANSWER), /^HTTP\/1.1 408/);

@@ -58,7 +58,7 @@ const messages = fc.tuple(
 ).map((fields) => message(...fields));
 const steps = fc.tuple(fc.constantFrom("log", "report", "report", "skip", "repeat"), fc.nat(99));
 
-Deno.test("whatever is validated when, each outcome is the one that the log alone gives", () => {
+Deno.test("whatever is validated when, each outcome is the one that the log alone gives", async () => {
   const seen = { early: 0, late: 0, refused: 0 };
   const property = fc.property(
     fc.array(messages, { maxLength: 20, size: "max" }),
@@ -99,7 +99,7 @@ Deno.test("whatever is validated when, each outcome is the one that the log alon
       assert.equal(given.size, expected.outcomes.size);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 400 });
+  await fc.assert(property, { seed: 1, numRuns: 400 });
   assert.ok(Object.values(seen).every((count) => count > 100), JSON.stringify(seen));
 });
 
@@ -125,4 +125,11 @@ Deno.test("a ledger stops at a gap, and at a log that breaks validation's promis
   assert.throws(() => ledger.logged({ ...message("a", "b", 1, 0), index: 1 }), /0 is due/);
   ledger.validated({ ...message("a", "b", 10, 0), logLength: 0 });
   assert.throws(() => ledger.logged({ ...message("a", "c", 10, 0), index: 0 }), /undoes/);
+});
+
+Deno.test("an uncovered transfer holds its sequence number against a later, covered one", () => {
+  const ledger = new Ledger(genesis);
+  ledger.validated({ ...message("b", "c", 11, 0), logLength: 0 });
+  ledger.logged({ ...message("a", "b", 10, 0), index: 0 });
+  assert.deepEqual(ledger.validated({ ...message("b", "a", 1, 0), logLength: 1 }), []);
 });

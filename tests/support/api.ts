@@ -102,23 +102,33 @@ export class ApiCommittee {
   }
 }
 
-/** A test against a ready committee, of one member unless `nodes` says otherwise. */
+/** Runs `fn` against a ready committee, of one member unless `nodes` says otherwise. */
+export async function withCommittee(
+  dir: string,
+  setup: ApiSetup,
+  fn: (c: ApiCommittee) => unknown,
+) {
+  const committee = new ApiCommittee(dir, setup);
+  try {
+    committee.roster.peers.forEach((_, i) => committee.start(i));
+    await eventually("readiness", () => committee.services.every((s) => s.status().ready));
+    await fn(committee);
+  } finally {
+    await committee.close();
+  }
+  if (committee.errors.length > 0) throw new Error(committee.errors.join("\n"));
+}
+
+/** A `setup` that needs a permission is given as a function. */
 export function apiTest(
   name: string,
   setup: ApiSetup | (() => ApiSetup),
   fn: (committee: ApiCommittee, t: Deno.TestContext) => unknown,
 ) {
-  systemTest(name, async (dir, t) => {
-    const committee = new ApiCommittee(dir, typeof setup === "function" ? setup() : setup);
-    try {
-      committee.roster.peers.forEach((_, i) => committee.start(i));
-      await eventually("readiness", () => committee.services.every((s) => s.status().ready));
-      await fn(committee, t);
-    } finally {
-      await committee.close();
-    }
-    if (committee.errors.length > 0) throw new Error(committee.errors.join("\n"));
-  });
+  systemTest(
+    name,
+    (dir, t) => withCommittee(dir, typeof setup === "function" ? setup() : setup, (c) => fn(c, t)),
+  );
 }
 
 export interface ServerEvent {

@@ -63,6 +63,10 @@ export class Engine {
     return this.#lasting.outbox;
   }
 
+  get server(): Server {
+    return this.#server;
+  }
+
   get peers(): ReadonlyMap<Hex, Status | undefined> {
     return this.#context.peers;
   }

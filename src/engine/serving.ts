@@ -179,6 +179,11 @@ export class Server {
     if (client.requests.length < MAX_QUEUED_REQUESTS) client.requests.push(request);
   }
 
+  /** How many of a peer's requests wait. */
+  queued(peer: Hex): number {
+    return this.#clients.get(peer)?.requests.length ?? 0;
+  }
+
   forget(peer: Hex): void {
     this.#clients.get(peer)?.requests.splice(0);
   }

@@ -28,11 +28,30 @@ function supMaj(units: readonly Unit[], proposal: Proposals, quorum: number): Vo
   return reaches(1) ? 1 : reaches(0) ? 0 : undefined;
 }
 
+/** What a vote is about. */
+export interface Question {
+  readonly candidate: Unit;
+  readonly quorum: number;
+  readonly toss: Toss;
+}
+
+/** Π of a prime above the candidate's level, given Π of its prime ancestors. */
+export function propose(voter: Unit, question: Question, proposal: Proposals): Vote {
+  const { candidate, quorum, toss } = question;
+  const round = voter.level - candidate.level;
+  const ancestors = voter.primeAncestors();
+  if (round === 1) {
+    return ancestors.includes(candidate) && !voter.supportBelow.hasRivalOf(candidate) ? 1 : 0;
+  }
+  if (round === 2) return exist(ancestors, proposal);
+  if (round % 3 === 1) return exist(ancestors, proposal) ?? toss(candidate, voter);
+  return supMaj(ancestors, proposal, quorum);
+}
+
 /** The vote on one candidate in one view. It counts each prime once, and recurses over nothing. */
 export class Ballot {
-  readonly #candidate: Unit;
+  readonly #question: Question;
   readonly #poset: Poset;
-  readonly #toss: Toss;
   readonly #votes = new Map<Unit, Vote>();
   /** By round and value, the creators whose primes count toward deciding that value. */
   readonly #tallies: [Set<number>, Set<number>][] = [];
@@ -40,9 +59,8 @@ export class Ballot {
   #decision: Decision | undefined;
 
   constructor(candidate: Unit, poset: Poset, toss: Toss) {
-    this.#candidate = candidate;
+    this.#question = { candidate, quorum: poset.quorum, toss };
     this.#poset = poset;
-    this.#toss = toss;
     // A candidate may arrive after primes that vote on it.
     const firstVoter = poset.primesAt(candidate.level + 1)[0];
     this.#position = firstVoter ? poset.positionOf(firstVoter.hash)! : poset.units.length;
@@ -58,9 +76,9 @@ export class Ballot {
     const { units, quorum } = this.#poset;
     while (this.#position < units.length) {
       const voter = units[this.#position++]!;
-      const round = voter.level - this.#candidate.level;
+      const round = voter.level - this.#question.candidate.level;
       if (!voter.prime || round < 1) continue;
-      this.#votes.set(voter, this.#propose(voter, round));
+      this.#votes.set(voter, propose(voter, this.#question, (unit) => this.proposalOf(unit)));
       const value = this.#countsFor(voter, round);
       if (value === undefined) continue;
       const tally = (this.#tallies[round] ??= [new Set(), new Set()])[value];
@@ -76,22 +94,10 @@ export class Ballot {
     return this.#votes.get(voter);
   }
 
-  #propose(voter: Unit, round: number): Vote {
-    const candidate = this.#candidate;
-    const ancestors = voter.primeAncestors();
-    const proposal: Proposals = (unit) => this.#votes.get(unit);
-    if (round === 1) {
-      return ancestors.includes(candidate) && !voter.supportBelow.hasRivalOf(candidate) ? 1 : 0;
-    }
-    if (round === 2) return exist(ancestors, proposal);
-    if (round % 3 === 1) return exist(ancestors, proposal) ?? this.#toss(candidate, voter);
-    return supMaj(ancestors, proposal, this.#poset.quorum);
-  }
-
   #countsFor(voter: Unit, round: number): Vote {
     const vote = this.#votes.get(voter);
     if (round !== 1) return round % 3 === 0 ? vote : undefined;
     // A first-round 0 from above the candidate decides nothing: round 2 may still turn it into 1.
-    return vote === 1 || !voter.supportBelow.has(this.#candidate) ? vote : undefined;
+    return vote === 1 || !voter.supportBelow.has(this.#question.candidate) ? vote : undefined;
   }
 }

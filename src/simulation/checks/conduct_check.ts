@@ -1,0 +1,74 @@
+import type { LogLevel } from "../../base/logger.ts";
+import { MAX_HELD_BYTES, MAX_HELD_UNITS } from "../../engine/intake.ts";
+import { MAX_OUTBOX_BATCHES, MAX_OUTBOX_BYTES } from "../../engine/outbox.ts";
+import { MAX_QUEUED_REQUESTS } from "../../engine/serving.ts";
+import { MAX_STAGED_UNITS } from "../../engine/sponsorship.ts";
+import type { Machine } from "../machine.ts";
+import type { Observer, World } from "../world.ts";
+import type { ViewCheck } from "./view_check.ts";
+import { violated } from "./violation.ts";
+
+/** Honest members blame only the guilty, and keep within their bounds whatever traitors send. */
+export class ConductCheck implements Observer {
+  /** The most units that one machine held back for one peer. */
+  mostHeld = 0;
+  readonly #world: World;
+  readonly #views: ViewCheck;
+  readonly #traitors: readonly Machine[];
+
+  constructor(world: World, views: ViewCheck) {
+    this.#world = world;
+    this.#views = views;
+    this.#traitors = world.plan.traitors.map(({ node }) => world.machines[node]!);
+  }
+
+  dropped(machine: Machine, peer: Machine, reason: string): void {
+    if (!machine.honest || !peer.honest) return;
+    violated("no-false-alarm", `node ${machine.node} dropped honest node ${peer.node}: ${reason}`);
+  }
+
+  logged(machine: Machine, level: LogLevel, message: string): void {
+    if ((level !== "warn" && level !== "error") || this.#views.isSuspect(machine.key)) return;
+    const { forkers } = machine.engine.view;
+    if (message === "a member forked") {
+      if (forkers.values().every(({ creator }) => this.#views.isSuspect(creator))) return;
+      violated("no-honest-fork", `node ${machine.node} holds evidence against an honest member`);
+    }
+    violated("no-false-alarm", `node ${machine.node} logged "${message}"`);
+  }
+
+  flushed(machine: Machine): void {
+    if (!machine.honest) return;
+    const { outbox, epoch, view, server } = machine.engine;
+    const exceeded = (what: string): never => violated("bounds", `node ${machine.node} ${what}`);
+    if (outbox.size > MAX_OUTBOX_BATCHES || outbox.bytes > MAX_OUTBOX_BYTES) {
+      exceeded("has too much in its outbox");
+    }
+    for (const { key } of this.#traitors) {
+      let [units, bytes] = [0, 0];
+      for (const held of epoch.repair.intake.held(key)) {
+        [units, bytes] = [units + 1, bytes + held.size];
+      }
+      this.mostHeld = Math.max(this.mostHeld, units);
+      if (units > MAX_HELD_UNITS || (units > 1 && bytes > MAX_HELD_BYTES / view.committee.size)) {
+        exceeded(`holds ${units} units of ${bytes} bytes for one peer`);
+      }
+      if (server.queued(key) > MAX_QUEUED_REQUESTS) exceeded("queues too many requests");
+    }
+  }
+
+  /** A forker adds at most one variant a height for each member that could sponsor it. */
+  conclude(): void {
+    const variantLimit = this.#world.plan.members * 2 ** this.#traitors.length;
+    for (const { node, engine: { view }, store } of this.#world.honest) {
+      const slots = Map.groupBy(view.poset.units, (unit) => unit.height * 256 + unit.creator);
+      if (slots.values().some((variants) => variants.length > variantLimit)) {
+        violated("bounds", `node ${node} keeps more than ${variantLimit} variants of a unit`);
+      }
+      for (const { key } of this.#traitors) {
+        if ([...store.stagedHeaders(key)].length <= MAX_STAGED_UNITS) continue;
+        violated("bounds", `node ${node} has staged too many units for one peer`);
+      }
+    }
+  }
+}

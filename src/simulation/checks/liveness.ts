@@ -1,0 +1,68 @@
+import { submit } from "../clients.ts";
+import type { Machine } from "../machine.ts";
+import type { Operators } from "../operators.ts";
+import type { World } from "../world.ts";
+import type { LogCheck } from "./log_check.ts";
+import type { ViewCheck } from "./view_check.ts";
+import { violated } from "./violation.ts";
+
+/** Longer than the engine's longest timeout, on the slowest clock. */
+const PATIENCE_MS = 300_000;
+/** The same bound for a run that spins: events for each pair of nodes. */
+const PATIENCE_EVENTS = 20_000;
+
+interface Watchers {
+  readonly log: LogCheck;
+  readonly views: ViewCheck;
+  readonly operators: Operators;
+}
+
+/** What is still missing, if anything. `length` is the log that every honest node must reach. */
+function lack(
+  world: World,
+  { log, views, operators }: Watchers,
+  length: number,
+): string | undefined {
+  const { honest, plan } = world;
+  for (const machine of honest) {
+    const { node, key, engine } = machine;
+    if (engine.tip.length < length) return `node ${node} is ${engine.state} and lacks entries`;
+    if (plan.changes.length > 0 && operators.generationOf(machine) < plan.changes.length) {
+      return `node ${node} has not reached the approved committee`;
+    }
+    if (operators.finalCommittee.indexOf(key) === undefined) continue;
+    if (views.isSuspect(key)) {
+      // After a lost disk, a traitor's silence or an own fork stops a member for whole epochs.
+      const stopped = engine.state === "halted" || engine.view.forkers.has(engine.view.self!);
+      if (stopped || plan.traitors.length > 0) continue;
+    }
+    if (engine.state !== "active") return `node ${node} is still ${engine.state}`;
+    if (!log.hasKeptWord(machine)) return `a batch that node ${node} accepted is not in the log`;
+  }
+  return log.promisesKept ? undefined : "a validated batch is not in the log";
+}
+
+/** On the healed network, old and new batches of honest members must reach every honest log. */
+export function demandProgress(world: World, watchers: Watchers): void {
+  const { agenda, plan, machines } = world;
+  const { log, views, operators } = watchers;
+  const deadline = agenda.now + PATIENCE_MS;
+  const lastEvent = agenda.added + PATIENCE_EVENTS * machines.length ** 2;
+  const runUntil = (missing: () => string | undefined): void => {
+    for (let reason = missing(); reason !== undefined; reason = missing()) {
+      if (agenda.now > deadline || agenda.added > lastEvent) {
+        violated(reason.includes("validated") ? "promises" : "liveness", reason);
+      }
+      for (const until = agenda.nextTime + plan.delayMs; agenda.nextTime <= until;) world.step();
+    }
+  };
+  const isSound = ({ key }: Machine): boolean =>
+    !views.isSuspect(key) && operators.finalCommittee.indexOf(key) !== undefined;
+  const prober = machines.find(isSound)!;
+  const probe = world.pack([new Uint8Array(1)], false);
+  runUntil(() => submit(prober, probe) ? undefined : `node ${prober.node} takes no batch`);
+  world.settle();
+  runUntil(() => lack(world, watchers, 0));
+  const { length } = log;
+  runUntil(() => lack(world, watchers, length));
+}

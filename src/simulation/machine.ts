@@ -1,0 +1,228 @@
+import { concat, type Hex } from "../base/bytes.ts";
+import type { Suite } from "../crypto/suite.ts";
+import type { Event } from "../engine/effects.ts";
+import type { Engine } from "../engine/engine.ts";
+import type { Message } from "../engine/messages.ts";
+import { Member, type Outlet } from "../node/member.ts";
+import { Store } from "../store/store.ts";
+import { decodeMessage, encodeMessage } from "../transport/wire.ts";
+import { VirtualDisk } from "./disk.ts";
+import type { End } from "./links.ts";
+import { Prng } from "./prng.ts";
+import type { World } from "./world.ts";
+
+/** What a flush that asks for another at once takes, so that time moves on. */
+const FLUSH_MS = 0.01;
+
+/** How a faulty member departs from the real one that it runs. */
+export interface Conduct {
+  /** What goes out in place of a message of that member. */
+  say?(peer: Hex, message: Message): Message | undefined;
+  /** What that member gets in place of a peer's message. */
+  hear?(peer: Hex, message: Message): Message | undefined;
+  /** Follows each flush. */
+  act?(): void;
+  /** The member's own units are never sent. */
+  readonly ghostwritten?: boolean;
+}
+
+class PowerFailure extends Error {}
+
+function joined(parts: readonly Uint8Array[]): Uint8Array {
+  return parts.length === 1 ? parts[0]! : concat(parts);
+}
+
+/** A real `Member` on a real `Store`, with a virtual disk, clock and power supply. */
+export class Machine {
+  readonly node: number;
+  readonly key: Hex;
+  readonly suite: Suite;
+  readonly disk: VirtualDisk = new VirtualDisk(() => this.#burnFuse(true));
+  /** Its open connections, by peer. */
+  readonly ends: Map<Hex, End> = new Map();
+  conduct: Conduct | undefined;
+  clockOffset = 0;
+  readonly #world: World;
+  readonly #random: Prng;
+  readonly #clockRate: number;
+  #running: { member: Member; store: Store } | undefined;
+  #fuse: { effects: number; then: () => void } | undefined;
+  #wakeAt = Infinity;
+  #alarmAt = Infinity;
+
+  constructor(world: World, node: number, suite: Suite) {
+    this.#world = world;
+    this.node = node;
+    this.suite = suite;
+    this.key = suite.publicKey;
+    this.#random = new Prng(world.plan.seed, 1000 + world.machines.length);
+    this.#clockRate = this.#random.jitter(world.plan.spread);
+  }
+
+  get up(): boolean {
+    return this.#running !== undefined;
+  }
+
+  get honest(): boolean {
+    return this.conduct === undefined;
+  }
+
+  /** These three need the machine to be up. */
+  get member(): Member {
+    return this.#running!.member;
+  }
+
+  get engine(): Engine {
+    return this.member.engine;
+  }
+
+  get store(): Store {
+    return this.#running!.store;
+  }
+
+  start(recover = false): void {
+    const { plan, network, links, observers } = this.#world;
+    const { disk, suite, node } = this;
+    const retainBytes = plan.retainBytes[node % plan.retainBytes.length] || undefined;
+    const onDamage = (error: Error): never => {
+      throw new Error(`node ${node} found damage on a sound disk: ${error.message}`);
+    };
+    const { database } = disk;
+    const store = new Store({ database, segments: disk, network, retainBytes, onDamage });
+    const member = new Member({
+      network,
+      suite,
+      store,
+      recover,
+      random: this.#random,
+      mode: plan.modes[node % plan.modes.length]!,
+      outlet: this.#outlet(),
+      clock: () => this.#clock(),
+    });
+    this.#running = { member, store };
+    for (const observer of observers) observer.started?.(this);
+    for (const route of links.routesFrom(this)) links.dial(route, 0);
+    this.touch();
+  }
+
+  /** Cuts the power now. */
+  crash(): void {
+    this.#running = this.#fuse = undefined;
+    this.#wakeAt = Infinity;
+    this.disk.crash();
+    for (const end of [...this.ends.values()]) {
+      this.#world.links.close(end, { lossy: this.#random.chance(0.3) });
+    }
+  }
+
+  /** Cuts the power just before that many more syncs, sends and deliveries are done. */
+  crashAfter(effects: number, then: () => void): void {
+    this.#fuse = { effects, then };
+  }
+
+  cancelCrash(): void {
+    this.#fuse = undefined;
+  }
+
+  attach(peer: Hex, end: End): void {
+    this.ends.set(peer, end);
+    this.handle({ type: "connected", peer });
+  }
+
+  detach(peer: Hex): void {
+    this.ends.delete(peer);
+    if (this.up) this.handle({ type: "disconnected", peer });
+  }
+
+  handle(event: Event): void {
+    this.touch();
+    this.member.handle(event);
+  }
+
+  receive(peer: Hex, frame: Uint8Array): void {
+    this.touch();
+    if (this.conduct?.hear === undefined) return this.member.receive(peer, frame);
+    const message = this.conduct.hear(peer, decodeMessage(frame));
+    if (message !== undefined) this.member.handle({ type: "message", peer, message });
+  }
+
+  /** Sends past the member, for a conduct. */
+  send(peer: Hex, message: Message): void {
+    const end = this.ends.get(peer);
+    if (end !== undefined) this.#world.links.send(end, joined(encodeMessage(message)));
+  }
+
+  /** Asks for a flush at the end of this instant. */
+  touch(): void {
+    this.#world.touched.add(this);
+  }
+
+  flush(): void {
+    if (!this.up) return;
+    const { agenda, observers } = this.#world;
+    try {
+      const wait = (this.member.flush() - this.#clock()) / this.#clockRate;
+      this.#wakeAt = agenda.now + (wait > 0 ? wait : FLUSH_MS);
+    } catch (error) {
+      if (!(error instanceof PowerFailure)) throw error;
+    }
+    const fuse = this.#fuse;
+    if (fuse !== undefined && fuse.effects <= 0) {
+      this.crash();
+      return fuse.then();
+    }
+    for (const observer of observers) observer.flushed?.(this);
+    this.conduct?.act?.();
+    this.#setAlarm();
+  }
+
+  #clock(): number {
+    return this.#world.agenda.now * this.#clockRate + this.clockOffset;
+  }
+
+  #setAlarm(): void {
+    if (this.#wakeAt >= this.#alarmAt) return;
+    const time = this.#alarmAt = this.#wakeAt;
+    this.#world.agenda.at(time, () => {
+      if (this.#alarmAt !== time) return;
+      this.#alarmAt = Infinity;
+      if (this.#wakeAt <= time) this.touch();
+      else this.#setAlarm();
+    });
+  }
+
+  /** Whether the power is still on. Only a commit needs to be interrupted: other effects just vanish. */
+  #burnFuse(interrupt: boolean): boolean {
+    const powered = this.#fuse === undefined || --this.#fuse.effects > 0;
+    if (!powered && interrupt) throw new PowerFailure();
+    return powered;
+  }
+
+  #outlet(): Outlet {
+    const { links, observers } = this.#world;
+    return {
+      send: (peer, parts): void => {
+        const end = this.ends.get(peer);
+        if (!this.#burnFuse(false) || end === undefined) return;
+        if (this.conduct?.say === undefined) return links.send(end, joined(parts));
+        const message = this.conduct.say(peer, decodeMessage(joined(parts)));
+        if (message !== undefined) this.send(peer, message);
+      },
+      drop: (peer, reason): void => {
+        const end = this.ends.get(peer);
+        if (end === undefined) return;
+        for (const observer of observers) observer.dropped?.(this, end.route.to, reason);
+        links.close(end, { refused: true });
+      },
+      // What a crash keeps from the clients is durable all the same, so observers get it.
+      deliver: (delivery): void => {
+        this.#burnFuse(false);
+        for (const observer of observers) observer.delivered?.(this, delivery);
+      },
+      wantsBodies: (): boolean => false,
+      log: (level, message): void => {
+        for (const observer of observers) observer.logged?.(this, level, message);
+      },
+    };
+  }
+}

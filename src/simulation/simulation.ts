@@ -1,0 +1,139 @@
+import { messageOf } from "../base/errors.ts";
+import { blockHash } from "../ordering/block.ts";
+import type { Decision } from "../ordering/voting.ts";
+import type { Cargo } from "./adversary/forger.ts";
+import { Scheduler } from "./adversary/scheduler.ts";
+import { enlistTraitors, treacherousSuite } from "./adversary/traitors.ts";
+import { CoinCheck } from "./checks/coin_check.ts";
+import { ConductCheck } from "./checks/conduct_check.ts";
+import { demandProgress } from "./checks/liveness.ts";
+import { LogCheck } from "./checks/log_check.ts";
+import { checkUnion, hasFork } from "./checks/union_check.ts";
+import { ViewCheck } from "./checks/view_check.ts";
+import { type CheckName, Violation } from "./checks/violation.ts";
+import { scheduleLoad } from "./clients.ts";
+import { Faults } from "./faults.ts";
+import { Operators } from "./operators.ts";
+import type { Plan } from "./plan.ts";
+import { World } from "./world.ts";
+
+/** How often a run reached each of the things that are hard to reach. */
+export interface Reached {
+  readonly coinToss: number;
+  readonly cheatingDealer: number;
+  readonly decisionAfterRound3: number;
+  readonly fork: number;
+  readonly epochChange: number;
+  readonly committeeChange: number;
+  readonly crash: number;
+  readonly lostDisk: number;
+  readonly joinPastPruning: number;
+}
+
+export interface Outcome {
+  readonly failure: { readonly check: CheckName; readonly message: string } | undefined;
+  readonly reached: Reached;
+  readonly entries: number;
+  readonly units: number;
+  readonly virtualMs: number;
+  /** The hash of the last block. */
+  readonly logHash: string;
+}
+
+/** One run of a plan. A scenario may add observers and actions to `world` before `run`. */
+export class Simulation implements Disposable {
+  readonly world: World;
+  readonly log: LogCheck;
+  readonly views: ViewCheck;
+  readonly conduct: ConductCheck;
+  /** The first decision on each candidate, once the run is over. */
+  decisions: readonly Decision[] = [];
+  readonly #coins: CoinCheck;
+  readonly #operators: Operators;
+  readonly #faults: Faults;
+
+  /** `cargo` is what forkers put in their units. */
+  constructor(plan: Plan, cargo?: Cargo) {
+    const world = this.world = new World(plan);
+    const cheaters = plan.traitors.filter(({ conduct }) => conduct === "cheating-dealer");
+    this.#coins = new CoinCheck(cheaters.map(({ node }) => world.suites[node]!.publicKey));
+    world.suites.forEach((suite, node) => {
+      world.addMachine(node, treacherousSuite(plan, node, suite) ?? this.#coins.watch(suite));
+    });
+    this.log = new LogCheck(world);
+    this.views = new ViewCheck(world);
+    this.conduct = new ConductCheck(world, this.views);
+    this.#operators = new Operators(world);
+    world.observers.push(this.log, this.views, this.conduct, this.#operators);
+    enlistTraitors(world, this.views, cargo);
+    world.at(0, () => world.machines.forEach((machine) => machine.start()));
+    this.#faults = new Faults(world);
+    scheduleLoad(world);
+  }
+
+  /** Faults first; then heals, demands progress, and checks all that happened. */
+  run(): Outcome {
+    try {
+      this.#play();
+      return this.#outcome(undefined);
+    } catch (error) {
+      const check = error instanceof Violation ? error.check : "no-exception";
+      return this.#outcome({ check, message: messageOf(error) });
+    }
+  }
+
+  [Symbol.dispose](): void {
+    this.world.close();
+  }
+
+  #play(): void {
+    const { world, log, views } = this;
+    let healed = false;
+    if (world.plan.steered) new Scheduler(world, views).begin();
+    world.at(world.plan.duration, () => {
+      healed = true;
+      this.#faults.heal();
+    });
+    while (!healed) world.step();
+    demandProgress(world, { log, views, operators: this.#operators });
+    for (const machine of world.machines) {
+      machine.member.commit();
+      views.flushed(machine);
+    }
+    log.conclude();
+    this.conduct.conclude();
+    this.decisions = views.unions.filter(Boolean)
+      .flatMap((union) => checkUnion(union, views.timing[union.epoch] ?? [], log.blocks));
+  }
+
+  #outcome(failure: Outcome["failure"]): Outcome {
+    const { log, world } = this;
+    const unions = this.views.unions.filter(Boolean);
+    const last = log.blocks.at(-1);
+    return {
+      failure,
+      reached: {
+        coinToss: this.#coins.tosses,
+        cheatingDealer: this.#coins.cheated,
+        decisionAfterRound3: unions.flatMap(({ rounds }) => rounds).filter((r) => r > 3).length,
+        fork: unions.filter(hasFork).length,
+        epochChange: unions.at(-1)?.epoch ?? 0,
+        committeeChange:
+          unions.filter(({ committee }, i) => i > 0 && !committee.equals(unions[i - 1]!.committee))
+            .length,
+        crash: this.#faults.crashes,
+        lostDisk: this.#faults.losses,
+        joinPastPruning: log.skips,
+      },
+      entries: log.length,
+      units: unions.reduce((sum, { poset }) => sum + poset.units.length, 0),
+      virtualMs: Math.round(world.agenda.now),
+      logHash: last ? blockHash(last.header) : world.network.id,
+    };
+  }
+}
+
+export function simulate(plan: Plan): Outcome {
+  using simulation = new Simulation(plan);
+  return simulation.run();
+}

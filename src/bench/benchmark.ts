@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { KiB, MiB } from "../base/bytes.ts";
 import type { CommitteeLoad, Usage } from "./committee_load.ts";
-import { closedLoop, type Measurement, openLoop } from "./load.ts";
+import { closedLoop, type Measurement, openLoop, type Shape } from "./load.ts";
 
 const BATCH_BYTES = 512 * KiB;
 const IN_FLIGHT_PER_MEMBER = 16;
@@ -65,15 +65,23 @@ export class Benchmark {
     );
   }
 
-  peak(): Promise<Phase> {
+  get peakShape(): Shape & { inFlight: number } {
     const { members, inFlight = IN_FLIGHT_PER_MEMBER * members } = this.#plan;
-    const shape = { ...this.#plan, batch: this.#batch, inFlight };
-    return this.#phase("peak", null, shape.batch, () => closedLoop(this.#load.submitter(), shape));
+    return { ...this.#plan, batch: this.#batch, inFlight };
   }
 
-  atRate(rate: number): Promise<Phase> {
+  peak(): Promise<Phase> {
+    return this.#phase(
+      "peak",
+      null,
+      this.#batch,
+      () => closedLoop(this.#load.submitter(), this.peakShape),
+    );
+  }
+
+  atRate(rate: number, seconds: number = this.#plan.seconds): Promise<Phase> {
     const batch = Math.min(this.#batch, Math.ceil(rate / REQUESTS_PER_SECOND));
-    const shape = { ...this.#plan, batch, rate };
+    const shape = { ...this.#plan, batch, rate, seconds };
     return this.#phase(
       `${rate} a second`,
       rate,

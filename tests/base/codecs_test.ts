@@ -30,8 +30,8 @@ function codecTest<T>(
   signatureLength = 0,
 ) {
   const unsigned = (bytes: Uint8Array) => bytes.subarray(0, bytes.length - signatureLength);
-  Deno.test(`codec: ${name}`, () => {
-    fc.assert(
+  Deno.test(`codec: ${name}`, async () => {
+    await fc.assert(
       fc.property(values, fc.nat(), fc.integer({ min: 1, max: 255 }), (value, at, flip) => {
         const bytes = write(value);
         const place = at % bytes.length;
@@ -107,9 +107,9 @@ codecTest<batch.Batch>(
   (record) => unpack(record, "a record", batch.readBatch),
 );
 
-Deno.test("codec: batch body, whole and in part, also inside a log page", () => {
+Deno.test("codec: batch body, whole and in part, also inside a log page", async () => {
   const messages = fc.array(any.bytes, { minLength: 1, maxLength: 8 });
-  fc.assert(
+  await fc.assert(
     fc.property(messages, fc.nat(8), fc.nat(8), any.hash, (messages, from, to, creator) => {
       const body = batch.packMessages(messages);
       assert.equal(batch.countMessages(body), messages.length);
@@ -139,8 +139,8 @@ Deno.test("a number outside its field is a bug, not a wrapped value", () => {
   for (const value of [-1, 256, 0.5, NaN]) assert.throws(() => new Writer().u8(value), RangeError);
 });
 
-Deno.test("a path proves one leaf at one place of a hash tree", () => {
-  fc.assert(
+Deno.test("a path proves one leaf at one place of a hash tree", async () => {
+  await fc.assert(
     fc.property(
       fc.uniqueArray(any.hash, { minLength: 1, maxLength: 20, size: "max" }),
       (leaves) => {

@@ -111,9 +111,9 @@ Deno.test("a pasted secret key is recognised and never echoed", () => {
   assert.ok(problems.every((problem) => !problem.includes(secret.toHex().slice(0, 16))));
 });
 
-Deno.test("a damaged peers file is read or refused with a place", () => {
+Deno.test("a damaged peers file is read or refused with a place", async () => {
   const token = fc.constantFrom(...'{}[]",:/*\\\n0', "null", "{}", "[]", "");
-  fc.assert(
+  await fc.assert(
     fc.property(fc.nat(text.length), fc.nat(40), token, (place, cut, token) => {
       const damaged = text.slice(0, place) + token + text.slice(place + cut);
       assert.match(problemOf(damaged), /^(accepted$|p.json:\d+:\d+: )/);

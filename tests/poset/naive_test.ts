@@ -41,14 +41,14 @@ function randomPoset(members: number, size: number, seed: number) {
   return { naive, file, permutations, coins, invalid };
 }
 
-Deno.test("the fast poset agrees with one written from the definitions, forks included", () => {
+Deno.test("the fast poset agrees with one written from the definitions, forks included", async () => {
   const reached = { forks: 0, invalid: 0, timing: 0 };
   const shapes = [
     fc.constantFrom(1, 2, 3, 4, 4, 4, 5, 7, 7, 10),
     fc.integer({ min: 20, max: 130 }),
     fc.nat(),
   ] as const;
-  fc.assert(
+  await fc.assert(
     fc.property(...shapes, (members, size, seed) => {
       const { naive, file, permutations, coins, invalid } = randomPoset(members, size, seed);
       const timing = naive.timing(permutations, coins);

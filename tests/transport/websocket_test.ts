@@ -46,14 +46,14 @@ Deno.test("frames follow the examples of RFC 6455", () => {
   }
 });
 
-Deno.test("any mask, fragmentation and chunking give the same messages", () => {
+Deno.test("any mask, fragmentation and chunking give the same messages", async () => {
   const piece = fc.record({
     size: fc.oneof(fc.nat(200), fc.constantFrom(65_535, 65_536)),
     mask: fc.oneof(fc.constant(0), fc.integer()),
     pingAfter: fc.boolean(),
   });
   const messages = fc.array(fc.array(piece, { minLength: 1, maxLength: 3 }), { maxLength: 4 });
-  fc.assert(
+  await fc.assert(
     fc.property(messages, fc.constantFrom(3, 11, 1000, Infinity), (messages, chunk) => {
       const frames: Uint8Array[] = [];
       const expected: Message[] = [];
@@ -123,7 +123,7 @@ Deno.test("other HTTP is refused, and a proxy's 502 is only an outage", () => {
   assert.throws(() => parseHead(new Uint8Array(8192).fill(65)), /exceeds 8192/);
 });
 
-Deno.test("damaged upgrades and frames raise nothing but an AlephError", () => {
+Deno.test("damaged upgrades and frames raise nothing but an AlephError", async () => {
   const frames = concat([0x02, 0x89, 0x80, 0x82].map((first) => clientFrame(first, utf8("abc"))));
   const readers: [Uint8Array, (input: Uint8Array) => unknown][] = [
     [frames, parse],
@@ -131,7 +131,7 @@ Deno.test("damaged upgrades and frames raise nothing but an AlephError", () => {
   ];
   for (const [sample, read] of readers) {
     const edits = fc.array(fc.tuple(fc.nat(sample.length - 1), fc.nat(255)));
-    fc.assert(
+    await fc.assert(
       fc.property(edits, (edits) => {
         const input = sample.slice();
         for (const [place, byte] of edits) input[place] = byte;

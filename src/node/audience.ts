@@ -17,7 +17,13 @@ export interface Watcher {
 /** Those who wait on a node: submitters, readers at the log's end, and watchers of validation. */
 export class Audience {
   readonly watchers: Set<Watcher> = new Set();
-  readonly totals = { messagesAccepted: 0, messagesOrdered: 0, bytesOrdered: 0, blocks: 0 };
+  readonly totals = {
+    submissionsRefused: 0,
+    messagesAccepted: 0,
+    messagesOrdered: 0,
+    bytesOrdered: 0,
+    blocks: 0,
+  };
   readonly #submitters = new Waiting<Hex, Pick<Acknowledgement, "status" | "index">>();
   readonly #readers = new Waiting<number, undefined>();
   /** For the batches in the outbox. */

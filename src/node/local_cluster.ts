@@ -41,6 +41,11 @@ export class NodeProcess {
     return this.#run?.child.pid;
   }
 
+  /** The lines of a text log that report a warning or an error. */
+  get warnings(): string[] {
+    return this.log.split("\n").filter((line) => /^\S+ (WARN|ERROR) /.test(line));
+  }
+
   /** Resolves when this run ends. */
   start(...flags: string[]): Promise<Deno.CommandStatus> {
     const { peers, key, data, apiPort, command = selfCommand() } = this.options;

@@ -1,6 +1,7 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Committee } from "../crypto/committee.ts";
+import type { Engine } from "../engine/engine.ts";
 import type { View } from "../engine/view.ts";
 import type { Store } from "../store/store.ts";
 import type { Contact } from "../transport/link.ts";
@@ -37,21 +38,37 @@ export class Membership {
   /**
    * The other nodes that may connect: members, members to be, and those in the peers file, which may be
    * ahead of this node's log. A key that has left the committee is refused even if the file has it.
+   * Members to be are not dialled, since the key that one replaces may still answer at its URL, and a
+   * node that has left dials nobody.
    */
-  contacts({ committee, sequencer }: View): Contact[] {
+  contacts({ view: { committee, sequencer }, state }: Engine): Contact[] {
     const past = [
       this.#roster.network.founders,
       ...this.#store.history.handovers().map((s) => s.header.next),
     ];
-    const keys = new Set([
-      ...this.#roster.peers.map((peer) => peer.publicKey)
-        .filter((key) => past.every((earlier) => earlier.indexOf(key) === undefined)),
+    const wasMember = (key: Hex): boolean => past.some((c) => c.indexOf(key) !== undefined);
+    const known = [
+      ...this.#roster.peers.map((peer) => peer.publicKey).filter((key) => !wasMember(key)),
       ...committee.keys,
-      ...sequencer.approved?.keys ?? [],
-      ...this.wanted?.keys ?? [],
-    ]);
+    ];
+    const dialled = state === "observing" && wasMember(this.#self) ? [] : known;
+    const keys = new Set([...known, ...sequencer.approved?.keys ?? [], ...this.wanted?.keys ?? []]);
     keys.delete(this.#self);
-    return [...keys].map((key) => this.contactOf(key));
+    return [...keys].map((key) => this.contactOf(key))
+      .map(({ url, ...contact }) =>
+        dialled.includes(contact.publicKey) ? { ...contact, url } : contact
+      );
+  }
+
+  /** A member cannot order what it still holds when it leaves, so its own vote to go closes its door. */
+  checkStaying(): void {
+    const peers = this.#approval?.peers;
+    if (peers?.every((peer) => peer.publicKey !== this.#self) && this.wanted !== undefined) {
+      throw new AlephError(
+        "unavailable",
+        "this node's operator has approved a committee without it; submit to another member",
+      );
+    }
   }
 
   /** Checks and stores the operator's approval. */
@@ -68,7 +85,9 @@ export class Membership {
     if (
       approval.generation === this.#approval?.generation && approval.serial <= this.#approval.serial
     ) {
-      refuse("the node holds a later approval; approve again, and check this machine's clock");
+      refuse(
+        "the node holds this approval or a later one; approve again, and check this machine's clock",
+      );
     }
     this.#store.approval.set(bytes);
     this.#approval = approval;

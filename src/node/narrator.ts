@@ -1,7 +1,9 @@
+import type { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import type { Engine } from "../engine/engine.ts";
 
 const PROGRESS_INTERVAL_MS = 1000;
+const DAMAGE_INTERVAL_MS = 10_000;
 
 /** Logs the changes of a node's state that its operator wants to see. */
 export class Narrator {
@@ -11,6 +13,7 @@ export class Narrator {
   /** When catching up began, or its progress was last logged. */
   #progressAt = 0;
   #catchingUpAloud = false;
+  #damageAt = -Infinity;
 
   constructor(log: Logger) {
     this.#log = log;
@@ -31,6 +34,13 @@ export class Narrator {
       this.#log("info", `the node is ${state}`, { epoch, logLength: tip.length });
     }
     this.#state = state;
+  }
+
+  /** Every read of a damaged record finds it anew, and one line in a while is enough. */
+  damage(error: AlephError): void {
+    if (performance.now() < this.#damageAt + DAMAGE_INTERVAL_MS) return;
+    this.#damageAt = performance.now();
+    this.#log("error", error.message);
   }
 
   #progress({ view: { epoch }, tip, catchUpTarget }: Engine): void {

@@ -13,7 +13,7 @@ import type { Proof } from "../ordering/proof.ts";
 import { describeBatch, NONCE_LENGTH, nonceOfKey } from "../poset/batch.ts";
 import { Folder } from "../store/folder.ts";
 import type { Store } from "../store/store.ts";
-import type { Address, Contact, Links, TlsIdentity } from "../transport/link.ts";
+import type { Address, TlsIdentity } from "../transport/link.ts";
 import { openMesh } from "../transport/mesh.ts";
 import { encodeMessage } from "../transport/wire.ts";
 import { Audience } from "./audience.ts";
@@ -22,8 +22,9 @@ import { Member } from "./member.ts";
 import { Membership } from "./membership.ts";
 import { Narrator } from "./narrator.ts";
 import { Notary } from "./notary.ts";
+import { Peering } from "./peering.ts";
 import { listenAddressOf, ownPeer, type Roster } from "./peers_file.ts";
-import { peersOf, problemOf, sketchOf } from "./report.ts";
+import { countersOf, sketchOf, standingOf } from "./report.ts";
 import { Runner } from "./runner.ts";
 import type {
   Acknowledgement,
@@ -55,7 +56,6 @@ const RANDOM: Random = {
   bytes: (length) => crypto.getRandomValues(new Uint8Array(length)),
   below: (bound) => randomInt(bound),
 };
-const DAMAGE_LOG_INTERVAL_MS = 10_000;
 
 /** Throws an `AlephError` if the folder or the address cannot be used. */
 export function openNode(options: NodeOptions): Service {
@@ -69,15 +69,13 @@ class Node implements Service {
   readonly #log: Logger;
   readonly #folder: Folder;
   readonly #runner: Runner;
-  readonly #links: Links;
+  readonly #peering: Peering;
+  readonly #narrator: Narrator;
   readonly #audience = new Audience();
   readonly #notary: Notary;
   readonly #end = Promise.withResolvers<void>();
   /** These follow the store, which is opened anew after a failure. */
   #stored!: { membership: Membership; reader: LogReader; forkers: ReadonlySet<Hex> };
-  #contacts: readonly Contact[] = [];
-  #refused = 0;
-  #damageLoggedAt = -Infinity;
   #stopping = false;
 
   constructor(options: NodeOptions) {
@@ -89,11 +87,11 @@ class Node implements Service {
     const signer = this.#suite = suiteOf(secretKey);
     const listen = options.listen ??
       listenAddressOf(ownPeer(roster, signer.publicKey, "the peers file").url);
-    const narrator = new Narrator(logger);
+    this.#narrator = new Narrator(logger);
     this.#options = options;
     this.#log = logger;
     this.#notary = new Notary(signer, (member, block) => {
-      this.#links.send(member, encodeMessage({ type: "getAttestation", block }));
+      this.#peering.links.send(member, encodeMessage({ type: "getAttestation", block }));
     });
     using undo = new DisposableStack();
     this.#folder = undo.adopt(
@@ -108,7 +106,7 @@ class Node implements Service {
       startMember: (store): Member => this.#startMember(store, recover),
       onFailure: (error): void => this.#failAll(error),
       onRestart: (): void => this.#rejoin(),
-      onFlush: (): void => narrator.observe(this.#engine),
+      onFlush: (): void => this.#narrator.observe(this.#engine),
     });
     recover = false;
     undo.defer(() => runner.abort(stopped()));
@@ -118,7 +116,7 @@ class Node implements Service {
         runner.tell((m) => m.handle({ type: "disconnected", peer })),
       frame: (peer: Hex, frame: Uint8Array): void => runner.tell((m) => m.receive(peer, frame)),
     };
-    this.#links = openMesh({ network, signer, listen, tls, ca, handler, logger });
+    this.#peering = new Peering(openMesh({ network, signer, listen, tls, ca, handler, logger }));
     undo.move();
     this.#rejoin();
   }
@@ -143,9 +141,10 @@ class Node implements Service {
     const repeated = outbox.has(id);
     try {
       this.#audience.checkRoom();
+      this.#stored.membership.checkStaying();
       this.#runner.act((member) => member.handle({ type: "submit", batch, body }));
     } catch (error) {
-      this.#refused++;
+      this.#audience.totals.submissionsRefused++;
       throw error;
     }
     if (!repeated && outbox.has(id)) this.#audience.admitted(id, batch);
@@ -190,50 +189,23 @@ class Node implements Service {
   }
 
   status(): Status {
-    const { view, outbox, catchUpTarget } = this.#engine;
     const { publicKey } = this.#suite;
-    const { failure } = this.#runner;
-    const peers = peersOf(this.#engine, this.#contacts, this.#links);
-    const state = this.#stopping ? "stopped" : failure ? "disk-failure" : this.#engine.state;
-    const problem = state === "disk-failure"
-      ? failure!.message
-      : problemOf(state, peers, view.committee.quorum);
+    const { membership, reader, forkers } = this.#stored;
+    const outage = this.#stopping ? "stopped" : this.#runner.failure;
     return {
-      name: this.#stored.membership.contactOf(publicKey).name,
+      name: membership.contactOf(publicKey).name,
       publicKey,
       network: this.network.name,
       networkId: this.network.id,
       mode: this.#options.mode ?? "default",
-      state,
-      ready: problem === null,
-      problem,
-      epoch: view.epoch,
-      level: view.poset.level,
-      ...this.#stored.reader.extent,
-      catchUpTarget: catchUpTarget ?? null,
-      pendingBytes: outbox.bytes,
-      committee: view.committee.keys,
-      quorum: view.committee.quorum,
-      peers,
-      forkers: [...this.#stored.forkers].sort(),
+      ...standingOf(this.#engine, this.#peering, outage),
+      ...reader.extent,
+      forkers: [...forkers].sort(),
     };
   }
 
   counters(): Counters {
-    const { view, totals } = this.#engine;
-    const { bytesSent, bytesReceived, syncs, syncMs } = this.#runner.member.totals;
-    return {
-      ...this.#audience.totals,
-      submissionsRefused: this.#refused,
-      unitsCreated: totals.unitsCreated,
-      unitsReceived: totals.unitsBefore + view.poset.units.length - totals.unitsCreated,
-      coinTosses: totals.tossesBefore + view.coin.tosses,
-      bytesSent,
-      bytesReceived,
-      diskSyncs: syncs,
-      diskSyncSeconds: syncMs / 1000,
-      orderSeconds: this.#audience.orderSeconds,
-    };
+    return countersOf(this.#runner.member, this.#audience);
   }
 
   sketch(limit: number): PosetSketch {
@@ -261,12 +233,12 @@ class Node implements Service {
     this.#runner.stop(stopped());
     this.#failAll(stopped());
     this.#folder.close();
-    this.#end.resolve(this.#links.close());
+    this.#end.resolve(this.#peering.close());
     return this.stopped;
   }
 
   #openStore(): Store {
-    const onDamage = (error: AlephError): void => this.#logDamage(error);
+    const onDamage = (error: AlephError): void => this.#narrator.damage(error);
     const store = this.#folder.openStore({ retainBytes: this.#options.retainBytes, onDamage });
     this.#stored = {
       membership: new Membership(this.#options.roster, this.#suite.publicKey, store),
@@ -286,8 +258,8 @@ class Node implements Service {
       mode: this.#options.mode ?? "default",
       clock: (): number => performance.now(),
       outlet: {
-        send: (peer, frame): void => this.#links.send(peer, frame),
-        drop: (peer, reason): void => this.#links.drop(peer, reason),
+        send: (peer, frame): void => this.#peering.links.send(peer, frame),
+        drop: (peer, reason): void => this.#peering.links.drop(peer, reason),
         deliver: (delivery, body): void => this.#deliver(delivery, body),
         wantsBodies: (): boolean => this.#audience.watchers.size > 0,
         log: this.#log,
@@ -298,16 +270,13 @@ class Node implements Service {
     return member;
   }
 
-  /** A new member hears of its peers when they connect, so older connections are closed. */
   #rejoin(): void {
-    for (const { publicKey } of this.#contacts) {
-      this.#links.drop(publicKey, "it restarted its store");
-    }
+    this.#peering.dropAll("it restarted its store");
     this.#runner.tell(() => this.#updateContacts());
   }
 
   #updateContacts(): void {
-    this.#links.setContacts(this.#contacts = this.#stored.membership.contacts(this.#engine.view));
+    if (!this.#stopping) this.#peering.update(this.#stored.membership.contacts(this.#engine));
   }
 
   #deliver(delivery: Delivery, body: Uint8Array | undefined): void {
@@ -344,15 +313,9 @@ class Node implements Service {
       void this.#runner.store;
       return read(this.#stored.reader);
     } catch (error) {
-      if (error instanceof AlephError && error.code === "corrupt") this.#logDamage(error);
+      if (error instanceof AlephError && error.code === "corrupt") this.#narrator.damage(error);
       throw error;
     }
-  }
-
-  #logDamage(error: AlephError): void {
-    if (performance.now() < this.#damageLoggedAt + DAMAGE_LOG_INTERVAL_MS) return;
-    this.#damageLoggedAt = performance.now();
-    this.#log("error", error.message);
   }
 }
 

@@ -1,9 +1,12 @@
 /** A node's state in words and numbers. */
+import type { AlephError } from "../base/errors.ts";
 import type { Engine } from "../engine/engine.ts";
 import { sketchUnits } from "../ordering/sketch.ts";
-import type { Contact, Links } from "../transport/link.ts";
+import type { Audience } from "./audience.ts";
+import type { Member } from "./member.ts";
 import type { Membership } from "./membership.ts";
-import type { NodeState, PeerStatus, PosetSketch } from "./service.ts";
+import type { Peering } from "./peering.ts";
+import type { Counters, NodeState, PeerStatus, PosetSketch, Status } from "./service.ts";
 
 const PROBLEMS: Readonly<Record<Exclude<NodeState, "disk-failure" | "active">, string>> = {
   "starting": "it waits for a quorum to say what its key signed before",
@@ -15,7 +18,10 @@ const PROBLEMS: Readonly<Record<Exclude<NodeState, "disk-failure" | "active">, s
   "stopped": "it has stopped",
 };
 
-export function peersOf(engine: Engine, contacts: readonly Contact[], links: Links): PeerStatus[] {
+type Identity = "name" | "publicKey" | "network" | "networkId" | "mode";
+type Stored = "firstIndex" | "logLength" | "logHash" | "forkers";
+
+function peersOf(engine: Engine, { contacts, links }: Peering): PeerStatus[] {
   const { committee, poset } = engine.view;
   return contacts.map(({ name, publicKey, url }) => {
     const member = committee.indexOf(publicKey);
@@ -32,7 +38,7 @@ export function peersOf(engine: Engine, contacts: readonly Contact[], links: Lin
 }
 
 /** Why a node with a working disk is not ready. */
-export function problemOf(
+function problemOf(
   state: Exclude<NodeState, "disk-failure">,
   peers: readonly PeerStatus[],
   quorum: number,
@@ -42,6 +48,47 @@ export function problemOf(
     return `it reaches ${reachable} members, itself included, and a quorum is ${quorum}`;
   }
   return state === "active" ? null : PROBLEMS[state];
+}
+
+/** The part of a status that comes from the engine and its connections. */
+export function standingOf(
+  engine: Engine,
+  peering: Peering,
+  outage: "stopped" | AlephError | undefined,
+): Omit<Status, Identity | Stored> {
+  const { view: { epoch, poset, committee }, outbox, catchUpTarget } = engine;
+  const peers = peersOf(engine, peering);
+  const state = outage === "stopped" ? outage : engine.state;
+  const failed = typeof outage === "object";
+  const problem = failed ? outage.message : problemOf(state, peers, committee.quorum);
+  return {
+    state: failed ? "disk-failure" : state,
+    ready: problem === null,
+    problem,
+    epoch,
+    level: poset.level,
+    catchUpTarget: catchUpTarget ?? null,
+    pendingBytes: outbox.bytes,
+    committee: committee.keys,
+    quorum: committee.quorum,
+    peers,
+  };
+}
+
+export function countersOf(member: Member, audience: Audience): Counters {
+  const { view, totals } = member.engine;
+  const { bytesSent, bytesReceived, syncs, syncMs } = member.totals;
+  return {
+    ...audience.totals,
+    unitsCreated: totals.unitsCreated,
+    unitsReceived: totals.unitsBefore + view.poset.units.length - totals.unitsCreated,
+    coinTosses: totals.tossesBefore + view.coin.tosses,
+    bytesSent,
+    bytesReceived,
+    diskSyncs: syncs,
+    diskSyncSeconds: syncMs / 1000,
+    orderSeconds: audience.orderSeconds,
+  };
 }
 
 export function sketchOf({ view }: Engine, membership: Membership, limit: number): PosetSketch {

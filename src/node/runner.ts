@@ -102,7 +102,10 @@ export class Runner {
     if (this.#immediate !== undefined) clearImmediate(this.#immediate);
     this.#immediate = undefined;
     try {
-      this.#wakeAt(this.#member.flush());
+      const time = this.#member.flush();
+      // A listener may have stopped the node in the middle of the deliveries.
+      if (this.#failure) return;
+      this.#wakeAt(time);
     } catch (error) {
       this.#onError(error);
       if (this.#failure === undefined) throw error;

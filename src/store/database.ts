@@ -39,10 +39,14 @@ const SETTINGS = `
 export const MEND_DAMAGE =
   'stop the node, move its data folder aside and start it with "--recover" to fetch the log again';
 
+const MEND_DISK = "check its free space, limits and permissions";
+
 /** A write or sync failed. Nothing since the last commit may be acted on. */
 export class DiskError extends AlephError {
   constructor(cause: unknown) {
-    super("unavailable", `cannot use the data folder: ${messageOf(cause)}`, { cause });
+    super("unavailable", `cannot use the data folder: ${messageOf(cause)}; ${MEND_DISK}`, {
+      cause,
+    });
   }
 }
 
@@ -121,6 +125,11 @@ export class Database {
 
   commit(): void {
     this.#end("COMMIT");
+  }
+
+  /** Writes the whole write-ahead log into the database, syncs that, and empties the log. */
+  checkpoint(): void {
+    this.all("PRAGMA wal_checkpoint(TRUNCATE)");
   }
 
   /** Forgets all since the last commit, as a crash does. */

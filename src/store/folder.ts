@@ -1,4 +1,5 @@
 /** The data folder: locked, versioned, and bound to one network and key. */
+import { rmSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { type Hex, MiB, utf8 } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
@@ -123,7 +124,7 @@ export class Folder {
     try {
       this.#writeScratch(new Uint8Array(MiB));
     } finally {
-      onDisk(() => Deno.removeSync(join(this.#path, SCRATCH)));
+      onDisk(() => rmSync(join(this.#path, SCRATCH), { force: true }));
     }
   }
 

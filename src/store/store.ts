@@ -94,20 +94,17 @@ export class Store implements Archive {
   }
 
   /**
-   * Clears what a crash left, before the first write. The commit matters by itself: a process killed
-   * inside a sync leaves a transaction that can be read but may not be on disk.
+   * Clears what a crash left, before the first write. A failed or interrupted sync leaves a commit that
+   * can be read but may not be on disk. Linux does not write it at the next sync either, and a power cut
+   * would then take every later commit with it, so the checkpoint writes it again.
    */
   resume(): void {
     const { history } = this;
     history.bodies.trimFiles(history.kept.unpruned, true);
     this.#staging.clearAll();
-    const starts = new Meta<number>(this.#database, "starts", {
-      write: (writer, count) => writer.u48(count),
-      read: (reader) => reader.u48(),
-    });
-    starts.set((starts.value ?? 0) + 1);
     this.#prune();
     this.commit();
+    this.#database.checkpoint();
   }
 
   apply(write: Write): void {

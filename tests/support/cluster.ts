@@ -1,8 +1,15 @@
 /** Helpers for tests on real processes. */
 import assert from "node:assert/strict";
 import { LocalCluster, NodeProcess } from "../../src/node/local_cluster.ts";
+import { selfCommand } from "../../src/node/self.ts";
+import type { NodeState } from "../../src/node/service.ts";
+import { violationsOf } from "../../tools/soak/history.ts";
+import { Traffic } from "../../tools/soak/traffic.ts";
+import { eventually } from "./system.ts";
 
-export { LocalCluster, NodeProcess };
+export { LocalCluster, NodeProcess, Traffic };
+
+export type Four = [NodeProcess, NodeProcess, NodeProcess, NodeProcess];
 
 export interface Entry {
   index: number;
@@ -32,4 +39,55 @@ export async function readLog(node: NodeProcess, from = 0): Promise<Entry[]> {
     if (page.entries.length === 0) return log;
     log.push(...page.entries);
   }
+}
+
+export async function execute([program, ...args]: readonly string[]) {
+  const env = { ALEPH_TOKEN: "" };
+  const { code, stdout, stderr } = await new Deno.Command(program!, { args, env }).output();
+  const decoder = new TextDecoder();
+  return { code, stdout: decoder.decode(stdout), stderr: decoder.decode(stderr) };
+}
+
+/** Runs a command line in a process of its own. */
+export function aleph(...words: string[]) {
+  return execute([...selfCommand(), ...words]);
+}
+
+/** The status and the JSON of an answer that may be a refusal. */
+export async function request(node: NodeProcess, path: string, body?: string | Uint8Array) {
+  const init = body === undefined ? {} : { method: "POST", body: body as BodyInit };
+  const response = await fetch(node.url + path, init);
+  return { ...await response.json(), http: response.status };
+}
+
+export function reach(node: NodeProcess, state: NodeState) {
+  return eventually(`the state ${state}`, async () => {
+    const status = await node.status();
+    assert.equal(status.state, state);
+    return status;
+  });
+}
+
+export function logged(node: NodeProcess, pattern: RegExp) {
+  return eventually("a line in the log", () => {
+    assert.match(node.log, pattern);
+    return true;
+  });
+}
+
+/** Needs traffic, or it takes a second a level. */
+export async function passEpochs(node: NodeProcess, count: number) {
+  const goal = (await node.status()).epoch + count;
+  await eventually(`epoch ${goal}`, async () => (await node.status()).epoch >= goal);
+}
+
+/** Ends the traffic. All running members must hold each acknowledged message once, at its index. */
+export async function assertSound(traffic: Traffic, forkers: string[] = []) {
+  const history = await traffic.history();
+  assert.ok(history.logs[0]!.length > 0);
+  assert.deepEqual(violationsOf(history), forkers.map((key) => `forked: key ${key}`));
+}
+
+export function assertNoWarning({ nodes }: LocalCluster) {
+  assert.deepEqual(nodes.flatMap((node) => node.warnings), []);
 }

@@ -1,0 +1,21 @@
+import assert from "node:assert/strict";
+import manifest from "../../package.json" with { type: "json" };
+import { VERSION } from "../../src/base/version.ts";
+import { systemTest } from "../support/system.ts";
+
+const read = (path: string) => Deno.readTextFile(new URL(`../../${path}`, import.meta.url));
+
+Deno.test("package.json has the product's version", () => {
+  assert.equal(manifest.version, VERSION);
+});
+
+systemTest("the lock file holds no address, and nothing from package.json", async () => {
+  assert.doesNotMatch(await read("deno.lock"), /:\/\/|packageJson/);
+});
+
+systemTest("the package, CI and releases use one version of Deno", async () => {
+  for (const path of ["package.json", ".ci/run", ".github/workflows/release.yml"]) {
+    const [, version] = /(?:deno@|DENO_VERSION=|deno-version: )([\d.]+)/.exec(await read(path))!;
+    assert.equal(version, manifest.optionalDependencies.deno, path);
+  }
+});

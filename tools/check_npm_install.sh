@@ -1,0 +1,41 @@
+#!/usr/bin/env bash
+# Installs the last commit with npm, from a tarball and from a git URL, each in an empty folder,
+# and tries the command and the library there.
+set -euo pipefail
+
+root=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+try_install() {
+  echo "Installing $1"
+  cd "$(mktemp -d "$scratch/user-XXXXXX")"
+  npm install --loglevel=error --prefix . "$1"
+  npx --no -- aleph demo
+  npx --no -- aleph init net --nodes 1 --base-port "$(free_port)" >/dev/null
+  cat >use.ts <<'END'
+import { type LogEntry, startNode } from "aleph";
+
+const files = { peers: "net/peers.json", key: "net/node-0/key.json", data: "data" };
+await using node = await startNode(files);
+await node.submit("hello");
+const [entry]: LogEntry[] = await Array.fromAsync(node.log());
+// @ts-expect-error: this passes only if the types have been found.
+const index: string = entry.index;
+console.log(index, new TextDecoder().decode(entry.data));
+END
+  npx --no -- deno run --check=all --allow-all use.ts | grep -x "0 hello"
+}
+
+free_port() {
+  node -e 'const s = net.createServer().listen(0, "127.0.0.1", () => {
+    console.log(String(s.address().port));
+    s.close();
+  })'
+}
+
+git clone --quiet "$root" "$scratch/aleph"
+(cd "$scratch/aleph" && npm pack --loglevel=error --pack-destination "$scratch")
+try_install "$scratch"/aleph-*.tgz
+try_install "git+file://$scratch/aleph"
+echo "Both installations work."

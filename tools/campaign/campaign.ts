@@ -1,0 +1,203 @@
+/** Rounds of faults, each followed by a healed network, while clients write and read. */
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Status } from "../../src/node/service.ts";
+import { Prng } from "../../src/simulation/prng.ts";
+import { Clients } from "./clients.ts";
+import { connectedQuorum, type Cut, noFaults, type Plan, plans } from "./faults.ts";
+import { check, type History, progressed, type Violation } from "./history.ts";
+import { type Hosts, TWINNED } from "./hosts.ts";
+
+/**
+ * A fault is held until the quorum progresses, so a real stall lasts for any patience. Patience
+ * counts polls and not time, so it stretches when the machine is busy or suspended.
+ */
+const POLL_MS = 200;
+const PATIENCE_POLLS = 600;
+const TWIN_START_POLLS = 50;
+
+/** Some rounds outlast the 10 s after which a silent peer is dropped. */
+const ROUND_MS = [1000, 2000, 4000, 6000, 13_000];
+
+export interface Summary {
+  readonly rounds: number;
+  /** How many rounds had each kind. */
+  readonly faults: Readonly<Record<string, number>>;
+  readonly epochs: number;
+  readonly sent: number;
+  readonly acknowledged: number;
+  readonly entries: number;
+  readonly progressChecks: number;
+  readonly longestWaitSeconds: number;
+  readonly twinForked: boolean;
+  readonly violations: readonly Violation[];
+}
+
+export class Campaign {
+  readonly #hosts: Hosts;
+  readonly #history: History;
+  readonly #seed: number;
+  readonly #timing: Prng;
+  #epoch = 0;
+  #longestWaitMs = 0;
+
+  constructor(hosts: Hosts, history: History, seed: number) {
+    this.#hosts = hosts;
+    this.#history = history;
+    this.#seed = seed;
+    this.#timing = new Prng(seed, 1);
+  }
+
+  /** Stops at the first round with a violation. */
+  async run(minutes: number, report: (line: string) => void): Promise<Summary> {
+    const history = this.#history;
+    const clients = new Clients(this.#hosts, history, this.#seed);
+    const start = performance.now();
+    const faults: Record<string, number> = {};
+    const acknowledged = (): number => history.writes.filter((w) => w.ordered || w.accepted).length;
+    let rounds = 0;
+    for (const plan of plans(new Prng(this.#seed), this.#hosts.members)) {
+      const seconds = Math.round((performance.now() - start) / 1000);
+      if (seconds >= 60 * minutes || check(history).length > 0) break;
+      report(`${seconds} s, epoch ${this.#epoch}, ${acknowledged()} acknowledged: ${said(plan)}`);
+      for (const kind of plan.kinds) faults[kind] = (faults[kind] ?? 0) + 1;
+      rounds++;
+      await this.#round(plan);
+    }
+    await clients.stop();
+    if (check(history).length === 0) await this.#readFinalLogs(clients);
+    return {
+      rounds,
+      faults,
+      epochs: this.#epoch,
+      sent: history.writes.length,
+      acknowledged: acknowledged(),
+      entries: history.finalLogs?.[0]?.length ?? 0,
+      progressChecks: history.windows.length,
+      longestWaitSeconds: Math.round(this.#longestWaitMs / 100) / 10,
+      twinForked: history.forkers.includes(TWINNED),
+      violations: check(history),
+    };
+  }
+
+  async #round(plan: Plan): Promise<void> {
+    const hosts = this.#hosts;
+    if (plan.twinCuts) await this.#startTwin();
+    await this.#shape(plan);
+    for (const member of plan.paused) hosts.signal(member, "SIGSTOP");
+    await Promise.all(plan.killed.map((member) => hosts.kill(member)));
+    const over = new AbortController();
+    const flapping = this.#flap(plan, over.signal);
+    const [moved] = await Promise.all([this.#demand(plan), sleep(this.#timing.pick(ROUND_MS))]);
+    over.abort();
+    await flapping;
+    if (!moved) return;
+
+    await hosts.kill(hosts.twin);
+    await this.#shape(noFaults());
+    for (const member of plan.paused) hosts.signal(member, "SIGCONT");
+    for (const member of plan.killed) hosts.start(member);
+    if (!await this.#demand(noFaults(), `none, after ${said(plan)}`)) return;
+    // A twin's last unit may come to light late, so its member counts as faulty for a whole epoch.
+    await this.#poll(() => true);
+    const epoch = this.#epoch + (plan.twinCuts ? 1 : 0);
+    await this.#await(
+      "all members to be ready",
+      (all) => all.every((s) => s.ready && s.epoch >= epoch),
+    );
+  }
+
+  /** The original is cut off meanwhile, or the twin would see its new units and never sign. */
+  async #startTwin(): Promise<void> {
+    const hosts = this.#hosts;
+    if (this.#history.twinned.length === 0) this.#history.twinned.push(TWINNED);
+    await this.#filter(
+      hosts.members.filter((member) => member !== TWINNED)
+        .flatMap((other) => [{ from: other, to: TWINNED }, { from: TWINNED, to: other }]),
+      0,
+    );
+    hosts.start(hosts.twin);
+    for (let poll = 0; poll < TWIN_START_POLLS; poll++, await sleep(POLL_MS)) {
+      if ((await hosts.status(hosts.twin))?.state === "active") return;
+    }
+  }
+
+  async #shape({ cuts, twinCuts = [], lossPercent, delay }: Plan): Promise<void> {
+    const { network } = this.#hosts;
+    await this.#filter([...cuts, ...twinCuts], lossPercent);
+    await Promise.all(network.hosts.map((host) => network.delay(host, delay)));
+  }
+
+  async #filter(cuts: readonly Cut[], lossPercent: number): Promise<void> {
+    const { network } = this.#hosts;
+    await Promise.all(network.hosts.map((host) => {
+      const deaf = cuts.filter(({ to }) => to === host).map(({ from }) => from);
+      return network.filter(host, deaf, lossPercent);
+    }));
+  }
+
+  async #flap(plan: Plan, over: AbortSignal): Promise<void> {
+    const { cuts, twinCuts = [], flapping, lossPercent } = plan;
+    for (let down = true; flapping.length > 0 && !over.aborted; down = !down) {
+      await this.#filter([...cuts, ...twinCuts, ...down ? flapping : []], lossPercent);
+      await sleep(100 + this.#timing.below(1200));
+    }
+  }
+
+  /** Waits for the progress that is due under a plan, and says whether it came. */
+  async #demand(plan: Plan, faults: string = said(plan)): Promise<boolean> {
+    const members = connectedQuorum(plan, this.#hosts.members);
+    if (members === undefined) return true;
+    const from = performance.now();
+    const window = { faults, members, healed: plan.kinds.length === 0, from, to: from };
+    let moved = false;
+    for (let poll = 0; poll < PATIENCE_POLLS && !moved && !this.#troubled(); poll++) {
+      await sleep(POLL_MS);
+      window.to = performance.now();
+      moved = progressed(this.#history, window);
+    }
+    if (!this.#troubled()) this.#history.windows.push(window);
+    this.#longestWaitMs = Math.max(this.#longestWaitMs, window.to - from);
+    return moved;
+  }
+
+  #troubled(): boolean {
+    return this.#history.incidents.length > 0;
+  }
+
+  /** Takes note of every member's status, and gives them if they all answer and `good` agrees. */
+  async #poll(good: (all: Status[]) => boolean): Promise<Status[] | undefined> {
+    const { keys, members } = this.#hosts;
+    const all = (await this.#hosts.statuses()).filter((status) => status !== undefined);
+    const { forkers } = this.#history;
+    for (const status of all) {
+      this.#epoch = Math.max(this.#epoch, status.epoch);
+      forkers.push(
+        ...status.forkers.map((k) => keys.indexOf(k)).filter((m) => !forkers.includes(m)),
+      );
+    }
+    return all.length === members.length && good(all) ? all : undefined;
+  }
+
+  async #await(what: string, good: (all: Status[]) => boolean): Promise<Status[] | undefined> {
+    for (let poll = 0; poll < PATIENCE_POLLS && !this.#troubled(); poll++, await sleep(POLL_MS)) {
+      const all = await this.#poll(good);
+      if (all !== undefined) return all;
+    }
+    this.#history.incidents.push(`gave up waiting for ${what}`);
+  }
+
+  async #readFinalLogs(clients: Clients): Promise<void> {
+    const all = await this.#await(
+      "one log with nothing pending",
+      (all) => all.every((s) => s.pendingBytes === 0 && s.logHash === all[0]!.logHash),
+    );
+    if (all === undefined) return;
+    this.#history.finalLogs = await Promise.all(
+      all.map(({ logLength }, member) => clients.wholeLog(member, logLength)),
+    );
+  }
+}
+
+function said({ notes }: Plan): string {
+  return notes.join("; ");
+}

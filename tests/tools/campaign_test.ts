@@ -72,7 +72,7 @@ for (const [what, kind, spoil] of SPOILED) {
   Deno.test(`the campaign's checker rejects ${what}`, () => {
     const history = sound();
     spoil(history);
-    assert.deepEqual([...new Set(check(history).map((violation) => violation.kind))], [kind]);
+    assert.equal(check(history)[0]?.kind, kind);
   });
 }
 

@@ -1,0 +1,233 @@
+/** Every parser of untrusted input, with what stands directly behind it. */
+import type { Api, Call } from "../../src/api/call.ts";
+import { entriesOf } from "../../src/api/entries.ts";
+import { decodeLogPage, encodeLogPage } from "../../src/api/log_page.ts";
+import { checkReceipt } from "../../src/api/receipt_check.ts";
+import { postBatch } from "../../src/api/submit_routes.ts";
+import { concat, equalBytes } from "../../src/base/bytes.ts";
+import { AlephError, invariant } from "../../src/base/errors.ts";
+import { tagged } from "../../src/crypto/hash.ts";
+import { SIGNATURE_LENGTH } from "../../src/crypto/suite.ts";
+import { openApproval, signApproval } from "../../src/node/approval.ts";
+import { decodeText } from "../../src/node/config_file.ts";
+import { formatKeyFile, parseKeyFile } from "../../src/node/key_file.ts";
+import { parsePeersFile } from "../../src/node/peers_file.ts";
+import { checkPosetFile } from "../../src/ordering/poset_file.ts";
+import { replay } from "../../src/ordering/replay.ts";
+import { countMessages, packMessages, unpackMessages } from "../../src/poset/batch.ts";
+import { decodeHeader, signHeader } from "../../src/poset/header.ts";
+import type { Prng } from "../../src/simulation/prng.ts";
+import { Handshake } from "../../src/transport/handshake.ts";
+import { MAX_HANDSHAKE_BYTES } from "../../src/transport/socket.ts";
+import { decodeClose, FrameParser, Opcode } from "../../src/transport/websocket_frames.ts";
+import * as upgrade from "../../src/transport/websocket_upgrade.ts";
+import { decodeMessage, encodeMessage } from "../../src/transport/wire.ts";
+import { approval, draft } from "../../tests/support/arbitraries.ts";
+import { fixedCommittee } from "../../tests/support/committee.ts";
+import { clientFrame } from "../../tests/support/raw_client.ts";
+import { EngineTarget } from "./engine_target.ts";
+import type { Target } from "./harness.ts";
+import { binarySample, jsonSample, mutate, type Sample, wordSample } from "./mutation.ts";
+import * as valid from "./samples.ts";
+
+const { FOUNDER, NETWORK, NEWCOMER } = valid;
+
+/** Each sample must be accepted as it is, or its mutants would all stop at the same check. */
+function mutating(prng: Prng, samples: readonly Sample[], parse: Target["parse"]): Target {
+  for (const { bytes } of samples) parse(bytes);
+  return { next: (): Uint8Array => mutate(prng.pick(samples), prng), parse };
+}
+
+/** Costly samples are drawn less often. */
+function mostly(common: Sample, rare: Sample): Sample[] {
+  return [...Array<Sample>(49).fill(common), rare];
+}
+
+function incomplete(): never {
+  throw new AlephError("invalid", "the input ends too early");
+}
+
+async function unit(prng: Prng): Promise<Target> {
+  const epoch = fixedCommittee(4);
+  const headers = (await valid.drawn(draft, prng)).map((d) =>
+    signHeader(d, epoch.genesis, FOUNDER).bytes
+  );
+  return mutating(prng, headers.map(binarySample), (input) => decodeHeader(input, epoch));
+}
+
+async function wire(prng: Prng): Promise<Target> {
+  return mutating(prng, await valid.wireSamples(prng), (input) => {
+    const again = concat(encodeMessage(decodeMessage(input)));
+    invariant(equalBytes(again, input), "a message has one encoding");
+  });
+}
+
+/** The stream arrives in pieces of any size. */
+function frames(prng: Prng): Target {
+  const streams = [[0x82], [0x02, 0x89, 0x00, 0x80], [0x8a, 0x82, 0x88]].flatMap((firsts) =>
+    [2, 125, 200].map((size) =>
+      concat(
+        firsts.map((first) =>
+          clientFrame(first, prng.bytes(first >= 0x88 ? 2 : size), size === 2 ? 0x7f010203 : 0)
+        ),
+      )
+    )
+  );
+  const long = Uint8Array.of(0x82, 0xff, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 7);
+  return mutating(prng, [...streams, long].map(binarySample), (input) => {
+    const parser = new FrameParser(MAX_HANDSHAKE_BYTES, true);
+    let messages = 0;
+    for (let at = 0; at < input.length;) {
+      const space = parser.space();
+      const piece = input.subarray(at, at + Math.min(space.length, prng.between(1, 300)));
+      space.set(piece);
+      parser.filled(piece.length);
+      at += piece.length;
+      for (let message; (message = parser.next()); messages++) {
+        if (message.opcode === Opcode.close) decodeClose(message.payload);
+      }
+    }
+    if (messages === 0) incomplete();
+  });
+}
+
+function upgrades(prng: Prng): Target {
+  const key = prng.bytes(16).toBase64();
+  const request = upgrade.upgradeRequest(new URL("ws://127.0.0.1:7100/a?b"), key);
+  const response = upgrade.upgradeResponse(upgrade.parseHead(request)!);
+  return mutating(prng, [request, response].map(wordSample), (input) => {
+    const head = upgrade.parseHead(input) ?? incomplete();
+    if (input[0] === response[0]) upgrade.checkUpgradeResponse(head, key);
+    else upgrade.upgradeResponse(head);
+  });
+}
+
+/** An input is a hello and a proof. Most go to a listener that has had no hello yet. */
+function handshake(prng: Prng): Target {
+  const hello = {
+    network: NETWORK,
+    nonce: "01".repeat(32),
+    session: "02".repeat(16),
+    probe: false,
+  };
+  const dialler = new Handshake(NEWCOMER, hello, FOUNDER.publicKey);
+  const [opening] = dialler.start();
+  const [answer, ownProof] = new Handshake(FOUNDER, hello).receive(opening!).send;
+  dialler.receive(answer!);
+  const [proof] = dialler.receive(ownProof!).send;
+  // What this side signs is not parsed, and would take most of the time.
+  const [listening, dialling] = [FOUNDER, NEWCOMER].map((s) => ({ ...s, sign: () => proof! }));
+  const samples = [concat([opening!, proof!]), concat([answer!, ownProof!])].map(binarySample);
+  return mutating(prng, mostly(samples[1]!, samples[0]!), (input) => {
+    const cut = Math.max(0, input.length - SIGNATURE_LENGTH);
+    const listens = input[7] === opening![7];
+    const side = listens
+      ? new Handshake(listening!, hello)
+      : new Handshake(dialling!, hello, FOUNDER.publicKey);
+    side.receive(input.subarray(0, cut));
+    side.receive(input.subarray(cut));
+  });
+}
+
+function checkBatch(body: Uint8Array): void {
+  const count = countMessages(body);
+  invariant(unpackMessages(body).length === count, "a batch unpacks as it was counted");
+}
+
+/** The route's own decoding, with the waiting around it taken out. */
+function postJson(body: Uint8Array): void {
+  let refusal: unknown;
+  const within = (_: number, work: () => void): Promise<never> => {
+    try {
+      work();
+    } catch (error) {
+      refusal = error;
+    }
+    return new Promise(() => {});
+  };
+  const withBody = (_: unknown, __: unknown, use: (body: Uint8Array) => void): void => use(body);
+  const api = { service: { submit: checkBatch }, intake: { withBody }, deadlines: { within } };
+  const call = {
+    request: { headers: new Map([["content-type", "application/json"]]) },
+    query: { choice: (_: string, fallback: string): string => fallback },
+  };
+  postBatch({ ...api, limits: {} } as unknown as Api, call as unknown as Call);
+  if (refusal !== undefined) throw refusal;
+}
+
+function jsonBatch(prng: Prng): Target {
+  const texts = valid.MESSAGE_LISTS
+    .map((list) => JSON.stringify({ messages: list.map((message) => message.toBase64()) }));
+  return mutating(prng, texts.map(jsonSample), postJson);
+}
+
+/** Mutants are signed again, since the signature is checked before anything is read. */
+async function approvals(prng: Prng): Promise<Target> {
+  const contents = (await valid.drawn(approval, prng))
+    .map((value) => binarySample(signApproval(value, FOUNDER).slice(0, -SIGNATURE_LENGTH)));
+  return {
+    next(): Uint8Array {
+      const content = mutate(prng.pick(contents), prng);
+      return concat([content, FOUNDER.sign(tagged("approval").bytes(content).finish())]);
+    },
+    parse: (input): void => void openApproval(input, FOUNDER.publicKey),
+  };
+}
+
+function peersFile(prng: Prng): Target {
+  const entry = (name: string, url: string, publicKey: string): string =>
+    JSON.stringify({ name, url, publicKey });
+  const first = entry("a", "ws://localhost:7100/", FOUNDER.publicKey);
+  const second = entry("b", "wss://[::1]:7101/p?q", `0x${NEWCOMER.publicKey.toUpperCase()}`);
+  const small = `{"network":"fuzz","peers":[${first}]}`;
+  const full = `// ours\r\n{"network":"fuzz","epochUnits":64,"peers":[${first},${second},],` +
+    `"founders":["${FOUNDER.publicKey}"]}`;
+  const samples = mostly(jsonSample(small), jsonSample(full));
+  return mutating(prng, samples, (input) => parsePeersFile(input, "peers.json"));
+}
+
+function posetFile(prng: Prng): Target {
+  const samples = mostly(jsonSample(valid.posetText(2, 3)), jsonSample(valid.posetText(4, 8)));
+  return mutating(prng, samples, (input) => {
+    let json: unknown;
+    try {
+      json = JSON.parse(decodeText(input));
+    } catch {
+      throw new AlephError("invalid", "it is not JSON");
+    }
+    replay(checkPosetFile(json));
+  });
+}
+
+export const TARGETS: Readonly<Record<string, (prng: Prng) => Target | Promise<Target>>> = {
+  "unit": unit,
+  "wire": wire,
+  "engine": async (prng) => new EngineTarget(prng, await valid.wireSamples(prng)),
+  "frames": frames,
+  "upgrade": upgrades,
+  "handshake": handshake,
+  "batch": (prng) =>
+    mutating(prng, valid.MESSAGE_LISTS.map(packMessages).map(binarySample), checkBatch),
+  "json-batch": jsonBatch,
+  "log-page": (prng) =>
+    mutating(
+      prng,
+      [1, 3].map((count) => binarySample(encodeLogPage(valid.BATCHES.slice(0, count)))),
+      (input) => [...entriesOf(decodeLogPage(input, 0), 0)],
+    ),
+  "approval": approvals,
+  "receipt": (prng) =>
+    mutating(
+      prng,
+      [false, false, false, true].map(valid.receiptText).map(jsonSample),
+      (input) => checkReceipt(decodeText(input), NETWORK),
+    ),
+  "key-file": (prng) =>
+    mutating(
+      prng,
+      [jsonSample(formatKeyFile(valid.SECRET))],
+      (input) => parseKeyFile(input, "key.json"),
+    ),
+  "peers-file": peersFile,
+  "poset-file": posetFile,
+};

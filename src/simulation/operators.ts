@@ -1,4 +1,5 @@
 import type { Committee } from "../crypto/committee.ts";
+import type { View } from "../engine/view.ts";
 import type { Machine } from "./machine.ts";
 import type { Observer, World } from "./world.ts";
 
@@ -8,6 +9,7 @@ export class Operators implements Observer {
   readonly #committees: readonly Committee[];
   readonly #world: World;
   readonly #handed = new Map<Machine, Committee>();
+  readonly #generations = new WeakMap<View, number>();
 
   constructor(world: World) {
     const { plan: { changes }, network } = world;
@@ -22,7 +24,10 @@ export class Operators implements Observer {
 
   /** How many of the plan's changes a machine has seen. */
   generationOf(machine: Machine): number {
-    return machine.store.handovers(0, -1).length;
+    const { view } = machine.engine;
+    const generation = this.#generations.get(view) ?? machine.store.handovers(0, -1).length;
+    this.#generations.set(view, generation);
+    return generation;
   }
 
   started(machine: Machine): void {

@@ -2,14 +2,23 @@
 import { KiB } from "../base/bytes.ts";
 import { faultyOf } from "../crypto/committee.ts";
 import type { Settings } from "../crypto/network.ts";
-import { type ConductName, CONDUCTS, type Fault, type Plan, range, type Traitor } from "./plan.ts";
+import {
+  calmPlan,
+  type ConductName,
+  CONDUCTS,
+  type Fault,
+  type Plan,
+  range,
+  type Traitor,
+} from "./plan.ts";
 import { Prng } from "./prng.ts";
 
 /** By committee size from 1. A run costs about N³, and 4 and 7 are the tightest for their f. */
-const SIZE_WEIGHTS = [8, 8, 8, 100, 14, 8, 30, 2, 2, 4, 1, 1, 2];
+const SIZE_WEIGHTS = [10, 10, 10, 110, 14, 6, 24, 2, 2, 3, 1, 1, 2];
 const SIZES = SIZE_WEIGHTS.flatMap((weight, i) => new Array<number>(weight).fill(i + 1));
 
 const COIN_CONDUCTS: readonly ConductName[] = ["cheating-dealer", "forged-shares"];
+const HISTORY_CONDUCTS: readonly ConductName[] = ["false-history", "false-history", "withholding"];
 const FORKING_CONDUCTS: readonly ConductName[] = ["equivocating", "hidden-branches", "sponsoring"];
 
 function randomSettings(random: Prng, members: number): Partial<Settings> {
@@ -59,45 +68,99 @@ function randomLoss(random: Prng, node: number, duration: number): Fault[] {
   return random.chance(0.5) ? [lose] : [{ type: "backup", at: at * random.fraction(), node }, lose];
 }
 
-export function randomPlan(seed: number, size?: number): Plan {
-  const random = new Prng(seed);
-  const drawn = random.pick(SIZES);
-  const members = size ?? drawn;
-  const steered = members >= 4 && random.chance(0.1);
-  const duration = random.between(8, members <= 4 ? 70 : members <= 7 ? 40 : 20);
-  const changes = !steered && random.chance(0.1) ? randomChanges(random, members, duration) : [];
-  const faults = range(steered ? 0 : random.pick([0, 1, 2, 4, 8]))
+function randomTraitor(random: Prng, node: number, conducts: readonly ConductName[]): Traitor {
+  const conduct = random.pick(conducts);
+  const floods = (conduct === "dangling" || conduct === "variants") && random.chance(0.1);
+  return { node, conduct, volume: floods ? 1100 : random.between(2, 24) };
+}
+
+/** A little of everything. */
+function mixedPlan(random: Prng, seed: number, members: number): Plan {
+  const small = members <= 7;
+  const duration = random.between(6, members <= 4 ? 50 : small ? 26 : 12);
+  const changing = random.chance(members <= 5 ? 0.08 : 0.02);
+  const changes = changing ? randomChanges(random, members, duration) : [];
+  const faults = range(random.pick([0, 1, 2, 4, 8]))
     .flatMap(() => randomFault(random, members, duration));
 
   // A member that loses its disk counts towards f, in the smallest committee of the run.
   const tolerated = faultyOf(Math.min(members, ...changes.map(({ nodes }) => nodes.length)));
   const spoilt = random.chance(0.7) ? tolerated : random.between(0, tolerated);
-  const conducts = steered ? COIN_CONDUCTS : random.chance(0.3) ? FORKING_CONDUCTS : CONDUCTS;
+  const conducts = random.chance(0.3) ? FORKING_CONDUCTS : CONDUCTS;
   const traitors: Traitor[] = [];
   for (const node of random.shuffled(range(members)).slice(0, spoilt)) {
-    if (!steered && random.chance(0.2)) faults.push(...randomLoss(random, node, duration));
-    else traitors.push({ node, conduct: random.pick(conducts), volume: random.between(2, 24) });
+    if (random.chance(0.2)) faults.push(...randomLoss(random, node, duration));
+    else traitors.push(randomTraitor(random, node, conducts));
   }
 
-  const paper = steered ? 0 : random.pick([0, 0, 0, 0, 0, 0, 0, 0.4, 1]);
+  const paper = random.chance(small ? 0.18 : 0.08) ? random.pick([0.4, 1]) : 0;
   const pruning = random.pick([0, 0, 0, 0.7, 1]);
   return {
     seed,
     members,
     modes: range(members).map(() => random.chance(paper) ? "paper" : "default"),
-    realCryptography: random.chance(members <= 4 ? 0.02 : 0.005),
-    settings: steered ? {} : randomSettings(random, members),
+    realCryptography: random.chance(members <= 4 ? 0.015 : 0.003),
+    settings: randomSettings(random, members),
     retainBytes: range(members).map(() => random.chance(pruning) ? random.between(1, 100) : 0),
-    delayMs: random.pick([1, 10, 10, 40, 150]),
+    delayMs: random.pick([1, 10, 40, 40, 150]),
     jitter: random.pick([0, 0.3, 0.6, 1, 1.5]),
     grain: random.pick([0, 0.25, 0.5, 0.5, 1]),
     spread: random.pick([0, 0, 0.3, 0.8]),
-    disorder: steered ? 0 : random.pick([0, 0, 0, 0.02, 0.2]),
-    steered,
+    disorder: random.pick([0, 0, 0, 0.02, 0.2]),
+    steered: false,
     duration,
     batches: random.between(1, duration >> 1),
     faults,
     traitors,
     changes,
   };
+}
+
+/** The scheduler forces coin tosses, and the traitors spoil the coins. */
+function steeredPlan(random: Prng, mixed: Plan): Plan {
+  const { seed, members, duration, realCryptography } = mixed;
+  const traitors = range(faultyOf(members))
+    .map((node) => randomTraitor(random, node, COIN_CONDUCTS));
+  const rest = { seed, realCryptography, traitors, duration: duration + 8, batches: 3, grain: 1 };
+  return calmPlan(members, { ...rest, steered: true });
+}
+
+/** Short epochs on a fast network, of which one member misses several. */
+function stragglerPlan(random: Prng, mixed: Plan): Plan {
+  const { members, changes, faults, traitors } = mixed;
+  const duration = random.between(50, members <= 5 ? 130 : 70);
+  const node = traitors.length > 0 ? (traitors[0]!.node + 1) % members : random.below(members);
+  const absence = { at: random.between(2, 20), for: duration * (0.6 + 0.4 * random.fraction()) };
+  const away: Fault = random.pick([
+    { type: "crash", node, fuse: random.below(8), ...absence },
+    { type: random.pick(["isolate", "mute", "deafen"] as const), nodes: [node], ...absence },
+  ]);
+  const stretch = duration / mixed.duration;
+  return {
+    ...mixed,
+    modes: ["default"],
+    realCryptography: false,
+    settings: { ...mixed.settings, epochUnits: members, duplicateWindow: random.between(1, 30) },
+    retainBytes: range(members).map(() => random.chance(0.8) ? 1 : 0),
+    delayMs: 40,
+    jitter: random.pick([0, 0.3]),
+    grain: 1,
+    spread: 0,
+    duration,
+    batches: duration >> 1,
+    faults: [away, ...faults.map((fault) => ({ ...fault, at: fault.at * stretch }))],
+    // The others need these to form a quorum without the straggler.
+    traitors: traitors.map(({ node }) => randomTraitor(random, node, HISTORY_CONDUCTS)),
+    changes: changes.map(({ at, nodes }) => ({ at: at * stretch, nodes })),
+  };
+}
+
+export function randomPlan(seed: number, size?: number): Plan {
+  const random = new Prng(seed);
+  const drawn = random.pick(SIZES);
+  const members = size ?? drawn;
+  const mixed = mixedPlan(random, seed, members);
+  const kind = random.fraction();
+  if (members >= 4 && kind < 0.08) return steeredPlan(random, mixed);
+  return kind > (members <= 5 ? 0.9 : 0.98) ? stragglerPlan(random, mixed) : mixed;
 }

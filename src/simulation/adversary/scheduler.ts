@@ -43,6 +43,8 @@ export class Scheduler {
   readonly #random: Prng;
   readonly #pushed = new WeakMap<Uint8Array, number>();
   readonly #ballots = new Map<Unit, Ballot>();
+  /** By candidate, level and the number of primes there. */
+  readonly #coins = new Map<string, Bit | undefined>();
 
   constructor(world: World, views: ViewCheck) {
     this.#world = world;
@@ -167,7 +169,9 @@ export class Scheduler {
     }
     if (round % 3 === 0) {
       if (vote === undefined) return 2;
-      const coin = this.#coin(candidate, draft.level, union);
+      const key = `${candidate.hash} ${draft.level} ${votes.length}`;
+      if (!this.#coins.has(key)) this.#coins.set(key, this.#coin(candidate, draft.level, union));
+      const coin = this.#coins.get(key);
       return vote !== coin && same < spare ? 4 : -4 - same;
     }
     // A quorum for one value lets it survive, and one dissent lets others miss it.

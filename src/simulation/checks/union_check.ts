@@ -91,8 +91,9 @@ function checkValidation({ poset }: Union): void {
 
 /** A creator's exclusive batches in one epoch's log are those of one chain, in its order. */
 function checkExclusives({ poset, committee, epoch }: Union, blocks: readonly Block[]): void {
-  const placements = blocks.filter(({ header }) => header.epoch === epoch)
-    .flatMap((block) => block.placements).filter(({ batch }) => batch.exclusive);
+  const placements = blocks.flatMap((block) => block.placements).filter(({ batch }) =>
+    batch.exclusive
+  );
   for (const key of new Set(placements.map(({ creator }) => creator))) {
     const logged = placements.filter(({ creator }) => creator === key)
       .map(({ batch }) => batchId(batch, key));
@@ -123,7 +124,10 @@ export function checkUnion(
   const decisions = checkVotes(union);
   checkStructure(union);
   if (hasFork(union)) checkValidation(union);
-  checkExclusives(union, blocks);
+  // A committee of one can end an epoch within a flush, before its last units are gathered.
+  const isGathered = ({ header }: Block): boolean =>
+    header.epoch === union.epoch && header.level <= chosen.length;
+  checkExclusives(union, blocks.filter(isGathered));
   union.settle();
   const place = chosen.findIndex((hash, i) => union.timing.units[i]?.hash !== hash);
   if (place >= 0) {

@@ -9,7 +9,7 @@ import { Simulation } from "./simulation.ts";
 
 export const MESSAGE_BYTES = 256;
 /** Until then members measure the network, and nothing is counted. */
-const WARM_UP = 16;
+const WARM_UP = 10;
 
 /** Sums, so that runs can be added up. */
 export interface Tally {
@@ -67,7 +67,7 @@ export function measure(plan: Plan, into: Measurement): void {
   const random = new Prng(plan.seed, 6);
   const now = (): number => world.agenda.now / plan.delayMs;
   const timed = new Map<Hex, Timed>();
-  const stop = plan.duration - (plan.modes.includes("paper") ? 0 : 8);
+  const stop = plan.duration - 2;
   for (const machine of world.honest) {
     for (let time = 0; time < plan.duration; time++) {
       world.at(time + random.fraction(), () => {

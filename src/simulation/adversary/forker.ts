@@ -97,8 +97,8 @@ export class Forker implements Conduct {
     const { audience } = branch;
     if (variants > 0 && (branch.tip?.height ?? -1) + 1 === this.#variantsAt) {
       this.#variantsAt = -1;
-      const headers = range(variants).map((i) =>
-        forger.sign(parents, { batches: [world.pack([Uint8Array.of(i)], true).batch] })
+      const headers = range(variants).map(() =>
+        forger.sign(parents, { batches: [world.pack([random.bytes(8)], true).batch] })
       );
       for (const peer of audience) forger.show(peer, random.shuffled(headers));
     }

@@ -1,0 +1,20 @@
+import assert from "node:assert/strict";
+import { calmPlan, type Fault, range } from "../../src/simulation/plan.ts";
+import { Simulation } from "../../src/simulation/simulation.ts";
+import { assertEachOnce, pass, steadyLoad } from "../support/simulation.ts";
+
+for (const members of [1, 4, 7]) {
+  Deno.test(`F6: power fails everywhere, and all that was acknowledged survives (N = ${members})`, () => {
+    // Each blackout strikes each member at another point of a flush.
+    const faults = range(5).flatMap((i) =>
+      range(members).map((node): Fault => (
+        { type: "crash", node, at: 6 + 10 * i, fuse: (3 * i + node) % (members + 4), for: 3 }
+      ))
+    );
+    const settings = { epochUnits: 4 * members };
+    using run = new Simulation(calmPlan(members, { faults, settings, duration: 60, batches: 0 }));
+    const acknowledged = steadyLoad(run, range(members), 1);
+    assert.ok(pass(run).reached.crash >= 3 * members);
+    assertEachOnce(run, acknowledged);
+  });
+}

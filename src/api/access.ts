@@ -40,9 +40,10 @@ export class Access {
   }
 
   /** Keeps out web pages: those of another origin, and those that rebind their name to loopback. */
-  checkSite(headers: Headers): void {
-    const host = headers.get("host");
-    if (this.#digest === undefined && host !== null && !isLoopback(hostnameOf(host))) {
+  checkSite({ headers, url }: Request): void {
+    // HTTP/2, which browsers choose over TLS, has no Host: the name is in the URL alone.
+    const host = headers.get("host") ?? url.split("/", 3)[2]!;
+    if (this.#digest === undefined && !isLoopback(hostnameOf(host))) {
       throw new AlephError(
         "forbidden",
         "without a token this API answers only to localhost, 127.0.0.1 and [::1]; " +
@@ -51,8 +52,8 @@ export class Access {
     }
     const origin = headers.get("origin")?.toLowerCase();
     if (origin === undefined) return;
-    const own = host?.toLowerCase();
-    if (own !== undefined && (origin === `http://${own}` || origin === `https://${own}`)) return;
+    const own = host.toLowerCase();
+    if (origin === `http://${own}` || origin === `https://${own}`) return;
     throw new AlephError(
       "forbidden",
       "pages of another origin may not use this API; call it from your own server",

@@ -106,7 +106,9 @@ export class Intake {
    */
   async discard(request: Request): Promise<void> {
     const unsent = !request.bodyUsed && request.headers.has("expect");
-    if (unsent || request.body === null || request.body.locked) return;
+    // Deno 2.9 buffers a chunked body's trailer without limit, for as long as the body is read.
+    const unbounded = !request.bodyUsed && request.headers.has("transfer-encoding");
+    if (unsent || unbounded || request.body === null || request.body.locked) return;
     if (this.#discards >= MAX_DISCARDS) return;
     this.#discards++;
     let left = DISCARD_BYTES;

@@ -31,13 +31,22 @@ export interface ApiServer {
 /** How long the last answers get to reach their sockets. */
 const FLUSH_MS = 50;
 const CLOSE_MS = 1000;
+const RELISTEN_MS = 1000;
 
 /** Serves a node's HTTP API. Throws an `AlephError` if the options are unsafe or it cannot listen. */
 export function serveApi(service: Service, options: ApiOptions): ApiServer {
   const { address, token, tls, logger } = options;
   const access = new Access(address.hostname, token);
   const closed = new AbortController();
-  const server = listen(options, closed.signal, (request) => answer(api, request, logger));
+  const handler = (request: Request): Promise<Response> => answer(api, request, logger);
+  const server = listen(options, closed.signal, handler);
+  const bound = { ...address, port: server.addr.port };
+  const finished = keepServing(
+    server,
+    () => listen({ ...options, address: bound }, closed.signal, handler),
+    closed.signal,
+    logger,
+  );
   const limits = { ...LIMITS, ...options.limits };
   const deadlines = new Deadlines();
   const intake = new Intake(limits, deadlines);
@@ -53,12 +62,12 @@ export function serveApi(service: Service, options: ApiOptions): ApiServer {
     closed.abort();
     await new Promise<void>((resolve) => {
       const timer = setTimeout(resolve, CLOSE_MS);
-      server.finished.finally(() => clearTimeout(timer)).then(resolve, () => resolve());
+      finished.finally(() => clearTimeout(timer)).then(resolve, () => resolve());
     });
   };
   let closing: Promise<void> | undefined;
   return {
-    url: `${tls ? "https" : "http"}://${hostOf({ ...address, port: server.addr.port })}`,
+    url: `${tls ? "https" : "http"}://${hostOf(bound)}`,
     shutdown: (): Promise<void> => closing ??= close(),
   };
 }
@@ -83,6 +92,24 @@ function listen(
   }
 }
 
+/** The runtime stops listening when an accept fails, as it does once idle clients hold every descriptor. */
+async function keepServing(
+  first: Deno.HttpServer,
+  again: () => Deno.HttpServer,
+  signal: AbortSignal,
+  logger: Logger,
+): Promise<void> {
+  for (let server: Deno.HttpServer | undefined = first; !signal.aborted; server = undefined) {
+    try {
+      return await (server ?? again()).finished;
+    } catch (error) {
+      if (signal.aborted) return;
+      logger("warn", "the API takes no connections for a second", { cause: messageOf(error) });
+      await sleep(RELISTEN_MS, undefined, { signal }).catch(() => {});
+    }
+  }
+}
+
 async function answer(api: Api, request: Request, logger: Logger): Promise<Response> {
   try {
     const response = await dispatch(api, request);
@@ -102,7 +129,7 @@ async function answer(api: Api, request: Request, logger: Logger): Promise<Respo
 
 function dispatch(api: Api, request: Request): Response | Promise<Response> {
   const { url, headers } = request;
-  api.access.checkSite(headers);
+  api.access.checkSite(request);
   const start = url.indexOf("/", url.indexOf("//") + 2);
   const mark = url.indexOf("?", start);
   const path = mark < 0 ? url.slice(start) : url.slice(start, mark);

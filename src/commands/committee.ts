@@ -63,15 +63,20 @@ async function approve(endpoint: Endpoint, args: Arguments, path: string): Promi
   const signer = signerOf(readKeyFile(args.text("key")));
   const proposed = readPeersFile(path, signer.publicKey);
   checkNetwork(proposed, await endpoint.json("/v1/status") as unknown as Status, path);
-  const { generation } = await committeeAt(endpoint);
-  const approval = {
-    network: proposed.network.id,
-    generation,
-    serial: Date.now(),
-    peers: proposed.peers,
+  const send = (generation: number): Promise<unknown> => {
+    const { network: { id: network }, peers } = proposed;
+    const body = signApproval({ network, generation, serial: Date.now(), peers }, signer);
+    return endpoint.bytes("/v1/committee/approvals", { body });
   };
-  await endpoint.bytes("/v1/committee/approvals", { body: signApproval(approval, signer) });
   const wanted = committeeOf(proposed.peers).keys.join();
+  const { generation } = await committeeAt(endpoint);
+  await send(generation).catch(async (error) => {
+    // The other members' approvals may have made this very change a moment ago.
+    const now = await committeeAt(endpoint);
+    const keys = now.members.map((member) => member.publicKey);
+    if (now.generation === generation || keys.join() !== wanted) throw error;
+    if (keys.includes(signer.publicKey)) await send(now.generation);
+  });
   await eventually("the approval to be ordered", async () => {
     const { members, proposals } = await committeeAt(endpoint);
     const own = proposals.find(({ approvedBy }) => approvedBy.includes(signer.publicKey));

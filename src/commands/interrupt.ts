@@ -4,17 +4,19 @@ const SIGNALS: readonly Deno.Signal[] = Deno.build.os === "windows"
   : ["SIGINT", "SIGTERM", "SIGHUP"];
 
 /**
- * Turns a request to stop into an abort. A second request ends the program at once. A server leaves
- * SIGHUP alone, since listening for it would undo `nohup`.
+ * Turns a request to stop into an abort. A second request ends the program at once. The `ignored`
+ * signals do nothing.
  */
-export function interruption({ server = false } = {}): AbortSignal {
+export function interruption(ignored: readonly Deno.Signal[] = []): AbortSignal {
   const controller = new AbortController();
-  for (const signal of SIGNALS) {
-    if (server && signal === "SIGHUP") continue;
+  for (const signal of SIGNALS.filter((signal) => !ignored.includes(signal))) {
     Deno.addSignalListener(
       signal,
       () => controller.signal.aborted ? Deno.exit(1) : controller.abort(),
     );
+  }
+  if (Deno.build.os !== "windows") {
+    for (const signal of ignored) Deno.addSignalListener(signal, () => {});
   }
   return controller.signal;
 }

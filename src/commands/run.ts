@@ -51,9 +51,8 @@ async function run(args: Arguments): Promise<number> {
   // An unsafe API is refused before the data folder is touched.
   new Access(api.address.hostname, api.token);
   const { roster, secretKey, own, ca } = loadMember(args);
-  const interrupted = interruption({ server: true });
-  // A write past a file size limit must fail like one to a full disk, and not end the process.
-  if (Deno.build.os !== "windows") Deno.addSignalListener("SIGXFSZ", () => {});
+  // The runtime undoes `nohup`, and a write past a file size limit must fail like one to a full disk.
+  const interrupted = interruption(["SIGHUP", "SIGXFSZ"]);
   const node = openNode({ ...settings, roster, secretKey, ca, logger });
   try {
     const server = serveApi(node, { ...api, logger });

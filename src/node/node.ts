@@ -106,7 +106,9 @@ class Node implements Service {
       startMember: (store): Member => this.#startMember(store, recover),
       onFailure: (error): void => this.#failAll(error),
       onRestart: (): void => this.#rejoin(),
-      onFlush: (): void => this.#narrator.observe(this.#engine),
+      onFlush: (): void => {
+        if (!this.#stopping) this.#narrator.observe(this.#engine);
+      },
     });
     recover = false;
     undo.defer(() => runner.abort(stopped()));

@@ -12,8 +12,9 @@ import {
   writePlacement,
 } from "../ordering/block.ts";
 import { readSeal, type Seal, writeSeal } from "../ordering/seal.ts";
+import { batchId } from "../poset/batch.ts";
 import { Bodies } from "./bodies.ts";
-import { type Database, pack, unpack } from "./database.ts";
+import { damaged, type Database, pack, unpack } from "./database.ts";
 import { Meta } from "./meta.ts";
 import type { Segments } from "./segments.ts";
 
@@ -151,8 +152,15 @@ export class History {
   }
 
   placeOf(id: Hex): { index: number; count: number } | undefined {
-    const sql = 'SELECT position AS "index", count FROM recent WHERE id = ?';
-    return this.#database.get(sql, fromHex(id));
+    const sql = "SELECT position FROM recent WHERE id = ?";
+    const index = this.#database.get<{ position: number }>(sql, fromHex(id))?.position;
+    if (index === undefined) return undefined;
+    // These rows have no checksum, so the placement must vouch for an index that a client will get.
+    const placement = this.placementAt(index);
+    if (placement?.index === index && batchId(placement.batch, placement.creator) === id) {
+      return { index, count: placement.batch.count };
+    }
+    throw damaged("the index of recent batches");
   }
 
   append({ header, placements }: Block, ids: readonly Hex[], whole: boolean): void {

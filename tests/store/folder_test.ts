@@ -1,0 +1,46 @@
+import assert from "node:assert/strict";
+import { cpSync } from "node:fs";
+import { join } from "node:path";
+import { Database } from "../../src/store/database.ts";
+import { Folder } from "../../src/store/folder.ts";
+import { fixedCommittee } from "../support/committee.ts";
+import { systemTest } from "../support/system.ts";
+
+const { network, committee } = fixedCommittee(1);
+
+function open(stack: DisposableStack, path: string) {
+  const folder = new Folder(path, { network, publicKey: committee.keys[0]! });
+  stack.defer(() => folder.close());
+  return stack.adopt(folder.openStore({}), (store) => store.close());
+}
+
+systemTest("a reopened database still syncs every commit", (dir) => {
+  new Database(join(dir, "store.db")).close();
+  const database = new Database(join(dir, "store.db"));
+  const settings = ["journal_mode", "synchronous", "auto_vacuum"]
+    .map((name) => Object.values(database.get<object>(`PRAGMA ${name}`)!)[0]);
+  database.close();
+  assert.deepEqual(settings, ["wal", 2, 2]);
+});
+
+systemTest("a start writes again the commits that a crash left in the write-ahead log", (dir) => {
+  using stack = new DisposableStack();
+  const store = open(stack, join(dir, "running"));
+  store.approval.set(Uint8Array.of(7));
+  store.commit();
+  cpSync(join(dir, "running"), join(dir, "crashed"), { recursive: true });
+  open(stack, join(dir, "crashed")).resume();
+  const filter = (path: string) => !path.endsWith("-wal");
+  cpSync(join(dir, "crashed"), join(dir, "without-log"), { recursive: true, filter });
+  assert.deepEqual(open(stack, join(dir, "without-log")).approval.value, Uint8Array.of(7));
+});
+
+systemTest("F5: a database that SQLite cannot read is refused with the mend", (dir) => {
+  {
+    using stack = new DisposableStack();
+    open(stack, dir);
+  }
+  Deno.writeFileSync(join(dir, "store.db"), new Uint8Array(8192).fill(1));
+  using stack = new DisposableStack();
+  assert.throws(() => open(stack, dir), { code: "corrupt", message: /--recover/ });
+});

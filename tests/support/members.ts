@@ -1,0 +1,101 @@
+import { concat, toHex } from "../../src/base/bytes.ts";
+import type { Settings } from "../../src/crypto/network.ts";
+import { LogReader } from "../../src/node/log_reader.ts";
+import { Member } from "../../src/node/member.ts";
+import { describeBatch, NONCE_LENGTH, packMessages } from "../../src/poset/batch.ts";
+import { VirtualDisk } from "../../src/simulation/disk.ts";
+import { Store } from "../../src/store/store.ts";
+import { fixedCommittee } from "./committee.ts";
+import { seeded } from "./random.ts";
+
+/** Honest members with stores in memory, on a virtual clock and a network without delay. */
+export class Members {
+  readonly disks: VirtualDisk[];
+  readonly stores: Store[] = [];
+  readonly members: Member[] = [];
+  now = 0;
+  flushes = 0;
+  retainBytes: number | undefined;
+  readonly #committee: ReturnType<typeof fixedCommittee>;
+  readonly #wakeAt: number[] = [];
+  readonly #frames: [from: number, to: number, frame: Uint8Array][] = [];
+
+  constructor(size: number, settings: Partial<Settings> = {}) {
+    this.#committee = fixedCommittee(size, settings);
+    const { keys } = this.#committee.committee;
+    this.disks = keys.map(() => new VirtualDisk(() => {}));
+    keys.forEach((_, i) => this.restart(i));
+    this.members.forEach((member, i) => {
+      for (const peer of keys.toSpliced(i, 1)) member.handle({ type: "connected", peer });
+    });
+  }
+
+  /** Loses what is not committed. The new member has no connections. */
+  restart(i = 0) {
+    const { network, suites, committee } = this.#committee;
+    const segments = this.disks[i]!;
+    segments.crash();
+    const { retainBytes } = this;
+    const store = new Store({ database: segments.database, segments, network, retainBytes });
+    const below = seeded(i);
+    const ignore = () => {};
+    this.stores[i] = store;
+    this.#wakeAt[i] = this.now;
+    this.members[i] = new Member({
+      network,
+      store,
+      suite: suites[i]!,
+      mode: "default",
+      random: { below, bytes: (length) => Uint8Array.from({ length }, () => below(256)) },
+      clock: () => this.now,
+      outlet: {
+        send: (peer, frame) => this.#frames.push([i, committee.indexOf(peer)!, concat(frame)]),
+        drop: ignore,
+        deliver: ignore,
+        wantsBodies: () => false,
+        log: ignore,
+      },
+    });
+  }
+
+  /** Hands the first member a message. The same message again is a duplicate. */
+  submit(message: Uint8Array) {
+    const body = packMessages([message]);
+    const batch = describeBatch(body, toHex(new Uint8Array(NONCE_LENGTH)), false);
+    this.members[0]!.handle({ type: "submit", batch, body });
+    this.#wakeAt[0] = this.now;
+  }
+
+  run(milliseconds: number) {
+    const { keys } = this.#committee.committee;
+    for (const end = this.now + milliseconds; this.now < end;) {
+      for (const [from, to, frame] of this.#frames.splice(0)) {
+        this.members[to]!.receive(keys[from]!, frame);
+        this.#wakeAt[to] = this.now;
+      }
+      this.members.forEach((member, i) => {
+        if (this.#wakeAt[i]! > this.now) return;
+        this.#wakeAt[i] = member.flush();
+        this.flushes++;
+      });
+      if (this.#frames.length > 0) continue;
+      this.now = Math.max(this.now, Math.min(end, ...this.#wakeAt));
+    }
+  }
+
+  /** The messages in a member's log, which holds one to a batch. */
+  read(from = 0, i = 0) {
+    return new LogReader(this.stores[i]!.history).read(from, { messages: 1000, bytes: Infinity })
+      .map(({ body }) => body.slice(4));
+  }
+
+  /** The size of the first member's database. */
+  get databaseBytes() {
+    const sql = "SELECT page_count * page_size AS bytes FROM pragma_page_count, pragma_page_size";
+    return this.disks[0]!.database.get<{ bytes: number }>(sql)!.bytes;
+  }
+
+  [Symbol.dispose]() {
+    for (const disk of this.disks) disk.close();
+  }
+}

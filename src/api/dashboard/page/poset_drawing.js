@@ -178,7 +178,8 @@ function drawUnit(unit, { x, y }, title) {
   const { prime, timing, fork, messages } = unit;
   const r = prime ? 6.5 : 3.5;
   const reach = timing || fork ? r + 4 : r;
-  const diamond = `M0 ${-r - 6}L${r + 6} 0L0 ${r + 6}L${-r - 6} 0Z`;
+  const tip = r + (timing ? 11 : 6);
+  const diamond = `M0 ${-tip}L${tip} 0L0 ${tip}L${-tip} 0Z`;
   return tag("g", { class: `unit ${stateOf(unit)}`, transform: `translate(${x} ${y})` }, [
     tag("title", {}, [title]),
     ...fork ? [tag("path", { class: "fork", d: diamond })] : [],

@@ -7,6 +7,8 @@ interface Turn {
   readonly level: number;
   readonly member: number;
   deadline: number | undefined;
+  /** The same for a further unit in support of this level. */
+  furtherDeadline: number | undefined;
   over: boolean;
 }
 
@@ -36,10 +38,15 @@ export class BriefWait {
         level,
         member: this.#firstResponsive(level),
         deadline: undefined,
+        furtherDeadline: undefined,
         over: false,
       };
     }
     const turn = this.#turn;
+    return this.#awaitsLeader(draft, turn) || this.#awaitsTheRest(draft, turn);
+  }
+
+  #awaitsLeader(draft: Unit, turn: Turn): boolean {
     if (turn.over) return false;
     const primes = draft.prime ? draft.primeAncestors() : draft.support.primes();
     const served = primes.some((prime) => prime.creator === turn.member);
@@ -56,15 +63,31 @@ export class BriefWait {
     return false;
   }
 
+  /** Once a chain supports a quorum and the first member, one more unit serves all late primes. */
+  #awaitsTheRest(draft: Unit, turn: Turn): boolean {
+    if (draft.prime) return false;
+    const { poset, committee } = this.#view;
+    const supported = draft.parents[0]!.support.primes();
+    if (supported.length < poset.quorum) return false;
+    if (!supported.some((prime) => prime.creator === turn.member)) return false;
+    if (!committee.keys.some((_, member) => this.#mayCome(member, turn.level))) return false;
+    return !isDue(this.#context, turn.furtherDeadline ??= this.#context.now + this.#pace.briefWait);
+  }
+
+  /** Whether another member's prime of this level may be on its way. */
+  #mayCome(member: number, level: number): boolean {
+    const { self, poset, forkers, committee } = this.#view;
+    const reached = poset.newest(member)?.level ?? -1;
+    return reached < level && reached >= level - 2 && member !== self && !forkers.has(member) &&
+      this.#context.peers.has(committee.keys[member]!);
+  }
+
   #firstResponsive(level: number): number {
     const { self, poset, forkers, committee, permutations } = this.#view;
     return permutations(level).find((member) => {
       if (forkers.has(member)) return false;
       if (poset.primesAt(level).some((prime) => prime.creator === member)) return true;
-      const key = committee.keys[member]!;
-      const reached = poset.newest(member)?.level ?? -1;
-      const mayCome = reached < level && reached >= level - 2 && this.#context.peers.has(key);
-      return mayCome && member !== self && !this.#pace.passOver(key);
+      return this.#mayCome(member, level) && !this.#pace.passOver(committee.keys[member]!);
     }) ?? self!;
   }
 }

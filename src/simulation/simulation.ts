@@ -1,6 +1,5 @@
 import { messageOf } from "../base/errors.ts";
 import { blockHash } from "../ordering/block.ts";
-import type { Decision } from "../ordering/voting.ts";
 import type { Cargo } from "./adversary/forger.ts";
 import { Scheduler } from "./adversary/scheduler.ts";
 import { enlistTraitors, treacherousSuite } from "./adversary/traitors.ts";
@@ -46,8 +45,6 @@ export class Simulation implements Disposable {
   readonly log: LogCheck;
   readonly views: ViewCheck;
   readonly conduct: ConductCheck;
-  /** The first decision on each candidate, once the run is over. */
-  decisions: readonly Decision[] = [];
   readonly #coins: CoinCheck;
   readonly #operators: Operators;
   readonly #faults: Faults;
@@ -102,8 +99,7 @@ export class Simulation implements Disposable {
     }
     log.conclude();
     this.conduct.conclude();
-    this.decisions = views.unions.filter(Boolean)
-      .flatMap((union) => checkUnion(union, views.timing[union.epoch] ?? [], log.blocks));
+    views.unions.forEach((union) => checkUnion(union, views.timing[union.epoch] ?? [], log.blocks));
   }
 
   #outcome(failure: Outcome["failure"]): Outcome {

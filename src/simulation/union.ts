@@ -6,7 +6,7 @@ import type { View } from "../engine/view.ts";
 import { LeaderlessCoin } from "../ordering/leaderless_coin.ts";
 import type { PosetFile } from "../ordering/poset_file.ts";
 import { TimingChain } from "../ordering/timing.ts";
-import type { Toss } from "../ordering/voting.ts";
+import type { Decision, Toss } from "../ordering/voting.ts";
 import type { Header } from "../poset/header.ts";
 import { Poset } from "../poset/poset.ts";
 import type { Unit } from "../poset/unit.ts";
@@ -25,6 +25,8 @@ export class Union {
   readonly timing: TimingChain;
   /** By level from 1: the round of the last decision that its timing unit waited for. */
   readonly rounds: number[] = [];
+  /** Each candidate's first decision, once the votes are checked. */
+  readonly decisions: Map<Unit, Decision> = new Map();
 
   constructor(view: View, suite: Suite) {
     this.epoch = view.epoch;

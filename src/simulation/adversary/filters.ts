@@ -69,8 +69,15 @@ function falseSeal({ world, random }: Cabal, seal: Seal): Seal {
 }
 
 function falseStatus(cabal: Cabal, status: Status): Status {
-  const { random } = cabal;
+  const { random, world: { network: { id, founders } } } = cabal;
   const { seal, final, epoch } = status;
+  if (random.chance(0.1)) {
+    // The end of an epoch that has not ended.
+    const empty = { number: 0, level: 1, logLength: 0, batches: 0, bytes: 0 };
+    const header = { ...empty, network: id, epoch, previous: id, root: id, next: founders };
+    const attestations = founders.keys.map((signer) => ({ signer, signature: random.bytes(64) }));
+    return { ...status, epoch: epoch + 1, seal: falseSeal(cabal, { header, attestations }) };
+  }
   return {
     ...status,
     epoch: epoch + random.pick([0, 0, 0, 1, 1000]),

@@ -90,8 +90,8 @@ export function ruleBreaker(forger: Forger, volume: number): Conduct {
       const headers = BREACHES[rule]!(forger, chain.tip, other);
       if (headers === undefined) return;
       volume--;
-      // A signature is no part of the hash, so the same draft must not be signed properly later.
       const invalid = headers.at(-1)!;
+      // Its bytes may have been spoilt after signing, and are to be served that way.
       forger.cabal.forged.set(invalid.hash, invalid);
       views.forbidden.set(invalid.hash, rule);
       forger.show(random.pick(peers), random.chance(0.7) ? headers : [forger.sign([invalid])]);

@@ -21,6 +21,9 @@ export class CoinCheck {
         share: (level) => inner.share(level),
         verify: (level, member, share) => inner.verify(level, member, share),
         combine: (level, shares): Bit | undefined => {
+          if ([...shares].some(([member, share]) => !inner.verify(level, member, share))) {
+            violated("lemmas", "a forged share went into a coin");
+          }
           const value = inner.combine(level, shares);
           if (value !== undefined) this.#note(`${toHex(dealing)} ${level}`, value);
           else if (this.#cheaters.has(context.committee.keys[context.dealer]!)) this.cheated++;

@@ -41,14 +41,12 @@ function checkVote(
   return { ...decision && { decision }, backed: votesIn(1).includes(1) };
 }
 
-/** Returns each candidate's first decision. */
-function checkVotes(union: Union): Decision[] {
-  const decisions: Decision[] = [];
+function checkVotes(union: Union): void {
   for (let level = 1; level < union.poset.level; level++) {
     const backers = new Set<number>();
     for (const candidate of union.poset.primesAt(level)) {
       const { decision, backed } = checkVote(union, candidate);
-      if (decision) decisions.push(decision);
+      if (decision) union.decisions.set(candidate, decision);
       if (!backed) continue;
       if (backers.has(candidate.creator)) {
         violated("one-fork", `${nameOf(candidate)} and a fork of it both get a first vote of 1`);
@@ -56,7 +54,6 @@ function checkVotes(union: Union): Decision[] {
       backers.add(candidate.creator);
     }
   }
-  return decisions;
 }
 
 function isAbove(unit: Unit, below: Unit): boolean {
@@ -115,13 +112,13 @@ export function hasFork({ poset }: Union): boolean {
   return poset.units.some((unit) => poset.at(unit.creator, unit.height) !== unit);
 }
 
-/** `chosen` holds the honest members' timing units. Returns each candidate's first decision. */
+/** `chosen` holds the honest members' timing units. */
 export function checkUnion(
   union: Union,
   chosen: readonly Hex[],
   blocks: readonly Block[],
-): Decision[] {
-  const decisions = checkVotes(union);
+): void {
+  checkVotes(union);
   checkStructure(union);
   if (hasFork(union)) checkValidation(union);
   // A committee of one can end an epoch within a flush, before its last units are gathered.
@@ -133,5 +130,4 @@ export function checkUnion(
   if (place >= 0) {
     violated("correctness", `all views together give another timing unit on level ${place + 1}`);
   }
-  return decisions;
 }

@@ -1,0 +1,131 @@
+/** Prints the simulator's measured tables as Markdown. The same flags always give the same figures. */
+import { type Arguments, UsageError } from "../src/commands/command.ts";
+import { faultyOf, MAX_MEMBERS } from "../src/crypto/committee.ts";
+import { add, emptyMeasurement, measure, type Tally } from "../src/simulation/measure.ts";
+import { calmPlan, type Plan, range, type Traitor } from "../src/simulation/plan.ts";
+import { Simulation } from "../src/simulation/simulation.ts";
+import { runTool } from "./tool.ts";
+
+function row(...cells: readonly (string | number)[]): void {
+  console.log(`| ${cells.join(" | ")} |`);
+}
+
+function heading(...titles: readonly string[]): void {
+  row(...titles);
+  row(...titles.map(() => "---"));
+}
+
+function mean({ sum, count }: Tally, digits = 2): string {
+  return (sum / count).toFixed(digits);
+}
+
+/** f members with one conduct. */
+function faulty(members: number, conduct: Traitor["conduct"]): Traitor[] {
+  return range(faultyOf(members)).map((node) => ({ node, conduct, volume: 0 }));
+}
+
+function speedRows(members: number): void {
+  const cases: [mode: string, network: string, rest: Partial<Plan>][] = [
+    ["default", "equal delays", { jitter: 0 }],
+    ["default", "equal, f crashed", { jitter: 0, traitors: faulty(members, "silent") }],
+    ["default", "jitter σ = 0.3", { jitter: 0.3 }],
+    ["paper", "equal delays", { jitter: 0, modes: ["paper"] }],
+  ];
+  // A run costs more than N³, so the larger committees get fewer and shorter ones.
+  const [seeds, duration] = members <= 4
+    ? [6, 150]
+    : members <= 10
+    ? [3, 110]
+    : [1, members < 64 ? 30 : 20];
+  for (const [mode, network, rest] of cases) {
+    const m = emptyMeasurement();
+    for (const seed of range(seeds)) {
+      measure(calmPlan(members, { seed, duration, delayMs: 50, ...rest }), m);
+    }
+    const delays = [m.validation, m.exclusiveValidation, m.order, m.exclusiveOrder, m.waiting];
+    const costs = [mean(m.unitsPerLevel, 1), mean(m.bytes, 0)];
+    row(members, mode, network, ...delays.map((tally) => mean(tally)), ...costs);
+  }
+}
+
+function schedulerRow(members: number): void {
+  const [choice, transversal] = [{ sum: 0, count: 0 }, { sum: 0, count: 0 }];
+  const decision = { sum: 0, count: 0 };
+  let [worst, late] = [0, 0];
+  for (const seed of range(members <= 4 ? 10 : 3)) {
+    const traitors = faulty(members, "cheating-dealer");
+    using run = new Simulation(
+      calmPlan(members, { seed, steered: true, traitors, duration: 300, batches: 0 }),
+    );
+    const { failure } = run.run();
+    if (failure) throw new Error(`seed ${seed} failed "${failure.check}": ${failure.message}`);
+    const { rounds, decisions, poset, permutations } = run.views.unions[0]!;
+    // The scheduler works on one vote at a time, so the mean over all candidates would flatter.
+    rounds.forEach((round, i) => {
+      const level = i + 1;
+      add(choice, Math.max(...rounds.slice(0, level).map((r, j) => j + 1 + r)) - level);
+      const first = poset.primesAt(level).find(({ creator }) => creator === permutations(level)[0]);
+      const decided = first && decisions.get(first);
+      if (decided) add(decision, decided.round);
+      worst = Math.max(worst, round);
+      if (round > 3) late++;
+    });
+    for (const { header: { shares } } of poset.units) {
+      if (shares.length > 0) add(transversal, shares.length);
+    }
+  }
+  row(members, choice.count, late, mean(decision), mean(choice), worst, mean(transversal));
+}
+
+function sizesOf(args: Arguments, flag: string): number[] {
+  const sizes = args.text(flag) === "none" ? [] : args.text(flag).split(",").map(Number);
+  if (sizes.every((size) => Number.isInteger(size) && size >= 4 && size <= MAX_MEMBERS)) {
+    return sizes;
+  }
+  throw new UsageError(`--${flag} must be "none", or sizes from 4 to ${MAX_MEMBERS} such as 4,10`);
+}
+
+await runTool("simulate:table", {
+  description: "Measures message delays, bytes and rounds of voting in the simulator.",
+  flags: {
+    nodes: {
+      value: "LIST",
+      default: "4,10,31,64",
+      help: 'sizes for the table of speed, or "none"',
+    },
+    steered: { value: "LIST", default: "4,7,10", help: 'sizes for the table of rounds, or "none"' },
+  },
+  examples: ["deno task simulate:table --nodes 4,10 --steered 4"],
+  run(args: Arguments): number {
+    const [nodes, steered] = [sizesOf(args, "nodes"), sizesOf(args, "steered")];
+    if (nodes.length > 0) {
+      heading(
+        "N",
+        "mode",
+        "network",
+        "validated",
+        "validated, exclusive",
+        "ordered",
+        "ordered, exclusive",
+        "wait for a unit",
+        "units a level",
+        "bytes a message",
+      );
+    }
+    nodes.forEach(speedRows);
+    if (steered.length > 0) {
+      console.log();
+      heading(
+        "N",
+        "levels",
+        "settled after round 3",
+        "rounds to decide",
+        "rounds to choose",
+        "most rounds",
+        "coins a transversal",
+      );
+    }
+    steered.forEach(schedulerRow);
+    return 0;
+  },
+});

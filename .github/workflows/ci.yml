@@ -12,7 +12,10 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    container: node:22-bookworm
+    container:
+      image: node:22-bookworm
+      # Tests of failing disks mount file systems and trace processes.
+      options: --privileged
     timeout-minutes: 20
     steps:
       - uses: actions/checkout@v4

@@ -11,6 +11,8 @@ async function run(args: Arguments): Promise<number> {
   const inputs = args.integer("inputs", 1);
   const seed = args.has("seed") ? args.integer("seed", 0) : randomInt(1e9);
   let failed = false;
+  // Stacks would take a third of the time.
+  if (!args.has("stacks")) Error.stackTraceLimit = 0;
   console.error(`${inputs} inputs a parser, seed ${seed}`);
   for (const parser of args.has("parser") ? [args.choice("parser", PARSERS)] : PARSERS) {
     const start = performance.now();
@@ -25,7 +27,9 @@ async function run(args: Arguments): Promise<number> {
     if (failure === undefined) continue;
     failed = true;
     console.error(`${failure.kind}: ${failure.detail}\ninput in base64: ${failure.input}`);
-    console.error(`repeat: deno task fuzz --parser ${parser} --seed ${seed} --inputs ${inputs}`);
+    console.error(
+      `repeat: deno task fuzz --parser ${parser} --seed ${seed} --inputs ${inputs} --stacks`,
+    );
   }
   return failed ? 1 : 0;
 }
@@ -38,6 +42,7 @@ await runTool("fuzz", {
     inputs: { value: "N", default: "20000", help: "how many for each parser" },
     seed: { value: "S", help: "picks the inputs; random if not given" },
     parser: { value: "NAME", help: `only one of ${PARSERS.join(", ")}` },
+    stacks: { help: "show where a crash happened, at some cost in speed" },
     json: { help: "print a line of JSON for each parser" },
   },
   examples: ["deno task fuzz --inputs 1000000 --seed 1"],

@@ -21,6 +21,8 @@ const LIAR = 0;
 const STRAGGLER = 1;
 const MUTANTS_PER_FRAME = 96;
 const OUTAGE_STEPS = 1500;
+/** A short log keeps a rightful page of it cheap, and well under the limit on allocation. */
+const INPUTS_PER_COMMITTEE = 100_000;
 
 const REFUSAL = new AlephError("invalid", "the sender was dropped");
 
@@ -30,7 +32,7 @@ interface Frame {
   readonly bytes: Uint8Array;
 }
 
-export class EngineTarget implements Target {
+class LiveCommittee implements Target {
   readonly #prng: Prng;
   readonly #strays: readonly Sample[];
   readonly #suites: Suite[];
@@ -44,7 +46,6 @@ export class EngineTarget implements Target {
   #dropped = false;
   #lying = false;
 
-  /** `strays` are frames of every type, which are also sent out of turn. */
   constructor(prng: Prng, strays: readonly Sample[]) {
     this.#prng = prng;
     this.#strays = strays;
@@ -80,7 +81,9 @@ export class EngineTarget implements Target {
     const { sample } = this.#held;
     if (this.#prng.chance(0.2)) return mutate(this.#prng.pick(this.#strays), this.#prng);
     const mutant = mutate(sample, this.#prng);
-    return this.#prng.chance(0.02) ? this.#signed(mutant) : mutant;
+    // A forker is no help to a quorum, and epochs must pass while the straggler is out.
+    const mayFork = this.#steps % (2 * OUTAGE_STEPS) < OUTAGE_STEPS / 2;
+    return mayFork && this.#prng.chance(0.05) ? this.#signed(mutant) : mutant;
   }
 
   /** A member refuses by dropping the sender. Whatever it throws would end a real node. */
@@ -154,4 +157,21 @@ export class EngineTarget implements Target {
       throw error;
     }
   }
+}
+
+/** `strays` are frames of every type, which are also sent out of turn. */
+export function engineTarget(prng: Prng, strays: readonly Sample[]): Target {
+  let committee = new LiveCommittee(prng, strays);
+  let inputs = 0;
+  return {
+    next(): Uint8Array {
+      if (++inputs % INPUTS_PER_COMMITTEE === 0) {
+        committee.close();
+        committee = new LiveCommittee(prng, strays);
+      }
+      return committee.next();
+    },
+    parse: (input): void => committee.parse(input),
+    close: (): void => committee.close(),
+  };
 }

@@ -25,7 +25,7 @@ import { decodeMessage, encodeMessage } from "../../src/transport/wire.ts";
 import { approval, draft } from "../../tests/support/arbitraries.ts";
 import { fixedCommittee } from "../../tests/support/committee.ts";
 import { clientFrame } from "../../tests/support/raw_client.ts";
-import { EngineTarget } from "./engine_target.ts";
+import { engineTarget } from "./engine_target.ts";
 import type { Target } from "./harness.ts";
 import { binarySample, jsonSample, mutate, type Sample, wordSample } from "./mutation.ts";
 import * as valid from "./samples.ts";
@@ -202,7 +202,7 @@ function posetFile(prng: Prng): Target {
 export const TARGETS: Readonly<Record<string, (prng: Prng) => Target | Promise<Target>>> = {
   "unit": unit,
   "wire": wire,
-  "engine": async (prng) => new EngineTarget(prng, await valid.wireSamples(prng)),
+  "engine": async (prng) => engineTarget(prng, await valid.wireSamples(prng)),
   "frames": frames,
   "upgrade": upgrades,
   "handshake": handshake,

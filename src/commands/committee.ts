@@ -26,10 +26,13 @@ function describe(status: CommitteeStatus, proposed: Roster | undefined): string
   const nameOf = (key: Hex): string =>
     [...status.members, ...proposed?.peers ?? []].find((peer) => peer.publicKey === key)?.name ??
       key;
+  // A replaced key keeps its name, so a change also shows the start of each key.
+  const label = (key: Hex): string =>
+    nameOf(key) === key ? key : `${nameOf(key)} (${key.slice(0, 8)})`;
   const change = (keys: readonly Hex[]): string =>
     [
-      ...keys.filter((key) => !current.includes(key)).map((key) => `add ${nameOf(key)}`),
-      ...current.filter((key) => !keys.includes(key)).map((key) => `remove ${nameOf(key)}`),
+      ...keys.filter((key) => !current.includes(key)).map((key) => `add ${label(key)}`),
+      ...current.filter((key) => !keys.includes(key)).map((key) => `remove ${label(key)}`),
     ].join(", ");
   return [
     `epoch ${status.epoch}: ${

@@ -15,6 +15,8 @@ export class Membership {
   readonly #self: Hex;
   readonly #store: Store;
   #approval: Approval | undefined;
+  /** The members as earlier approvals named them, since the peers file is read at the start only. */
+  #named: readonly Contact[] = [];
 
   constructor(roster: Roster, self: Hex, store: Store) {
     this.#roster = roster;
@@ -31,7 +33,7 @@ export class Membership {
 
   /** A key's name and URL. The peers file has the last word. */
   contactOf(publicKey: Hex): Contact {
-    return [...this.#roster.peers, ...this.#approval?.peers ?? []]
+    return [...this.#roster.peers, ...this.#approval?.peers ?? [], ...this.#named]
       .find((peer) => peer.publicKey === publicKey) ?? { publicKey, name: publicKey.slice(0, 8) };
   }
 
@@ -72,7 +74,7 @@ export class Membership {
   }
 
   /** Checks and stores the operator's approval. */
-  approve(bytes: Uint8Array, { self }: View): Committee {
+  approve(bytes: Uint8Array, { self, committee }: View): Committee {
     const approval = openApproval(bytes, this.#self);
     const refuse = (problem: string): never => {
       throw new AlephError("invalid", problem);
@@ -90,6 +92,7 @@ export class Membership {
       );
     }
     this.#store.approval.set(bytes);
+    this.#named = committee.keys.map((key) => this.contactOf(key));
     this.#approval = approval;
     return committeeOf(approval.peers);
   }

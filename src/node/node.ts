@@ -273,7 +273,7 @@ class Node implements Service {
   }
 
   #rejoin(): void {
-    this.#peering.dropAll("it restarted its store");
+    this.#peering.dropAll("it is starting over after a failure of its disk");
     this.#runner.tell(() => this.#updateContacts());
   }
 

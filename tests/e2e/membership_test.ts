@@ -4,7 +4,7 @@ import { utf8 } from "../../src/base/bytes.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
 import { signApproval } from "../../src/node/approval.ts";
 import { newSecretKey, readKeyFile } from "../../src/node/key_file.ts";
-import type { Peer } from "../../src/node/peers_file.ts";
+import { type Peer, readPeersFile } from "../../src/node/peers_file.ts";
 import {
   assertNoWarning,
   assertSound,
@@ -41,12 +41,7 @@ function drained(node: NodeProcess) {
   return eventually("an empty outbox", async () => (await node.status()).pendingBytes === 0);
 }
 
-systemTest("a committee under load goes from 4 to 5 to 4, and replaces a key", async (dir, t) => {
-  await using cluster = new LocalCluster(dir, { nodes: 4, epochUnits: 256 });
-  await using traffic = new Traffic(cluster);
-  const [a, b, c, d] = cluster.nodes as Four;
-  const { network, peers: founders } = cluster.roster;
-
+function operator(cluster: LocalCluster, dir: string) {
   /** Writes the peers file that an operator would make from the draft. */
   const propose = async (name: string, peers: readonly Peer[]) => {
     const draft = JSON.parse(await succeed("committee", "draft", "--peers", cluster.peersPath));
@@ -63,6 +58,16 @@ systemTest("a committee under load goes from 4 to 5 to 4, and replaces a key", a
     cluster.nodes.push(node);
     return node;
   };
+  return { propose, recruit };
+}
+
+systemTest("a committee under load goes from 4 to 5 to 4, and replaces a key", async (dir, t) => {
+  await using cluster = new LocalCluster(dir, { nodes: 4, epochUnits: 256 });
+  await using traffic = new Traffic(cluster);
+  const [a, b, c, d] = cluster.nodes as Four;
+  const { network, peers: founders } = cluster.roster;
+
+  const { propose, recruit } = operator(cluster, dir);
   const saveReceipt = async (node: NodeProcess, index: number) => {
     const path = join(dir, `receipt-${index}-${node.options.apiPort}.json`);
     Deno.writeTextFileSync(path, await (await fetch(`${node.url}/v1/receipts/${index}`)).text());
@@ -119,7 +124,9 @@ systemTest("a committee under load goes from 4 to 5 to 4, and replaces a key", a
     assert.equal(http, 503);
     assert.match(error.message, /submit to another member/);
     await drained(e);
-    for (const node of [a, b, c]) await approve(node, four);
+    await approve(a, four);
+    assert.match(await succeed("committee", "--api", a.url), / {2}fifth\n/);
+    for (const node of [b, c]) await approve(node, four);
     await reach(e, "observing");
     await eventually(
       "its goodbye",
@@ -172,4 +179,27 @@ systemTest("a committee under load goes from 4 to 5 to 4, and replaces a key", a
       }
     }
   });
+});
+
+systemTest("one member hands the network to a newcomer that started early", async (dir) => {
+  await using cluster = new LocalCluster(dir, { nodes: 1 });
+  await using traffic = new Traffic(cluster);
+  const founder = cluster.nodes[0]!;
+  await cluster.start();
+  await traffic.submit(founder, utf8("alone"));
+  const { propose, recruit } = operator(cluster, dir);
+  const heir = await recruit("heir", cluster.roster.peers);
+  heir.start();
+  await reach(heir, "observing");
+  assert.equal((await request(heir, "/v1/messages", "not yet")).http, 503);
+  await approve(founder, heir.options.peers);
+  await heir.ready();
+  await traffic.submit(heir, utf8("together"));
+
+  const last = await propose("last.json", readPeersFile(heir.options.peers).peers.slice(1));
+  for (const node of [founder, heir]) await approve(node, last);
+  await reach(founder, "observing");
+  await founder.kill("SIGTERM");
+  await traffic.submit(heir, utf8("alone again"));
+  await assertSound(traffic);
 });

@@ -100,10 +100,12 @@ export class View {
     }
   }
 
-  /** Checks the signature of a header that the view lacks, and notes what it proves by itself. */
+  /** Checks the signature of a header, and notes what it proves by itself. */
   verify(unchecked: UncheckedHeader): Header {
     const header = verifyHeader(unchecked, this, this.#context.suite.verify);
-    if (header.creator === this.self) this.lostHeight = Math.max(this.lostHeight, header.height);
+    if (header.creator === this.self && !this.poset.has(header.hash)) {
+      this.lostHeight = Math.max(this.lostHeight, header.height);
+    }
     this.#checkSlot(header);
     return header;
   }

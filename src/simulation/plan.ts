@@ -38,6 +38,7 @@ export const CONDUCTS = [
   "sponsoring",
   "dangling",
   "rule-breaking",
+  "framing",
   "withholding",
   "false-history",
   "cheating-dealer",

@@ -10,6 +10,7 @@ import { dangler } from "./dangler.ts";
 import { falseHistory, flipped, selective, silent, twin, withholding } from "./filters.ts";
 import { type Cabal, type Cargo, Forger } from "./forger.ts";
 import { Forker } from "./forker.ts";
+import { framer } from "./framer.ts";
 import { ruleBreaker } from "./rule_breaker.ts";
 
 /** Deals noise, or a good dealing with bad key shares for most members. */
@@ -72,6 +73,8 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
       return dangler(forger, volume);
     case "rule-breaking":
       return ruleBreaker(forger, volume);
+    case "framing":
+      return framer(forger, volume);
     case "withholding":
       return withholding(cabal.random);
     case "false-history":

@@ -43,6 +43,5 @@ export interface Archive {
   /** The body of the placement that starts at this index. */
   loggedBody(index: number): Uint8Array | undefined;
 
-  isStaged(peer: Hex, hash: Hex): boolean;
-  stagedHeaders(peer: Hex): Iterable<Uint8Array>;
+  stagedHeader(peer: Hex, hash: Hex): Uint8Array | undefined;
 }

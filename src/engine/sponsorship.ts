@@ -68,23 +68,21 @@ export class Sponsorship {
     return useful;
   }
 
-  /** Admits the whole cone, and returns its new units. Throws, admitting nothing, if one is invalid. */
+  /**
+   * Admits the whole cone, and returns its new units. Throws, admitting nothing, if one is invalid.
+   * Headers are read one at a time: the validity rules bound a cone, but not what was staged.
+   */
   admit(): Unit[] {
     const view = this.#view;
-    const headers = new Map<Hex, Header>();
-    for (const bytes of this.#context.archive.stagedHeaders(this.#peer)) {
-      const header = trustHeader(decodeHeader(bytes, view));
-      headers.set(header.hash, header);
-    }
     const built = new Map<Hex, Unit>();
     const find = (hash: Hex): Unit | undefined => view.poset.get(hash) ?? built.get(hash);
-    for (const stack = find(this.#sponsor.hash) ? [] : [this.#sponsor]; stack.length > 0;) {
-      const header = stack.at(-1)!;
+    for (const stack = find(this.#sponsor.hash) ? [] : [this.#sponsor.hash]; stack.length > 0;) {
+      const header = this.#staged(stack.at(-1)!);
       const missing = header.parents.find((hash) => find(hash) === undefined);
-      if (missing !== undefined) stack.push(headers.get(missing)!);
+      if (missing !== undefined) stack.push(missing);
       else {
-        const parents = stack.pop()!.parents.map((hash) => find(hash)!);
-        built.set(header.hash, validUnit(header, parents, view.limits));
+        const parents = header.parents.map((hash) => find(hash)!);
+        built.set(stack.pop()!, validUnit(header, parents, view.limits));
       }
     }
     this.#context.out.writes.push({ type: "unstage", peer: this.#peer, admitted: true });
@@ -94,6 +92,13 @@ export class Sponsorship {
 
   abandon(): void {
     this.#context.out.writes.push({ type: "unstage", peer: this.#peer, admitted: false });
+  }
+
+  #staged(hash: Hex): Header {
+    // The sponsor may have been staged in this very step.
+    if (hash === this.#sponsor.hash) return this.#sponsor;
+    const bytes = this.#context.archive.stagedHeader(this.#peer, hash)!;
+    return trustHeader(decodeHeader(bytes, this.#view));
   }
 
   /** `page` holds what this step has staged, which the archive does not show yet. */
@@ -109,7 +114,7 @@ export class Sponsorship {
     page.add(header.hash);
     out.writes.push({ type: "stage", peer, hash: header.hash, header: header.bytes, bodies });
     for (const hash of header.parents) {
-      if (poset.has(hash) || page.has(hash) || archive.isStaged(peer, hash)) continue;
+      if (poset.has(hash) || page.has(hash) || archive.stagedHeader(peer, hash)) continue;
       this.#wanted.add(hash);
     }
     const { creator, height } = header;

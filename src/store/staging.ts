@@ -10,14 +10,9 @@ export class Staging {
     this.#database = database;
   }
 
-  has(peer: Hex, hash: Hex): boolean {
-    return this.#database.get("SELECT 1 FROM staged WHERE peer = ? AND hash = ?", peer, hash) !==
-      undefined;
-  }
-
-  headers(peer: Hex): Uint8Array[] {
-    const sql = "SELECT header FROM staged WHERE peer = ?";
-    return this.#database.all<{ header: Uint8Array }>(sql, peer).map((row) => row.header);
+  header(peer: Hex, hash: Hex): Uint8Array | undefined {
+    const sql = "SELECT header FROM staged WHERE peer = ? AND hash = ?";
+    return this.#database.get<{ header: Uint8Array }>(sql, peer, hash)?.header;
   }
 
   add(peer: Hex, hash: Hex, header: Uint8Array, bodies: ReadonlyMap<Hex, Uint8Array>): void {

@@ -228,12 +228,8 @@ export class Store implements Archive {
     });
   }
 
-  isStaged(peer: Hex, hash: Hex): boolean {
-    return this.#staging.has(peer, hash);
-  }
-
-  stagedHeaders(peer: Hex): Iterable<Uint8Array> {
-    return this.#staging.headers(peer);
+  stagedHeader(peer: Hex, hash: Hex): Uint8Array | undefined {
+    return this.#staging.header(peer, hash);
   }
 
   #currentBody(digest: Hex): Uint8Array | undefined {

@@ -60,13 +60,14 @@ export class ConductCheck implements Observer {
   /** A forker adds at most one variant a height for each member that could sponsor it. */
   conclude(): void {
     const variantLimit = this.#world.plan.members * 2 ** this.#traitors.length;
-    for (const { node, engine: { view }, store } of this.#world.honest) {
+    for (const { node, engine: { view }, disk } of this.#world.honest) {
       const slots = Map.groupBy(view.poset.units, (unit) => unit.height * 256 + unit.creator);
       if (slots.values().some((variants) => variants.length > variantLimit)) {
         violated("bounds", `node ${node} keeps more than ${variantLimit} variants of a unit`);
       }
       for (const { key } of this.#traitors) {
-        if ([...store.stagedHeaders(key)].length <= MAX_STAGED_UNITS) continue;
+        const sql = "SELECT count(*) AS units FROM staged WHERE peer = ?";
+        if (disk.database.get<{ units: number }>(sql, key)!.units <= MAX_STAGED_UNITS) continue;
         violated("bounds", `node ${node} has staged too many units for one peer`);
       }
     }

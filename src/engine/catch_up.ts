@@ -1,5 +1,6 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import type { Committee } from "../crypto/committee.ts";
 import { checkSeal, type Seal } from "../ordering/seal.ts";
 import { type Context, isDue } from "./context.ts";
 import { EpochDownload, type Need } from "./epoch_download.ts";
@@ -13,7 +14,7 @@ const MAX_TIMEOUT_MS = 128_000;
 /** How long a peer that failed is left alone, and how much time that counts for. */
 const RETRY_MS = 250;
 const FAILURE_COST_MS = 2000;
-/** Failures in one epoch after which a peer's claim to keep its messages is not believed. */
+/** Failures in a row after which a peer's claim to keep its messages is not believed. */
 const MAX_FAILURES = 3;
 /** How long members that may keep pruned messages get to show up. */
 const PRUNED_GRACE_MS = 3000;
@@ -45,8 +46,8 @@ export class CatchUp {
   #view: View;
   #seal: Seal | undefined;
   #download: EpochDownload | undefined;
-  /** The newest seal verified so far. */
-  #horizon: Seal | undefined;
+  /** The newest block that a seal has proved, and the committee that signed it. */
+  #horizon: { header: Seal["header"]; signers: Committee } | undefined;
   #wantsSeals = false;
   #open: Open | undefined;
   #lastPeer: Hex | undefined;
@@ -98,7 +99,7 @@ export class CatchUp {
     this.#open = undefined;
     this.#wantsSeals = false;
     this.#download = new EpochDownload(this.#context, this.#tip, seal);
-    this.#raiseHorizon(seal);
+    this.#raiseHorizon(seal, this.#view.committee);
   }
 
   /** Verifies the current epoch's seal and later ones, each against the committee before it. */
@@ -111,7 +112,7 @@ export class CatchUp {
       }
       checkSeal(seal, { network: network.id, committee, verify });
       if (seal === seals[0]) this.adopt(seal);
-      this.#raiseHorizon(seal);
+      this.#raiseHorizon(seal, committee);
       ({ epoch, next: committee } = seal.header);
     }
   }
@@ -166,10 +167,12 @@ export class CatchUp {
   /** Messages are given up only on the word of f+1 members, and only if nobody serves them. */
   #isPruned(keepers: readonly Hex[], ahead: readonly Hex[]): boolean {
     if (keepers.some((peer) => this.#scoreOf(peer).failures < MAX_FAILURES)) return false;
-    const committee = this.#horizon!.header.next;
-    const isMember = (key: Hex): boolean => committee.indexOf(key) !== undefined;
-    const witnesses = ahead.filter((peer) => isMember(peer) && !keepers.includes(peer));
-    if (witnesses.length <= committee.faulty) return false;
+    const { header: { next: committee }, signers } = this.#horizon!;
+    const witnesses = ahead.filter((peer) => !keepers.includes(peer));
+    const vouches = (members: Committee): boolean =>
+      witnesses.filter((peer) => members.indexOf(peer) !== undefined).length > members.faulty;
+    // Right after a change, too few of the new committee may have caught up to vouch.
+    if (!vouches(committee) && !vouches(signers)) return false;
     const { suite, now } = this.#context;
     const allAsked = committee.keys.every((key) => key === suite.publicKey || ahead.includes(key));
     return allAsked || isDue(this.#context, (this.#prunedSince ??= now) + PRUNED_GRACE_MS);
@@ -216,6 +219,7 @@ export class CatchUp {
     const score = this.#scoreOf(open.peer);
     score.cost += now - open.at + (useful ? 1 : FAILURE_COST_MS);
     this.#open = undefined;
+    if (useful && open.need?.type === "getBodies") score.failures = 0;
     if (useful) return;
     score.retryAt = now + RETRY_MS;
     score.failures++;
@@ -231,7 +235,7 @@ export class CatchUp {
     return score;
   }
 
-  #raiseHorizon(seal: Seal): void {
-    if (seal.header.epoch > (this.#horizon?.header.epoch ?? -1)) this.#horizon = seal;
+  #raiseHorizon({ header }: Seal, signers: Committee): void {
+    if (header.epoch > (this.#horizon?.header.epoch ?? -1)) this.#horizon = { header, signers };
   }
 }

@@ -20,6 +20,8 @@ export interface EngineOptions {
   readonly archive: Archive;
   readonly random: Random;
   readonly mode: Mode;
+  /** The keys in the peers file, which may know of a later committee than the store does. */
+  readonly listed?: readonly Hex[] | undefined;
 }
 
 /** What all parts of an engine share. */

@@ -1,5 +1,5 @@
 import type { Committee } from "../crypto/committee.ts";
-import { bareHeader, type Draft, signHeader } from "../poset/header.ts";
+import { APPROVAL_WEIGHT, bareHeader, type Draft, signHeader } from "../poset/header.ts";
 import { Unit } from "../poset/unit.ts";
 import { FREE_UNITS_PER_LEVEL, validUnit } from "../poset/validity.ts";
 import { BriefWait } from "./brief_wait.ts";
@@ -47,7 +47,8 @@ export class Creator {
   tick(approval: Committee | undefined, synced: boolean): boolean {
     const view = this.#view;
     const own = view.own;
-    const unsaid = approval && !approval.equals(view.ownApproval ?? view.committee);
+    const unsaid = approval && !approval.equals(view.ownApproval ?? view.committee) &&
+      (own?.chainWeight ?? 0) + APPROVAL_WEIGHT <= view.limits.weight;
     if (own === undefined) return this.#create(this.#try([]), unsaid ? approval : undefined);
     const urgent = !view.busy && (unsaid || this.#load(own).length > 0);
     const overdue = isDue(this.#context, this.#createdAt + IDLE_UNIT_MS);
@@ -92,7 +93,7 @@ export class Creator {
   #load({ level, chainWeight }: Unit): Submission[] {
     const { limits, sequencer } = this.#view;
     if (level >= (sequencer.finalLevel ?? Infinity)) return [];
-    return this.#outbox.next(limits.weight - chainWeight);
+    return this.#outbox.next(limits.weight - chainWeight - APPROVAL_WEIGHT);
   }
 
   #create(draft: Unit, approval: Committee | undefined): true {

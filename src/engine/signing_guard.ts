@@ -58,13 +58,14 @@ export class SigningGuard {
     if (lostHeight <= this.#lostHeight) return;
     this.#lostHeight = lostHeight;
     if (this.#cleared) this.#twin = true;
-    else if (this.#recovery?.since !== epoch) {
+    else if (this.#recovery === undefined || (this.#recovery.since ?? epoch) < epoch) {
       this.#context.out.notes.push([
         "warn",
         "peers hold units of this key that the data folder lacks; recovering before signing again",
         { epoch },
       ]);
-      this.#setRecovery({ since: epoch });
+      // This may be an old epoch. The wait counts from the one for which a quorum answers.
+      this.#setRecovery({ since: undefined });
     }
   }
 
@@ -87,7 +88,7 @@ export class SigningGuard {
   #tryToClear(): void {
     const { committee, epoch, own, lostHeight } = this.#view;
     const answers = this.#answered.size + 1;
-    if (answers < committee.quorum) return;
+    if (answers < committee.quorum || this.#mayNotBeAlone()) return;
     if (this.#recovery === undefined) {
       this.#quorumAt ??= this.#context.now;
       this.#cleared = answers === committee.size || isDue(this.#context, this.#quorumAt + GRACE_MS);
@@ -100,6 +101,18 @@ export class SigningGuard {
       this.#cleared = true;
       this.#context.out.notes.push(["info", "recovered; creating units again", { epoch }]);
     } else if (this.#recovery.since === undefined) this.#setRecovery({ since });
+  }
+
+  /**
+   * A committee of one is its own quorum. If its store is lost or old, only the peers file can tell it
+   * that the network has grown since.
+   */
+  #mayNotBeAlone(): boolean {
+    const { committee, epoch, own } = this.#view;
+    const { listed = [], peers, suite } = this.#context;
+    const lostState = this.#recovery !== undefined || (epoch === 0 && own === undefined);
+    return committee.size === 1 && lostState &&
+      listed.some((key) => key !== suite.publicKey && peers.get(key)?.epoch !== epoch);
   }
 
   #setRecovery(recovery: Recovery | undefined): void {

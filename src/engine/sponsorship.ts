@@ -1,7 +1,6 @@
-import type { Hex } from "../base/bytes.ts";
+import { type Hex, MiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import { weightOf } from "../poset/batch.ts";
-import { decodeHeader, type Header, trustHeader } from "../poset/header.ts";
+import { decodeHeader, type Header, trustHeader, unitWeight } from "../poset/header.ts";
 import type { Unit } from "../poset/unit.ts";
 import { validUnit } from "../poset/validity.ts";
 import type { Context } from "./context.ts";
@@ -9,6 +8,7 @@ import { MAX_WANTED_PER_REQUEST, type Parcel } from "./messages.ts";
 import type { Load, View } from "./view.ts";
 
 export const MAX_STAGED_UNITS = 1_048_576;
+export const MAX_STAGED_HEADER_BYTES: number = 256 * MiB;
 export const MAX_WANTED = 65_536;
 
 /** How far down a branch beside a known one is asked for at a time. */
@@ -27,7 +27,9 @@ export class Sponsorship {
   /** By creator, the height from which the peer should send ancestors unasked. */
   readonly #floors: number[];
   #units = 0;
-  #weight = 0;
+  #headerBytes = 0;
+  /** By creator. An honest peer sends its evidence first, so only a forker has several chains. */
+  readonly #weights: number[];
 
   constructor(context: Context, view: View, peer: Hex, sponsor: Load) {
     this.#context = context;
@@ -35,6 +37,7 @@ export class Sponsorship {
     this.#peer = peer;
     this.#sponsor = sponsor.header;
     this.#floors = view.poset.heights();
+    this.#weights = this.#floors.map(() => 0);
     this.#stage(sponsor, new Set());
   }
 
@@ -104,10 +107,12 @@ export class Sponsorship {
   /** `page` holds what this step has staged, which the archive does not show yet. */
   #stage({ header, bodies }: Load, page: Set<Hex>): void {
     const { archive, out } = this.#context;
-    const { poset, limits } = this.#view;
+    const { poset, limits, forkers } = this.#view;
     const peer = this.#peer;
-    this.#weight += weightOf(header.batches) + header.bytes.length;
-    const tooHeavy = this.#weight > 2 * limits.members * limits.weight;
+    const chains = forkers.has(header.creator) ? limits.members : 1;
+    const tooHeavy =
+      (this.#weights[header.creator]! += unitWeight(header)) > chains * limits.weight ||
+      (this.#headerBytes += header.bytes.length) > MAX_STAGED_HEADER_BYTES;
     if (++this.#units > MAX_STAGED_UNITS || this.#wanted.size > MAX_WANTED || tooHeavy) {
       throw new AlephError("invalid", "a unit stands on more than an epoch can hold");
     }

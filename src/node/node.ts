@@ -257,6 +257,7 @@ class Node implements Service {
       network: this.network,
       suite: this.#suite,
       random: RANDOM,
+      listed: this.#options.roster.peers.map((peer) => peer.publicKey),
       mode: this.#options.mode ?? "default",
       clock: (): number => performance.now(),
       outlet: {

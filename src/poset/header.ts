@@ -1,5 +1,5 @@
 /** A unit without its messages, as it is signed, sent and stored. Validity rule 1 lives here. */
-import { concat, fromHex, type Hex, KiB } from "../base/bytes.ts";
+import { concat, fromHex, type Hex, KiB, MiB } from "../base/bytes.ts";
 import { decode, encode, type Reader, type Writer } from "../base/codec.ts";
 import { AlephError } from "../base/errors.ts";
 import { type Committee, readCommittee, writeCommittee } from "../crypto/committee.ts";
@@ -11,11 +11,21 @@ import {
   type Signer,
   type Verify,
 } from "../crypto/suite.ts";
-import { type Batch, MAX_BATCH_BYTES, MAX_BATCH_MESSAGES, readBatch, writeBatch } from "./batch.ts";
+import {
+  type Batch,
+  MAX_BATCH_BYTES,
+  MAX_BATCH_MESSAGES,
+  readBatch,
+  weightOf,
+  writeBatch,
+} from "./batch.ts";
 
 export const MAX_HEADER_BYTES: number = 128 * KiB;
 export const MAX_UNIT_BATCHES = 1024;
 export const MAX_UNIT_BYTES: number = MAX_BATCH_BYTES;
+
+/** An approval can make a header many times as large, so a chain may hold only so many. */
+export const APPROVAL_WEIGHT: number = MiB;
 
 /** The creator's share of one dealer's coin, for the unit's level. */
 export interface CoinShare {
@@ -57,6 +67,11 @@ export interface EpochIdentity {
 }
 
 const NONE: readonly never[] = [];
+
+/** What a unit adds to the weight of its chain. */
+export function unitWeight({ batches, approval }: Draft): number {
+  return weightOf(batches) + (approval === undefined ? 0 : APPROVAL_WEIGHT);
+}
 
 function writeDraft(writer: Writer, draft: Draft): void {
   writer.u8(draft.creator).u32(draft.height)

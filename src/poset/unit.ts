@@ -1,8 +1,7 @@
 import type { Hex } from "../base/bytes.ts";
 import { quorumOf } from "../crypto/committee.ts";
-import { weightOf } from "./batch.ts";
 import { jumpAfter, type Top, uniteTops } from "./chain.ts";
-import type { Header } from "./header.ts";
+import { type Header, unitWeight } from "./header.ts";
 import { Support } from "./support.ts";
 
 /** #s: the number of distinct creators. */
@@ -34,7 +33,7 @@ export class Unit {
   /** The primes in its cone of its own level, and of the level below. */
   readonly support: Support;
   readonly supportBelow: Support;
-  /** How many units its chain has on its level, and the weight of all its chain's batches. */
+  /** How many units its chain has on its level, and the weight of its whole chain. */
   readonly run: number;
   readonly chainWeight: number;
 
@@ -48,7 +47,7 @@ export class Unit {
     this.parents = parents;
     this.dealingUnit = predecessor?.dealingUnit ?? this;
     this.jump = predecessor === undefined ? this : jumpAfter(predecessor);
-    this.chainWeight = (predecessor?.chainWeight ?? 0) + weightOf(header.batches);
+    this.chainWeight = (predecessor?.chainWeight ?? 0) + unitWeight(header);
 
     const tops = topsBelow(parents, members);
     const own = tops[this.creator];

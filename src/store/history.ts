@@ -132,6 +132,8 @@ export class History {
     const sql =
       "SELECT * FROM placements WHERE position >= ? AND position < ? ORDER BY position LIMIT ?";
     const run: StoredPlacement[] = [];
+    // A peer pays for what it gets, so an empty answer must be cheap.
+    if (this.placementAt(from)?.index !== from) return run;
     for (
       const placement of this.#database.all<PlacementRow>(sql, from, to, limit).map(placementOf)
     ) {

@@ -76,6 +76,9 @@ Deno.test("rule 5: a chain has N² + 64 units on a level, and a bounded weight",
   top = unit(1, []);
   for (let i = 0; i < 3; i++) top = unit(1, [top], { batches });
   assert.throws(() => unit(1, [top], { batches }), /too many messages/);
+  const approval = epoch.committee;
+  for (let i = 0; i < 15; i++) top = unit(1, [top], { approval });
+  assert.throws(() => unit(1, [top], { approval }), /too many messages/);
 });
 
 Deno.test("a body must be well formed and match its batch", () => {

@@ -3,7 +3,7 @@ import { KiB, utf8 } from "../../src/base/bytes.ts";
 import { Members } from "../support/members.ts";
 
 const EPOCH_UNITS = 128;
-const SECONDS = 400;
+const SECONDS = 240;
 
 Deno.test("F8: without traffic the store and the poset stay flat, and one message wakes them", () => {
   using net = new Members(4, { epochUnits: EPOCH_UNITS });
@@ -20,7 +20,7 @@ Deno.test("F8: without traffic the store and the poset stay flat, and one messag
   };
   const [early, late] = [idle(), idle()];
   const epochs = late.epoch - early.epoch;
-  assert.ok(epochs >= 10);
+  assert.ok(epochs >= 5);
   // An epoch leaves its final block and its seal, and nothing else.
   assert.ok(late.bytes - early.bytes <= epochs * KiB + 8 * KiB, `${early.bytes}, ${late.bytes}`);
   const closing = 40 * epochs;

@@ -1,7 +1,8 @@
-/** Messages on standard input and output. */
+/** Messages and files on standard input and output. */
 import { concat } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
+import { decodeText, fileError } from "../node/config_file.ts";
 
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
@@ -31,4 +32,19 @@ export async function readAll(
     chunks.push(chunk);
   }
   return concat(chunks);
+}
+
+/** A text file, or standard input for `-`. `what` names it in errors. */
+export async function readText(
+  path: string,
+  what: string,
+  limit: number,
+  refusal: string,
+): Promise<string> {
+  try {
+    const input = path === "-" ? Deno.stdin : await Deno.open(path);
+    return decodeText(await readAll(input.readable, limit, refusal));
+  } catch (error) {
+    throw fileError(error, `read ${what}`, "check the path and its permissions");
+  }
 }

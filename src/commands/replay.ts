@@ -2,12 +2,11 @@ import { posetSvg } from "../api/dashboard/poset_svg.ts";
 import { MiB } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
-import { decodeText, fileError } from "../node/config_file.ts";
 import { checkPosetFile } from "../ordering/poset_file.ts";
 import { replay, type ReplayResult } from "../ordering/replay.ts";
 import type { UnitSketch } from "../ordering/sketch.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
-import { readAll } from "./message_text.ts";
+import { readText } from "./message_text.ts";
 
 const MAX_FILE_BYTES = 128 * MiB;
 
@@ -17,19 +16,14 @@ interface Replayed {
   readonly sketch: readonly UnitSketch[];
 }
 
-async function readText(path: string, name: string): Promise<string> {
-  try {
-    const input = path === "-" ? Deno.stdin : await Deno.open(path);
-    const refusal = `${name} is over 128 MiB, the limit of a poset file`;
-    return decodeText(await readAll(input.readable, MAX_FILE_BYTES, refusal));
-  } catch (error) {
-    throw fileError(error, `read poset file ${name}`, "check the path and its permissions");
-  }
-}
-
 async function replayFile(path: string): Promise<Replayed> {
   const name = path === "-" ? "standard input" : path;
-  const text = await readText(path, name);
+  const text = await readText(
+    path,
+    `poset file ${name}`,
+    MAX_FILE_BYTES,
+    `${name} is over 128 MiB, the limit of a poset file`,
+  );
   if (text.trim() === "") {
     throw new AlephError("invalid", `${name} is empty; expected a poset file`);
   }

@@ -3,23 +3,21 @@ import { type CheckedReceipt, checkReceipt } from "../api/receipt_check.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import { sha256 } from "../crypto/hash.ts";
-import { decodeText, fileError } from "../node/config_file.ts";
 import { readPeersFile, type Roster } from "../node/peers_file.ts";
 import type { Arguments, Command } from "./command.ts";
 import { MEMBER_FLAGS } from "./member_flags.ts";
-import { messageText, readAll } from "./message_text.ts";
+import { messageText, readText } from "./message_text.ts";
 
 const SHOWN_CHARACTERS = 200;
 
-async function readReceipt(path: string): Promise<string> {
-  try {
-    const input = path === "-" ? Deno.stdin : await Deno.open(path);
-    // Twice the limit, since some shells save in UTF-16.
-    const refusal = `${path} is larger than any receipt`;
-    return decodeText(await readAll(input.readable, 2 * MAX_RECEIPT_BYTES, refusal));
-  } catch (error) {
-    throw fileError(error, `read receipt ${path}`, "check the path and its permissions");
-  }
+function readReceipt(path: string): Promise<string> {
+  // Twice the limit, since some shells save in UTF-16.
+  return readText(
+    path,
+    `receipt ${path}`,
+    2 * MAX_RECEIPT_BYTES,
+    `${path} is larger than any receipt`,
+  );
 }
 
 function describe({ entry, proof, committee }: CheckedReceipt, roster: Roster): string {

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { AlephError } from "../../src/base/errors.ts";
 import { Prng } from "../../src/simulation/prng.ts";
 import { type Hosts, PEER_PORT } from "./hosts.ts";
-import { onHost, peerAddress } from "./network.ts";
+import { onHost, peerAddress, PROMPTLY } from "./network.ts";
 import { execute } from "./sandbox.ts";
 
 const LINK_DELAY = { ms: 25, jitterMs: 0 };
@@ -34,7 +34,13 @@ function quantile(values: readonly number[], share: number): number {
 /** The kernel answers a connection, so a busy node does not lengthen this. */
 async function oneWayDelay(): Promise<number> {
   const program = [Deno.execPath(), "run", "--allow-net", import.meta.resolve("./round_trip.ts")];
-  const output = await execute([...onHost(0), ...program, peerAddress(1), String(PEER_PORT)]);
+  const output = await execute([
+    ...PROMPTLY,
+    ...onHost(0),
+    ...program,
+    peerAddress(1),
+    String(PEER_PORT),
+  ]);
   return quantile((JSON.parse(output) as number[]).map((ms) => ms / 2), 0.5);
 }
 

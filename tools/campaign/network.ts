@@ -2,8 +2,13 @@
  * The hosts' namespaces. Peers talk over a bridge, where the faults are. Clients reach each host over
  * a second, faultless link, as if they ran beside it.
  */
+import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { eventually } from "../../src/node/eventually.ts";
 import { execute } from "./sandbox.ts";
+
+/** The programs that stand for a wire must not wait for a core, or load would lengthen the delay. */
+export const PROMPTLY: readonly string[] = ["nice", "-n", "-20"];
 
 export interface Delay {
   /** Added in each direction of a host's link, so twice between two delayed hosts. */
@@ -32,9 +37,18 @@ function shell(lines: readonly string[]): Promise<string> {
   return execute(["sh", "-ec", lines.join("\n")]);
 }
 
+/** It ends with its input. */
+function startWire(words: readonly string[]): Deno.ChildProcess {
+  const [program, ...args] = [...PROMPTLY, ...words];
+  return new Deno.Command(program!, { args, stdin: "piped", stdout: "null", stderr: "null" })
+    .spawn();
+}
+
 export class Network {
   readonly hosts: readonly number[];
   readonly #dir: string;
+  /** Held so that their input stays open. */
+  readonly #switches: Deno.ChildProcess[] = [];
   readonly #rules = new Map<number, string>();
   readonly #delays = new Map<number, Deno.ChildProcess>();
 
@@ -69,14 +83,12 @@ export class Network {
     const old = this.#delays.get(host);
     if (old === undefined && delay === undefined) return;
     this.#delays.delete(host);
-    // It ends with its input.
     await old?.stdin.close();
     await old?.status;
     if (delay !== undefined) {
       const wire = `${this.#socket(host)}:tap://far${host}`;
-      const args = ["-v", wire, "-d", `${delay.ms}+${delay.jitterMs}`];
-      const options = { args, stdin: "piped", stdout: "null", stderr: "null" } as const;
-      this.#delays.set(host, new Deno.Command("wirefilter", options).spawn());
+      const filter = startWire(["wirefilter", "-v", wire, "-d", `${delay.ms}+${delay.jitterMs}`]);
+      this.#delays.set(host, filter);
     }
     await shell([
       `ip link set peer${host} master ${delay ? `slow${host}` : "peers"}`,
@@ -105,7 +117,9 @@ export class Network {
       `ip link add slow${host} up type bridge`,
       `ip tuntap add near${host} mode tap && ip link set near${host} up master slow${host}`,
       `ip tuntap add far${host} mode tap && ip link set far${host} up master peers`,
-      `vde_switch --daemon --hub --tap near${host} --sock '${this.#socket(host)}' >/dev/null 2>&1`,
     ]);
+    const hub = ["vde_switch", "--hub", "--tap", `near${host}`, "--sock", this.#socket(host)];
+    this.#switches.push(startWire(hub));
+    await eventually("vde_switch", () => existsSync(join(this.#socket(host), "ctl")));
   }
 }

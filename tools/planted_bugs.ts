@@ -84,8 +84,8 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "validation by one member too few",
     file: "src/poset/validation.ts",
-    find: "[quorumOf(validator.tops.length) - 1]",
-    put: "[Math.max(0, quorumOf(validator.tops.length) - 2)]",
+    find: "quorumOf(validator.tops.length));",
+    put: "Math.max(1, quorumOf(validator.tops.length) - 1));",
   },
   {
     name: "units' signatures not checked",

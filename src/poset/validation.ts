@@ -2,6 +2,24 @@ import { quorumOf } from "../crypto/committee.ts";
 import { chainAt, isInChain } from "./chain.ts";
 import type { Unit } from "./unit.ts";
 
+/** The value of that rank from the top. Heights mostly agree, so a pass for each beats a sort. */
+function largest(values: readonly number[], rank: number): number | undefined {
+  if (values.length < rank) return undefined;
+  for (let bound = Infinity;;) {
+    let next = -1;
+    let count = 0;
+    for (const value of values) {
+      if (value === next) count++;
+      else if (value > next && value < bound) {
+        next = value;
+        count = 1;
+      }
+    }
+    if ((rank -= count) <= 0) return next;
+    bound = next;
+  }
+}
+
 /**
  * The newest unit of a creator that `validator` validates; it validates that unit's whole chain. V
  * validates U when V's cone shows no fork by U's creator and V is high above U, not counting forkers.
@@ -15,7 +33,7 @@ export function newestValidated(validator: Unit, creator: number): Unit | undefi
     const seen = top === undefined || top.forked ? undefined : top.tops[creator];
     if (seen !== undefined && !seen.forked) heights.push(seen.height);
   }
-  const height = heights.sort((a, b) => b - a)[quorumOf(validator.tops.length) - 1];
+  const height = largest(heights, quorumOf(validator.tops.length));
   return height === undefined ? undefined : chainAt(chain, height);
 }
 

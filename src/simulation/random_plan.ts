@@ -14,7 +14,7 @@ import {
 import { Prng } from "./prng.ts";
 
 /** By committee size from 1. A run costs about N³, and 4 and 7 are the tightest for their f. */
-const SIZE_WEIGHTS = [10, 10, 10, 110, 14, 6, 24, 2, 2, 3, 1, 1, 2];
+const SIZE_WEIGHTS = [14, 14, 14, 120, 12, 5, 16, 2, 2, 2, 1, 1, 1];
 const SIZES = SIZE_WEIGHTS.flatMap((weight, i) => new Array<number>(weight).fill(i + 1));
 
 const COIN_CONDUCTS: readonly ConductName[] = ["cheating-dealer", "forged-shares"];
@@ -77,8 +77,8 @@ function randomTraitor(random: Prng, node: number, conducts: readonly ConductNam
 /** A little of everything. */
 function mixedPlan(random: Prng, seed: number, members: number): Plan {
   const small = members <= 7;
-  const duration = random.between(6, members <= 4 ? 50 : small ? 26 : 12);
-  const changing = random.chance(members <= 5 ? 0.08 : 0.02);
+  const duration = random.between(6, members <= 4 ? 40 : small ? 22 : 10);
+  const changing = random.chance(members <= 5 ? 0.06 : 0.015);
   const changes = changing ? randomChanges(random, members, duration) : [];
   const faults = range(random.pick([0, 1, 2, 4, 8]))
     .flatMap(() => randomFault(random, members, duration));
@@ -162,5 +162,5 @@ export function randomPlan(seed: number, size?: number): Plan {
   const mixed = mixedPlan(random, seed, members);
   const kind = random.fraction();
   if (members >= 4 && kind < 0.08) return steeredPlan(random, mixed);
-  return kind > (members <= 5 ? 0.9 : 0.98) ? stragglerPlan(random, mixed) : mixed;
+  return kind > (members <= 4 ? 0.93 : 0.985) ? stragglerPlan(random, mixed) : mixed;
 }

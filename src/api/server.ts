@@ -31,7 +31,7 @@ export interface ApiServer {
 /** How long the last answers get to reach their sockets. */
 const FLUSH_MS = 50;
 const CLOSE_MS = 1000;
-const RELISTEN_MS = 1000;
+const RELISTEN_MS = 2000;
 
 /** Serves a node's HTTP API. Throws an `AlephError` if the options are unsafe or it cannot listen. */
 export function serveApi(service: Service, options: ApiOptions): ApiServer {
@@ -40,10 +40,10 @@ export function serveApi(service: Service, options: ApiOptions): ApiServer {
   const closed = new AbortController();
   const handler = (request: Request): Promise<Response> => answer(api, request, logger);
   const server = listen(options, closed.signal, handler);
-  const bound = { ...address, port: server.addr.port };
+  const { hostname, port } = server.addr;
   const finished = keepServing(
     server,
-    () => listen({ ...options, address: bound }, closed.signal, handler),
+    () => listen({ ...options, address: { hostname, port } }, closed.signal, handler),
     closed.signal,
     logger,
   );
@@ -67,7 +67,7 @@ export function serveApi(service: Service, options: ApiOptions): ApiServer {
   };
   let closing: Promise<void> | undefined;
   return {
-    url: `${tls ? "https" : "http"}://${hostOf(bound)}`,
+    url: `${tls ? "https" : "http"}://${hostOf({ ...address, port })}`,
     shutdown: (): Promise<void> => closing ??= close(),
   };
 }
@@ -92,22 +92,26 @@ function listen(
   }
 }
 
-/** The runtime stops listening when an accept fails, as it does once idle clients hold every descriptor. */
+/**
+ * The runtime stops listening when an accept fails, as it does once idle clients hold every
+ * descriptor, and Deno 2.7 does not say so while a connection is left. A free port shows it.
+ */
 async function keepServing(
   first: Deno.HttpServer,
   again: () => Deno.HttpServer,
   signal: AbortSignal,
   logger: Logger,
 ): Promise<void> {
-  for (let server: Deno.HttpServer | undefined = first; !signal.aborted; server = undefined) {
+  let finished = first.finished.catch(() => {});
+  while (await sleep(RELISTEN_MS, true, { signal }).catch(() => false)) {
     try {
-      return await (server ?? again()).finished;
+      finished = again().finished.catch(() => {});
+      logger("warn", "the API had stopped listening; clients may hold too many connections");
     } catch (error) {
-      if (signal.aborted) return;
-      logger("warn", "the API takes no connections for a second", { cause: messageOf(error) });
-      await sleep(RELISTEN_MS, undefined, { signal }).catch(() => {});
+      if (!(error instanceof AlephError)) throw error;
     }
   }
+  await finished;
 }
 
 async function answer(api: Api, request: Request, logger: Logger): Promise<Response> {

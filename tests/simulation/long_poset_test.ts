@@ -18,8 +18,10 @@ Deno.test("F21: a chain of 12,000 units that nobody has ordered overflows no sta
     batches: 0,
   }));
   const acknowledged = steadyLoad(run, [0], 1000);
-  const { poset } = (pass(run), run.world.machines[1]!.engine.view);
+  pass(run);
+  const { poset } = run.world.machines[1]!.engine.view;
   assertEachOnce(run, acknowledged);
   assert.ok(Math.min(...poset.heights()) > DEPTH);
-  assert.equal(run.log.blocks[1]!.placements.length, 12);
+  // One timing unit orders all that the member proposed while it was mute.
+  assert.deepEqual(run.log.blocks.slice(0, 2).map(({ placements }) => placements.length), [1, 11]);
 });

@@ -46,7 +46,9 @@ export class Prng implements Random {
   jitter(sigma: number): number {
     if (sigma === 0) return 1;
     const radius = Math.sqrt(-2 * Math.log(1 - this.fraction()));
-    return Math.exp(sigma * radius * Math.cos(2 * Math.PI * this.fraction()) - sigma * sigma / 2);
+    const normal = radius * Math.cos(2 * Math.PI * this.fraction());
+    // Runtimes differ in the last bits of these functions.
+    return Math.round(Math.exp(sigma * normal - sigma * sigma / 2) * 2 ** 34) / 2 ** 34;
   }
 
   bytes(length: number): Uint8Array {

@@ -93,7 +93,7 @@ await runTool("simulate:table", {
       default: "4,10,31,64",
       help: 'sizes for the table of speed, or "none"',
     },
-    steered: { value: "LIST", default: "4,7", help: 'sizes for the table of rounds, or "none"' },
+    steered: { value: "LIST", default: "4,7,10", help: 'sizes for the table of rounds, or "none"' },
   },
   examples: ["deno task simulate:table --nodes 4,10 --steered 4"],
   run(args: Arguments): number {

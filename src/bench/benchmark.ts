@@ -7,7 +7,7 @@ const BATCH_BYTES = 512 * KiB;
 const IN_FLIGHT_PER_MEMBER = 16;
 const SAMPLE_MS = 500;
 /** At a fixed rate, batches are as large as gives this many requests a second. */
-const REQUESTS_PER_SECOND = 400;
+const REQUESTS_PER_SECOND = 100;
 
 export interface Phase extends Measurement {
   readonly load: string;
@@ -42,17 +42,12 @@ export class Benchmark {
     this.#batch = plan.batch ?? Math.max(1, Math.floor(BATCH_BYTES / plan.size));
   }
 
-  /** Lets the runtime compile the paths of both small and large requests. */
+  /** Lets the runtime compile the paths of small and large requests, and opens the connections. */
   async warmUp(): Promise<void> {
-    const { seconds, signal, progress, members } = this.#plan;
-    progress("warming up");
-    const shape = { seconds: Math.min(2, seconds), inFlight: members, signal };
-    await closedLoop(this.#load.submitter(), { ...shape, batch: 1 });
-    await closedLoop(this.#load.submitter(), {
-      ...shape,
-      seconds: shape.seconds / 2,
-      batch: this.#batch,
-    });
+    const shape = { ...this.peakShape, seconds: Math.min(4, this.#plan.seconds) };
+    this.#plan.progress("warming up");
+    await closedLoop(this.#load.submitter(), shape);
+    await closedLoop(this.#load.submitter(), { ...shape, batch: 1, inFlight: 1 });
   }
 
   oneAtATime(): Promise<Phase> {
@@ -79,9 +74,9 @@ export class Benchmark {
     );
   }
 
-  atRate(rate: number, seconds: number = this.#plan.seconds): Promise<Phase> {
+  atRate(rate: number, timing: Partial<Shape> = {}): Promise<Phase> {
     const batch = Math.min(this.#batch, Math.ceil(rate / REQUESTS_PER_SECOND));
-    const shape = { ...this.#plan, batch, rate, seconds };
+    const shape = { ...this.#plan, ...timing, batch, rate };
     return this.#phase(
       `${rate} a second`,
       rate,

@@ -1,12 +1,16 @@
 import { randomFillSync } from "node:crypto";
 import { Endpoint, RequestError } from "../api/client/endpoint.ts";
+import { KiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { eventually } from "../node/eventually.ts";
 import type { Status } from "../node/service.ts";
 import { packMessages } from "../poset/batch.ts";
+import { BulkPoster } from "./bulk_poster.ts";
 import type { Submit } from "./load.ts";
 
 const REQUEST_TIMEOUT_MS = 60_000;
+const BULK_BYTES = 16 * KiB;
+const STAMP_END = 8;
 const BINARY = { "content-type": "application/octet-stream" };
 
 /** A member's process, by the metrics that Prometheus clients have in common. */
@@ -27,6 +31,7 @@ export function usageIn(metrics: string): Usage {
 /** Loads a committee through its public API, and checks what it acknowledges. */
 export class CommitteeLoad implements Disposable {
   readonly #endpoints: readonly Endpoint[];
+  readonly #posters: readonly (BulkPoster | undefined)[];
   readonly #size: number;
   readonly #bodies = new Map<number, Uint8Array>();
   /** The first index and the end of each acknowledged request. */
@@ -35,32 +40,28 @@ export class CommitteeLoad implements Disposable {
 
   constructor(apis: readonly string[], size: number, access: { token?: string; ca?: string } = {}) {
     this.#endpoints = apis.map((api) => new Endpoint(api, access));
+    this.#posters = this.#endpoints.map(({ url }) =>
+      url.startsWith("http:") ? new BulkPoster(`${url}/v1/batches`, access.token) : undefined
+    );
     this.#size = size;
   }
 
   /** Submits to these members in turn. The default is all. */
   submitter(members: readonly number[] = [...this.#endpoints.keys()]): Submit {
+    // A member may have restarted since the last measurement.
+    for (const poster of this.#posters) poster?.reset();
     return async (messages, turn) => {
-      const endpoint = this.#endpoints[members[turn % members.length]!]!;
-      const request = {
-        body: this.#body(messages),
-        headers: BINARY,
-        timeoutMs: REQUEST_TIMEOUT_MS,
-      };
-      try {
-        const { index, count } = await endpoint.json("/v1/batches", request);
-        if (typeof index !== "number" || count !== messages) {
-          throw new AlephError(
-            "invalid",
-            `${endpoint.url} acknowledged something else than it got`,
-          );
-        }
-        this.#acknowledged.push([index, index + messages]);
-        return true;
-      } catch (error) {
-        if (error instanceof RequestError && error.code === "overloaded") return false;
-        throw error;
+      const member = members[turn % members.length]!;
+      const answer = await this.#post(member, this.#body(messages));
+      if (answer === undefined) return false;
+      if (typeof answer.index !== "number" || answer.count !== messages) {
+        const problem = `${this.#endpoints[member]!.url} answered ${
+          JSON.stringify(answer).slice(0, 300)
+        }`;
+        throw new AlephError("invalid", problem);
       }
+      this.#acknowledged.push([answer.index, answer.index + messages]);
+      return true;
     };
   }
 
@@ -96,11 +97,31 @@ export class CommitteeLoad implements Disposable {
 
   [Symbol.dispose](): void {
     for (const endpoint of this.#endpoints) endpoint.close();
+    for (const poster of this.#posters) poster?.reset();
+  }
+
+  /** Nothing if the member is overloaded. */
+  async #post(member: number, body: Uint8Array): Promise<Record<string, unknown> | undefined> {
+    const poster = this.#posters[member];
+    if (poster !== undefined && body.length >= BULK_BYTES) {
+      const { status, text } = await poster.post(
+        body.slice(0, STAMP_END),
+        body.subarray(STAMP_END),
+      );
+      return status === 429 ? undefined : status === 200 ? JSON.parse(text) : { status, text };
+    }
+    try {
+      const request = { body, headers: BINARY, timeoutMs: REQUEST_TIMEOUT_MS };
+      return await this.#endpoints[member]!.json("/v1/batches", request);
+    } catch (error) {
+      if (error instanceof RequestError && error.code === "overloaded") return undefined;
+      throw error;
+    }
   }
 
   /**
-   * A node stores equal bodies once, so each is stamped with a serial number. `fetch` copies a body at
-   * once, which lets one buffer serve all requests.
+   * A node stores equal bodies once, so each is stamped with a serial number. A request copies the
+   * stamp at once, which lets one buffer serve them all.
    */
   #body(messages: number): Uint8Array {
     let body = this.#bodies.get(messages);
@@ -110,7 +131,7 @@ export class CommitteeLoad implements Disposable {
       );
       this.#bodies.set(messages, body);
     }
-    new DataView(body.buffer).setUint32(4, this.#serial++);
+    new DataView(body.buffer).setUint32(STAMP_END - 4, this.#serial++);
     return body;
   }
 }

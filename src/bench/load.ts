@@ -1,5 +1,5 @@
 /** Ways to offer load to a system, and to time its answers. */
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 
 /** Beyond this many open requests, a fixed rate counts further ones as unsent. */
 const MAX_OPEN_REQUESTS = 4096;
@@ -27,6 +27,8 @@ export interface Shape {
   /** Messages a request. */
   readonly batch: number;
   readonly seconds: number;
+  /** Load comes this much earlier, so that queues are full when counting starts. */
+  readonly rampSeconds?: number;
   readonly signal?: AbortSignal | undefined;
 }
 
@@ -53,7 +55,7 @@ class Tally {
   constructor(submit: Submit, shape: Shape) {
     this.#submit = submit;
     this.#shape = shape;
-    this.end = this.start + 1000 * shape.seconds;
+    this.end = this.start + 1000 * (shape.seconds + (shape.rampSeconds ?? 0));
   }
 
   get stopped(): boolean {
@@ -70,7 +72,7 @@ class Tally {
     this.#latencies.push(now - due);
     this.#longestGap = Math.max(this.#longestGap, now - this.#lastAt);
     this.#lastAt = now;
-    if (now <= this.end) this.#inTime++;
+    if (now <= this.end && now >= this.end - 1000 * this.#shape.seconds) this.#inTime++;
   }
 
   /** An answer after the end counts for latency, and not for throughput. */
@@ -114,7 +116,8 @@ export async function openLoop(
   const interval = 1000 * shape.batch / shape.rate;
   for (let due = tally.start; due < tally.end && !tally.stopped; due += interval) {
     const wait = due - performance.now();
-    if (wait > 0) await sleep(wait);
+    // A loop that is behind must still let answers in.
+    await (wait > 0 ? sleep(wait) : nextTurn());
     if (open.size >= MAX_OPEN_REQUESTS) {
       tally.unsent++;
       continue;

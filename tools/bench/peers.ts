@@ -73,25 +73,24 @@ async function worstPause({ cluster, load }: Rig): Promise<number> {
 function measureAleph(seconds: number, run: number): Promise<Figures> {
   return withCommittee({ seconds }, async (rig) => {
     const { cluster, load, benchmark } = rig;
+    progress("idle");
+    await sleep(2000);
+    const before = await load.usage();
+    await sleep(1000 * IDLE_SECONDS);
+    const idle = (await load.usage()).map((usage, i) => usage.cpuSeconds - before[i]!.cpuSeconds);
+
     await benchmark.warmUp();
     const single = await benchmark.oneAtATime();
     const peak = await benchmark.peak();
     const epochBefore = (await load.check()).epoch;
     // Long enough to order more than an epoch holds.
     const halfRate = Math.round(peak.throughput / 2);
-    const half = await benchmark.atRate(
-      halfRate,
-      Math.ceil(1.1 * 2 ** 30 / MESSAGE_BYTES / halfRate),
-    );
+    const half = await benchmark.atRate(halfRate, {
+      seconds: Math.ceil(1.1 * 2 ** 30 / MESSAGE_BYTES / halfRate),
+    });
     const epochChanges = (await load.check()).epoch - epochBefore;
-    const overload = await benchmark.atRate(Math.round(2 * peak.throughput), 2 * seconds);
+    const overload = await benchmark.atRate(Math.round(2 * peak.throughput), { rampSeconds: 4 });
     await load.check();
-
-    progress("idle");
-    await sleep(2000);
-    const before = await load.usage();
-    await sleep(1000 * IDLE_SECONDS);
-    const idle = (await load.usage()).map((usage, i) => usage.cpuSeconds - before[i]!.cpuSeconds);
 
     progress("peak without one member");
     const victim = run % cluster.nodes.length;

@@ -5,7 +5,7 @@ import { type Hex, MiB, utf8 } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 import type { Network } from "../crypto/network.ts";
 import { Database, MEND_DAMAGE } from "./database.ts";
-import { onDisk, SegmentFiles, syncFolder, writeAll } from "./segments.ts";
+import { onDisk, SegmentFiles, syncFolder } from "./segments.ts";
 import { Store, type StoreOptions } from "./store.ts";
 
 export const STORE_VERSION = 1;
@@ -150,7 +150,7 @@ export class Folder {
   #writeScratch(bytes: Uint8Array): void {
     onDisk(() => {
       using file = Deno.createSync(join(this.#path, SCRATCH));
-      writeAll(file, bytes);
+      for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
       file.syncSync();
     });
   }

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { Appender, newStage } from "./appender.ts";
 import { DiskError } from "./database.ts";
 
 /** One append-only file of large bodies for each epoch. Failures are `DiskError`s. */
@@ -30,13 +31,10 @@ export function syncFolder(path: string): void {
   folder.syncSync();
 }
 
-export function writeAll(file: Deno.FsFile, bytes: Uint8Array): void {
-  for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
-}
-
 export class SegmentFiles implements Segments {
   readonly #folder: string;
-  #current: { epoch: number; file: Deno.FsFile; dirty: boolean } | undefined;
+  #current: { epoch: number; file: Appender; dirty: boolean } | undefined;
+  #stage: Uint8Array | undefined;
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -56,17 +54,18 @@ export class SegmentFiles implements Segments {
     }
     onDisk(() => {
       if (this.#current === undefined) {
-        const file = Deno.openSync(this.#path(epoch), { write: true, create: true });
+        const file = new Appender(this.#path(epoch), start, this.#stage ??= newStage());
         this.#current = { epoch, file, dirty: false };
         syncFolder(this.#folder);
-        file.seekSync(start, Deno.SeekMode.Start);
       }
       this.#current.dirty = true;
-      writeAll(this.#current.file, body);
+      this.#current.file.append(body);
     });
   }
 
   read(epoch: number, start: number, size: number): Uint8Array | undefined {
+    const current = this.#current;
+    if (current?.epoch === epoch) onDisk(() => current.file.write());
     try {
       using file = Deno.openSync(this.#path(epoch));
       file.seekSync(start, Deno.SeekMode.Start);
@@ -86,7 +85,7 @@ export class SegmentFiles implements Segments {
   sync(): void {
     const current = this.#current;
     if (!current?.dirty) return;
-    onDisk(() => current.file.syncDataSync());
+    onDisk(() => current.file.sync());
     current.dirty = false;
   }
 

@@ -14,6 +14,7 @@ const REQUEST_OVERHEAD = 4 * KiB;
  */
 const WHOLE_READ_BYTES = 64 * KiB;
 
+const CHUNK_BYTES = 64 * KiB;
 const DISCARD_BYTES = 64 * MiB;
 const DISCARD_MS = 2000;
 const MAX_DISCARDS = 256;
@@ -32,6 +33,29 @@ function tooSlow(): HttpError {
   return new HttpError(408, "timeout", "the request's body came too slowly; nothing was taken", {
     connection: "close",
   });
+}
+
+/**
+ * One buffer serves all chunks, where the default reader would leave each to the collector. A short body
+ * that the runtime has already read is no byte stream, and allows only the default reader.
+ */
+function chunksOf(body: ReadableStream<Uint8Array>): {
+  reader: Pick<ReadableStreamBYOBReader, "cancel" | "releaseLock">;
+  read(): Promise<ReadableStreamReadResult<Uint8Array>>;
+} {
+  try {
+    const reader = body.getReader({ mode: "byob" });
+    let space = new ArrayBuffer(CHUNK_BYTES);
+    const read = async (): Promise<ReadableStreamReadResult<Uint8Array>> => {
+      const chunk = await reader.read(new Uint8Array(space));
+      if (!chunk.done) space = chunk.value.buffer;
+      return chunk;
+    };
+    return { reader, read };
+  } catch {
+    const reader = body.getReader();
+    return { reader, read: () => reader.read() };
+  }
 }
 
 export class Intake {
@@ -145,7 +169,7 @@ export class Intake {
     take: (chunk: Uint8Array) => void,
   ): Promise<void> {
     if (request.body === null) return;
-    const reader = request.body.getReader();
+    const { reader, read } = chunksOf(request.body);
     let late = false;
     const expire = (): void => {
       late = true;
@@ -154,7 +178,7 @@ export class Intake {
     this.#deadlines.set(expire, ms);
     try {
       while (true) {
-        const chunk = await reader.read().catch(() => undefined);
+        const chunk = await read().catch(() => undefined);
         if (late) throw tooSlow();
         if (chunk === undefined) throw brokenOff();
         if (chunk.done) return;

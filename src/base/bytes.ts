@@ -13,6 +13,29 @@ function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+const SLAB_BYTES = 32 * KiB;
+let slab = new Uint8Array(0);
+let slabUsed = 0;
+
+/**
+ * Zeroed bytes for short use. A buffer of its own costs microseconds, so small ones are cut from a shared
+ * slab, all of which stays alive as long as one piece does.
+ */
+export function transient(length: number): Uint8Array {
+  if (length > SLAB_BYTES / 8) return new Uint8Array(length);
+  if (slabUsed + length > slab.length) [slab, slabUsed] = [new Uint8Array(SLAB_BYTES), 0];
+  return slab.subarray(slabUsed, slabUsed += length);
+}
+
+/**
+ * Frees a large buffer now, and leaves its views empty. Left to the collector, a steady flow of them
+ * would force a full collection every second.
+ */
+export function release(bytes: Uint8Array): void {
+  const whole = bytes.length > SLAB_BYTES && bytes.length === bytes.buffer.byteLength;
+  if (whole) (bytes.buffer as ArrayBuffer).transfer(0);
+}
+
 export function utf8(text: string): Uint8Array {
   return encoder.encode(text);
 }

@@ -2,7 +2,7 @@
  * The primitives of every binary format: big-endian integers of fixed width, so that each value has
  * exactly one encoding.
  */
-import { concat, type Hex, toHex } from "./bytes.ts";
+import { concat, type Hex, toHex, transient } from "./bytes.ts";
 import { AlephError } from "./errors.ts";
 
 /** Byte strings from this length on are referenced by a writer's output instead of copied. */
@@ -11,7 +11,7 @@ const REFERENCE_FROM = 8192;
 /** Builds an encoding. */
 export class Writer {
   readonly #parts: Uint8Array[] = [];
-  #buffer: Uint8Array = new Uint8Array(512);
+  #buffer: Uint8Array = transient(512);
   #start = 0;
   #end = 0;
 
@@ -98,7 +98,7 @@ export class Writer {
   #reserve(length: number): number {
     if (this.#end + length > this.#buffer.length) {
       this.#cut();
-      this.#buffer = new Uint8Array(Math.max(length, Math.min(2 * this.#buffer.length, 65536)));
+      this.#buffer = transient(Math.max(length, Math.min(2 * this.#buffer.length, 65536)));
       this.#start = this.#end = 0;
     }
     this.#end += length;

@@ -116,10 +116,10 @@ export class Intake {
     );
     const overflows = pool.bytes + size > MAX_HELD_BYTES / this.#view.committee.size;
     if (pool.units.size >= MAX_HELD_UNITS || (pool.units.size > 0 && overflows)) return false;
-    // A body is a view of its frame, and would keep all of a larger one alive.
+    // A body is a view of its frame, which is the engine's only for this step.
     const bodies = new Map([...load.bodies].map(([digest, body]) => [
       digest,
-      body.buffer.byteLength > 2 * size ? new Uint8Array(body) : body,
+      new Uint8Array(body),
     ]));
     const held: Held = { ...load, bodies, peer, since: this.#context.now, size, missing };
     pool.units.set(slotOf(load.header), held);

@@ -1,6 +1,6 @@
 import type { Hex } from "../base/bytes.ts";
 import type { AlephError } from "../base/errors.ts";
-import type { Promised } from "../engine/effects.ts";
+import type { Delivery, Promised } from "../engine/effects.ts";
 import type { Block } from "../ordering/block.ts";
 import type { Batch } from "../poset/batch.ts";
 import type { Acknowledgement, Histogram, ValidatedBatch, WaitLevel } from "./service.ts";
@@ -25,6 +25,7 @@ export class Audience {
     blocks: 0,
   };
   readonly #submitters = new Waiting<Hex, Pick<Acknowledgement, "status" | "index">>();
+  readonly #waitingFor = { accepted: 0, validated: 0, ordered: 0 };
   readonly #readers = new Waiting<number, undefined>();
   /** For the batches in the outbox. */
   readonly #acceptedAt = new Map<Hex, number>();
@@ -50,12 +51,21 @@ export class Audience {
     wait: WaitLevel,
     signal: AbortSignal | undefined,
   ): Promise<Acknowledgement> {
-    const progress = await this.#submitters.wait(
-      id,
-      ({ status }) => RANK[status] >= RANK[wait],
-      signal,
-    );
-    return { id, count, ...progress };
+    const enough = ({ status }: Pick<Acknowledgement, "status">): boolean =>
+      RANK[status] >= RANK[wait];
+    this.#waitingFor[wait]++;
+    try {
+      return { id, count, ...await this.#submitters.wait(id, enough, signal) };
+    } finally {
+      this.#waitingFor[wait]--;
+    }
+  }
+
+  /** Whether anyone may be waiting for this. */
+  needs(delivery: Delivery): boolean {
+    if (delivery.type === "validated") return this.#waitingFor.validated + this.watchers.size > 0;
+    return delivery.type !== "accepted" || delivery.index !== undefined ||
+      this.#waitingFor.accepted > 0;
   }
 
   /** For an index at or past the log's end. */

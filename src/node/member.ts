@@ -8,8 +8,9 @@ import type { Message } from "../engine/messages.ts";
 import type { Store } from "../store/store.ts";
 import { decodeMessage, encodeMessage } from "../transport/wire.ts";
 
-/** Writes that nobody waits for are still committed once this much has come in. */
+/** Writes that nobody waits for are still committed after this much input or time. */
 const MAX_UNCOMMITTED_BYTES = 16 * MiB;
+const MAX_UNCOMMITTED_MS = 2000;
 /** A flush ends after this many ticks, so that input gets its turn. */
 const MAX_TICKS = 16;
 
@@ -20,6 +21,8 @@ export interface Outlet {
   /** A validated batch comes with its body if `wantsBodies` says so and the body is intact. */
   deliver(delivery: Delivery, body: Uint8Array | undefined): void;
   wantsBodies(): boolean;
+  /** A delivery that nobody needs is left out, and so costs no sync. */
+  needs?(delivery: Delivery): boolean;
   readonly log: Logger;
 }
 
@@ -47,6 +50,7 @@ export class Member {
   #drops: Effects["drops"] = [];
   #deliveries: [Delivery, Uint8Array | undefined][] = [];
   #receivedAtCommit = 0;
+  #committedAt = 0;
 
   constructor({ store, outlet, clock, recover, ...options }: MemberOptions) {
     this.#store = store;
@@ -67,7 +71,8 @@ export class Member {
     this.#step(event);
   }
 
-  receive(peer: Hex, frame: Uint8Array): void {
+  /** Returns true if the frame carried bodies, of which nothing is used after the call. */
+  receive(peer: Hex, frame: Uint8Array): boolean {
     this.totals.bytesReceived += frame.length;
     let message: Message;
     try {
@@ -75,9 +80,11 @@ export class Member {
     } catch (error) {
       if (!(error instanceof AlephError)) throw error;
       if (this.engine.peers.has(peer)) this.#drops.push({ peer, reason: error.message });
-      return void this.#step({ type: "disconnected", peer });
+      this.#step({ type: "disconnected", peer });
+      return false;
     }
     this.#step({ type: "message", peer, message });
+    return "parcels" in message || "bodies" in message;
   }
 
   /** Carries out all effects so far, and returns the time of the next flush if no event comes first. */
@@ -87,9 +94,13 @@ export class Member {
       wakeAt = this.#step({ type: "tick" });
     }
     const sends = this.#sends.splice(0);
-    const deliveries = this.#deliveries.splice(0);
+    const deliveries = this.#deliveries.splice(0).filter(([item]) =>
+      this.#outlet.needs?.(item) ?? true
+    );
     const backlog = this.totals.bytesReceived - this.#receivedAtCommit;
-    if (sends.length > 0 || deliveries.length > 0 || backlog > MAX_UNCOMMITTED_BYTES) this.commit();
+    const overdue = backlog > MAX_UNCOMMITTED_BYTES ||
+      Math.abs(this.#clock() - this.#committedAt) > MAX_UNCOMMITTED_MS;
+    if (sends.length > 0 || deliveries.length > 0 || overdue) this.commit();
     for (const { peer, frame } of sends) {
       this.totals.bytesSent += totalLength(frame);
       this.#outlet.send(peer, frame);
@@ -101,8 +112,8 @@ export class Member {
 
   commit(): void {
     this.#receivedAtCommit = this.totals.bytesReceived;
+    const start = this.#committedAt = this.#clock();
     if (!this.#store.dirty) return;
-    const start = this.#clock();
     this.#store.commit();
     this.totals.syncs++;
     this.totals.syncMs += this.#clock() - start;

@@ -1,13 +1,13 @@
 /** A member with a real disk, network and clock. */
 import { randomInt } from "node:crypto";
-import { type Hex, toHex } from "../base/bytes.ts";
+import { type Hex, release, toHex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import { suiteOf } from "../crypto/coin.ts";
 import type { Network } from "../crypto/network.ts";
 import type { Suite } from "../crypto/suite.ts";
 import type { Mode, Random } from "../engine/context.ts";
-import type { Delivery } from "../engine/effects.ts";
+import type { Delivery, Promised } from "../engine/effects.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { describeBatch, NONCE_LENGTH, nonceOfKey } from "../poset/batch.ts";
@@ -116,7 +116,8 @@ class Node implements Service {
       connected: (peer: Hex): void => runner.tell((m) => m.handle({ type: "connected", peer })),
       disconnected: (peer: Hex): void =>
         runner.tell((m) => m.handle({ type: "disconnected", peer })),
-      frame: (peer: Hex, frame: Uint8Array): void => runner.tell((m) => m.receive(peer, frame)),
+      frame: (peer: Hex, frame: Uint8Array): void =>
+        runner.tell((m) => m.receive(peer, frame) && release(frame)),
     };
     this.#peering = new Peering(openMesh({ network, signer, listen, tls, ca, handler, logger }));
     undo.move();
@@ -150,7 +151,7 @@ class Node implements Service {
       throw error;
     }
     if (!repeated && outbox.has(id)) this.#audience.admitted(id, batch);
-    if (repeated && wait === "validated" && this.#engine.outstanding().some((p) => p.id === id)) {
+    if (repeated && wait === "validated" && this.#outstanding().some((p) => p.id === id)) {
       return { status: "validated", id, count: batch.count };
     }
     return await this.#audience.acknowledgement(id, batch.count, wait, signal);
@@ -168,8 +169,7 @@ class Node implements Service {
   }
 
   watchValidated(listener: (batch: ValidatedBatch) => void, onEnd: () => void): () => void {
-    if (this.#runner.failure) throw this.#runner.failure;
-    const outstanding = this.#engine.outstanding();
+    const outstanding = this.#outstanding();
     const watcher = { listener, onEnd };
     const { watchers } = this.#audience;
     watchers.add(watcher);
@@ -239,6 +239,12 @@ class Node implements Service {
     return this.stopped;
   }
 
+  /** A promise that nobody waited for may rest on a unit that is not on disk yet. */
+  #outstanding(): Promised[] {
+    this.#runner.act((member) => member.commit());
+    return this.#engine.outstanding();
+  }
+
   #openStore(): Store {
     const onDamage = (error: AlephError): void => this.#narrator.damage(error);
     const store = this.#folder.openStore({ retainBytes: this.#options.retainBytes, onDamage });
@@ -264,6 +270,7 @@ class Node implements Service {
         send: (peer, frame): void => this.#peering.links.send(peer, frame),
         drop: (peer, reason): void => this.#peering.links.drop(peer, reason),
         deliver: (delivery, body): void => this.#deliver(delivery, body),
+        needs: (delivery): boolean => this.#audience.needs(delivery),
         wantsBodies: (): boolean => this.#audience.watchers.size > 0,
         log: this.#log,
       },

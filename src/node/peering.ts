@@ -2,7 +2,7 @@ import type { Hex } from "../base/bytes.ts";
 import type { Contact, Links } from "../transport/link.ts";
 
 /** How long a key that has left the committee keeps its connection, to fetch its last blocks. */
-const FAREWELL_MS = 5000;
+export const FAREWELL_MS = 5000;
 
 /** Keeps a node's connections in step with its committee. */
 export class Peering {

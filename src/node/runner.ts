@@ -84,6 +84,8 @@ export class Runner {
   /** Carries out what is pending, and closes the store. */
   stop(reason: AlephError): void {
     if (this.#failure === undefined) this.#flush();
+    // Clients that still wait are told that their submissions stay.
+    this.tell((member) => member.commit());
     this.abort(reason);
   }
 

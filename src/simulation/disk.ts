@@ -34,7 +34,7 @@ export class VirtualDisk implements Segments {
   append(epoch: number, start: number, body: Uint8Array): void {
     const bodies = this.#files.get(epoch) ?? new Map<number, Uint8Array>();
     invariant(!bodies.has(start), "a segment file is only appended to");
-    this.#files.set(epoch, bodies.set(start, body));
+    this.#files.set(epoch, bodies.set(start, new Uint8Array(body)));
     this.#unsynced.push([epoch, start]);
   }
 

@@ -141,7 +141,7 @@ export class Machine {
 
   receive(peer: Hex, frame: Uint8Array): void {
     this.touch();
-    if (this.conduct?.hear === undefined) return this.member.receive(peer, frame);
+    if (this.conduct?.hear === undefined) return void this.member.receive(peer, frame);
     const message = this.conduct.hear(peer, decodeMessage(frame));
     if (message !== undefined) this.member.handle({ type: "message", peer, message });
   }

@@ -258,7 +258,7 @@ export class Socket {
         "",
       );
     } else if (payload.length === 8) {
-      const sentAt = new DataView(payload.buffer).getFloat64(0);
+      const sentAt = new DataView(payload.buffer, payload.byteOffset).getFloat64(0);
       const age = performance.now() - this.#born;
       if (sentAt >= 0 && sentAt <= age) this.roundTripMs = age - sentAt;
     }

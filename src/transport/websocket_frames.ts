@@ -1,5 +1,5 @@
 /** The frames of RFC 6455, without I/O. Binary messages only, and no extensions. */
-import { concat, KiB, utf8 } from "../base/bytes.ts";
+import { concat, KiB, transient, utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 
 export const Opcode = { continuation: 0, binary: 2, close: 8, ping: 9, pong: 10 } as const;
@@ -150,7 +150,7 @@ export class FrameParser {
 
     this.#received = Math.min(length, this.#end - body);
     this.#start = body + this.#received;
-    const payload = new Uint8Array(length);
+    const payload = transient(length);
     payload.set(this.#buffer.subarray(body, this.#start));
     return { opcode, payload, final, mask: this.#masked ? this.#view.getInt32(body - 4) : 0 };
   }

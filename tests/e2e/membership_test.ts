@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
+import { FAREWELL_MS } from "../../src/node/peering.ts";
 import { join } from "node:path";
 import { utf8 } from "../../src/base/bytes.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
@@ -162,6 +164,8 @@ systemTest("a committee under load goes from 4 to 5 to 4, and replaces a key", a
 
   await t.step("F19: the old key is refused, and old receipts still verify", async () => {
     Deno.removeSync(d.options.data, { recursive: true });
+    // A member that has only just learned of the change still lets the old key fetch its blocks.
+    await sleep(FAREWELL_MS);
     d.start();
     await logged(d, /WARN .*is not among the peers/);
     const { logLength, peers } = await d.status();

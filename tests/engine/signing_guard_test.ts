@@ -53,6 +53,7 @@ Deno.test("a replayed unit of an old epoch does not shorten a recovery", () => {
     const message = decodeMessage(frame);
     if (message.type !== "status") return answer(peer, frame);
     wiped.handle({ type: "message", peer, message: { ...message, yours: undefined } });
+    return false;
   };
   world.connect(0, [1, 2]);
   world.run(40, 10);

@@ -93,9 +93,9 @@ export class Lockstep {
       this.#now += roundMs;
       for (const member of this.members.values()) member.flush();
       for (const { from, to, frame } of this.#frames.splice(0)) {
-        if (this.passes(from, to, decodeMessage(frame))) {
-          this.members.get(to)?.receive(KEYS[from]!, frame);
-        }
+        if (!this.passes(from, to, decodeMessage(frame))) continue;
+        // A real node frees such a frame at once.
+        if (this.members.get(to)?.receive(KEYS[from]!, frame)) frame.fill(0);
       }
     }
   }

@@ -19,7 +19,16 @@ function findDeno() {
 }
 
 const program = fileURLToPath(new URL("../dist/npm/cli.js", import.meta.url));
-const args = ["run", "--quiet", "--no-config", "--allow-all", program, ...process.argv.slice(2)];
+const heap = "--v8-flags=--max-semi-space-size=4,--heap-growing-percent=150";
+const args = [
+  "run",
+  "--quiet",
+  "--no-config",
+  "--allow-all",
+  heap,
+  program,
+  ...process.argv.slice(2),
+];
 // A terminal's Ctrl-C must arrive once, since a second one ends the program without cleaning up.
 // Outside the terminal's process group, the child gets only what is passed on here.
 const detached = process.platform !== "win32";

@@ -21,7 +21,7 @@ if (unknown !== undefined) {
 }
 
 // The permissions are written once, in the task that CI tests.
-const flags = config.tasks.compile.split(" ").filter((word) => /^--(allow|no)-/.test(word));
+const flags = config.tasks.compile.split(" ").filter((word) => /^--(allow|no|v8)-/.test(word));
 rmSync(OUT, { recursive: true, force: true });
 mkdirSync(OUT, { recursive: true });
 await runDeno("check", "--frozen", "cli.ts");

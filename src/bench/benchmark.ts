@@ -5,6 +5,8 @@ import { closedLoop, type Measurement, openLoop, type Shape } from "./load.ts";
 
 const BATCH_BYTES = 512 * KiB;
 const IN_FLIGHT_PER_MEMBER = 16;
+/** Connections open and buffers grow for about this long, which would understate the peak. */
+export const RAMP_SECONDS = 3;
 const SAMPLE_MS = 500;
 /** At a fixed rate, batches are as large as gives this many requests a second. */
 const REQUESTS_PER_SECOND = 100;
@@ -44,7 +46,11 @@ export class Benchmark {
 
   /** Lets the runtime compile the paths of small and large requests, and opens the connections. */
   async warmUp(): Promise<void> {
-    const shape = { ...this.peakShape, seconds: Math.min(4, this.#plan.seconds) };
+    const shape = {
+      ...this.peakShape,
+      seconds: Math.min(RAMP_SECONDS, this.#plan.seconds),
+      rampSeconds: 0,
+    };
     this.#plan.progress("warming up");
     await closedLoop(this.#load.submitter(), shape);
     await closedLoop(this.#load.submitter(), { ...shape, batch: 1, inFlight: 1 });
@@ -62,7 +68,8 @@ export class Benchmark {
 
   get peakShape(): Shape & { inFlight: number } {
     const { members, inFlight = IN_FLIGHT_PER_MEMBER * members } = this.#plan;
-    return { ...this.#plan, batch: this.#batch, inFlight };
+    const rampSeconds = Math.min(RAMP_SECONDS, this.#plan.seconds);
+    return { ...this.#plan, batch: this.#batch, inFlight, rampSeconds };
   }
 
   peak(): Promise<Phase> {

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import manifest from "../../package.json" with { type: "json" };
 import { VERSION } from "../../src/base/version.ts";
+import { HEAP_FLAG } from "../../src/node/self.ts";
 import { systemTest } from "../support/system.ts";
 
 const read = (path: string) => Deno.readTextFile(new URL(`../../${path}`, import.meta.url));
@@ -17,5 +18,13 @@ systemTest("the package, CI and releases use one version of Deno", async () => {
   for (const path of ["package.json", ".ci/run", ".github/workflows/release.yml"]) {
     const [, version] = /(?:deno@|DENO_VERSION=|deno-version: )([\d.]+)/.exec(await read(path))!;
     assert.equal(version, manifest.optionalDependencies.deno, path);
+  }
+});
+
+systemTest("every way of starting the program sets the same heap flags", () => {
+  const text = (path: string) => Deno.readTextFileSync(new URL(`../../${path}`, import.meta.url));
+  const { tasks } = JSON.parse(text("deno.json"));
+  for (const start of [tasks.aleph, tasks.compile, text("packaging/launcher.js")]) {
+    assert.ok(start.includes(HEAP_FLAG), start);
   }
 });

@@ -1,5 +1,6 @@
 /** Four members beside a 3-node etcd, in turn, on one machine. */
 import { setTimeout as sleep } from "node:timers/promises";
+import { RAMP_SECONDS } from "../../src/bench/benchmark.ts";
 import { closedLoop, openLoop, percentile, type Submit } from "../../src/bench/load.ts";
 import type { Arguments } from "../../src/commands/command.ts";
 import { table } from "../../src/commands/table.ts";
@@ -16,7 +17,7 @@ import {
 } from "./rig.ts";
 
 /** etcd takes at most 128 operations in a transaction. */
-const ETCD_BULK = { batch: 128, inFlight: 16 };
+const ETCD_BULK = { batch: 128, inFlight: 16, rampSeconds: RAMP_SECONDS };
 const PROBES_PER_SECOND = 200;
 const KILL_AFTER_MS = 500;
 const IDLE_SECONDS = 10;
@@ -89,7 +90,9 @@ function measureAleph(seconds: number, run: number): Promise<Figures> {
       seconds: Math.ceil(1.1 * 2 ** 30 / MESSAGE_BYTES / halfRate),
     });
     const epochChanges = (await load.check()).epoch - epochBefore;
-    const overload = await benchmark.atRate(Math.round(2 * peak.throughput), { rampSeconds: 4 });
+    const overload = await benchmark.atRate(Math.round(2 * peak.throughput), {
+      rampSeconds: 2 * RAMP_SECONDS,
+    });
     await load.check();
 
     progress("peak without one member");

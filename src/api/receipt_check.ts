@@ -4,8 +4,11 @@ import { AlephError } from "../base/errors.ts";
 import type { Committee } from "../crypto/committee.ts";
 import { verify } from "../crypto/keys.ts";
 import type { Network } from "../crypto/network.ts";
+import { committeeOf } from "../node/approval.ts";
+import type { Roster } from "../node/peers_file.ts";
 import { placementHash } from "../ordering/block.ts";
 import { rootOfPath } from "../ordering/merkle.ts";
+import type { Proof } from "../ordering/proof.ts";
 import { checkAttestations, checkSeal, type Seal } from "../ordering/seal.ts";
 import { unpackMessages } from "../poset/batch.ts";
 import { parseReceipt, type Receipt } from "./receipt.ts";
@@ -45,6 +48,17 @@ export function checkReceipt(text: string, network: Network): CheckedReceipt {
     fail(`the receipt's message is not the one that was signed for entry ${entry.index}`);
   }
   return { entry, proof, committee };
+}
+
+/**
+ * Whether the signers belong to a committee from before the one in the peers file. Once a committee has
+ * grown, faulty members within today's f may be f+1 of an earlier one.
+ */
+export function predates({ handovers }: Proof, { network, peers }: Roster): boolean {
+  const listed = committeeOf(peers);
+  return ![network.founders, ...handovers.map((seal) => seal.header.next)].some((c) =>
+    c.equals(listed)
+  );
 }
 
 function followHandovers(handovers: readonly Seal[], network: Network): Committee {

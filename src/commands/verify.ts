@@ -1,5 +1,5 @@
 import { MAX_RECEIPT_BYTES } from "../api/receipt.ts";
-import { type CheckedReceipt, checkReceipt } from "../api/receipt_check.ts";
+import { type CheckedReceipt, checkReceipt, predates } from "../api/receipt_check.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import { sha256 } from "../crypto/hash.ts";
@@ -41,6 +41,9 @@ function describe({ entry, proof, committee }: CheckedReceipt, roster: Roster): 
       ? "A committee this small tolerates no fault, so this rests on one member's word."
       : `Every honest member has this entry, unless more than ${committee.faulty} of those ` +
         `${committee.size} are faulty.`,
+    ...predates(proof, roster)
+      ? ["They are a committee from before the one in the peers file. A new receipt proves more."]
+      : [],
     "It does not show who wrote the message, or when.",
   ].map(printable).join("\n");
 }
@@ -71,7 +74,14 @@ export const command: Command = {
     else {
       const signers = proof.attestations.map(({ signer }) => signer);
       const { name: network } = roster.network;
-      print({ valid: true, network, ...entry, data: entry.data.toBase64(), signers });
+      print({
+        valid: true,
+        network,
+        ...entry,
+        data: entry.data.toBase64(),
+        signers,
+        predatesPeersFile: predates(proof, roster),
+      });
     }
     return 0;
   },

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { proofOf } from "../../src/api/client/checks.ts";
 import { formatReceipt } from "../../src/api/receipt.ts";
 import { checkReceipt } from "../../src/api/receipt_check.ts";
 import { utf8 } from "../../src/base/bytes.ts";
@@ -73,6 +74,19 @@ Deno.test("a receipt proves its entry, signed by the founders or by a later comm
       exclusive: true,
       data: utf8("b2"),
     });
+  }
+});
+
+Deno.test("a client refuses a receipt by a committee from before the one in its peers file", () => {
+  const fileOf = (members: Signer[]) => ({
+    network,
+    peers: members.map(({ publicKey }) => ({ publicKey, name: publicKey, url: "" })),
+  });
+  const early = receipt({ handovers: [], attestations: sign(header, founders) });
+  assert.equal(proofOf(early, 107, fileOf(founders)).place, 2);
+  assert.throws(() => proofOf(early, 107, fileOf(second)), /from before the one in the peers file/);
+  for (const members of [founders, second, third]) {
+    assert.equal(proofOf(receipt(), 107, fileOf(members)).place, 2);
   }
 });
 

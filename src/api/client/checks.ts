@@ -1,22 +1,22 @@
 /** Holds what a member says against receipts. */
 import { AlephError } from "../../base/errors.ts";
-import type { Network } from "../../crypto/network.ts";
+import type { Roster } from "../../node/peers_file.ts";
 import { placementHash, rootOf } from "../../ordering/block.ts";
 import type { Proof } from "../../ordering/proof.ts";
 import { type Batch, checkBody } from "../../poset/batch.ts";
 import type { PageBatch } from "../entries.ts";
 import { MAX_RECEIPT_BYTES } from "../receipt.ts";
-import { checkReceipt } from "../receipt_check.ts";
+import { checkReceipt, predates } from "../receipt_check.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { Attempt } from "./failover.ts";
 
 const RECEIPTS_AT_ONCE = 8;
 
-/** One try at one member, whose answers are checked against this network. */
+/** One try at one member, whose answers are checked against this peers file. */
 export interface Witness {
   readonly endpoint: Endpoint;
   readonly attempt: Attempt;
-  readonly network: Network;
+  readonly roster: Roster;
 }
 
 export async function fetchReceipt(
@@ -28,15 +28,21 @@ export async function fetchReceipt(
   return new TextDecoder().decode(await endpoint.bytes(`/v1/receipts/${index}`, options));
 }
 
-/** Throws unless the receipt is valid and is the one for entry `index`. */
-export function proofOf(receipt: string, index: number, network: Network): Proof {
-  const { entry, proof } = checkReceipt(receipt, network);
+/** Throws unless the receipt is valid, not by an earlier committee, and the one for entry `index`. */
+export function proofOf(receipt: string, index: number, roster: Roster): Proof {
+  const { entry, proof } = checkReceipt(receipt, roster.network);
+  if (predates(proof, roster)) {
+    throw new AlephError(
+      "invalid",
+      "its receipt is by a committee from before the one in the peers file",
+    );
+  }
   if (entry.index === index) return proof;
   throw new AlephError("invalid", `its receipt is for entry ${entry.index}, not ${index}`);
 }
 
-async function prove({ endpoint, attempt, network }: Witness, index: number): Promise<Proof> {
-  return proofOf(await fetchReceipt(endpoint, attempt, index), index, network);
+async function prove({ endpoint, attempt, roster }: Witness, index: number): Promise<Proof> {
+  return proofOf(await fetchReceipt(endpoint, attempt, index), index, roster);
 }
 
 /** Throws unless this very batch starts at `index`. */

@@ -81,7 +81,7 @@ export function connect(options: ClientOptions): Client {
       if (submitted.index === undefined) return submitted;
       if (roster !== undefined) {
         const batch = describeBatch(body, nonceOfKey(key), exclusive);
-        await checkPlace({ endpoint, attempt, network: roster.network }, submitted.index, batch);
+        await checkPlace({ endpoint, attempt, roster }, submitted.index, batch);
       }
       known = Math.max(known, submitted.index + 1);
       return submitted;
@@ -110,7 +110,7 @@ export function connect(options: ClientOptions): Client {
       checkIndex(index);
       return await failover.run(async (endpoint, attempt) => {
         const receipt = await fetchReceipt(endpoint, attempt, index);
-        if (roster !== undefined) proofOf(receipt, index, roster.network);
+        if (roster !== undefined) proofOf(receipt, index, roster);
         return receipt;
       }, { signal });
     },

@@ -78,7 +78,7 @@ function askPage(from: number, follow: boolean, roster: Roster | undefined): Ask
     });
     const page = decodeLogPage(bytes, from);
     if (page.length === 0 && !follow) throw new NothingMore();
-    if (roster !== undefined) await checkPage({ endpoint, attempt, network: roster.network }, page);
+    if (roster !== undefined) await checkPage({ endpoint, attempt, roster }, page);
     return page;
   };
 }

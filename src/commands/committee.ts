@@ -3,10 +3,16 @@ import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import { signerOf } from "../crypto/keys.ts";
-import { committeeOf, signApproval } from "../node/approval.ts";
+import { signApproval } from "../node/approval.ts";
 import { eventually } from "../node/eventually.ts";
 import { readKeyFile } from "../node/key_file.ts";
-import { formatPeersFile, readPeersFile, type Roster, toleranceOf } from "../node/peers_file.ts";
+import {
+  committeeOf,
+  formatPeersFile,
+  readPeersFile,
+  type Roster,
+  toleranceOf,
+} from "../node/peers_file.ts";
 import type { CommitteeStatus, Status } from "../node/service.ts";
 import { API_FLAGS, withEndpoint } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";

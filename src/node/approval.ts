@@ -2,7 +2,7 @@
 import { concat, type Hex, utf8 } from "../base/bytes.ts";
 import { decode, type Reader, Writer } from "../base/codec.ts";
 import { AlephError } from "../base/errors.ts";
-import { Committee, KEY_LENGTH, MAX_MEMBERS } from "../crypto/committee.ts";
+import { KEY_LENGTH, MAX_MEMBERS } from "../crypto/committee.ts";
 import { HASH_LENGTH, tagged } from "../crypto/hash.ts";
 import { verify } from "../crypto/keys.ts";
 import { SIGNATURE_LENGTH, type Signer } from "../crypto/suite.ts";
@@ -19,10 +19,6 @@ export interface Approval {
   readonly serial: number;
   /** With names and URLs, so that the node can reach the new members. */
   readonly peers: readonly Peer[];
-}
-
-export function committeeOf(peers: readonly Peer[]): Committee {
-  return new Committee(peers.map((peer) => peer.publicKey));
 }
 
 function statement(content: Uint8Array): Uint8Array {

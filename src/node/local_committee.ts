@@ -2,12 +2,11 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { AlephError } from "../base/errors.ts";
-import { Committee } from "../crypto/committee.ts";
 import { signerOf } from "../crypto/keys.ts";
 import { defineNetwork } from "../crypto/network.ts";
 import { createConfigFile } from "./config_file.ts";
 import { newSecretKey, writeKeyFile } from "./key_file.ts";
-import { formatPeersFile, parsePeersFile, type Roster } from "./peers_file.ts";
+import { committeeOf, formatPeersFile, parsePeersFile, type Roster } from "./peers_file.ts";
 
 export interface LocalCommitteeOptions {
   readonly nodes: number;
@@ -35,7 +34,7 @@ export function writeLocalCommittee(dir: string, options: LocalCommitteeOptions)
     url: `ws://127.0.0.1:${basePort + i}`,
     publicKey: signerOf(secret).publicKey,
   }));
-  const founders = new Committee(peers.map((peer) => peer.publicKey));
+  const founders = committeeOf(peers);
   const text = formatPeersFile({ network: defineNetwork(name, founders, { epochUnits }), peers });
   const peersPath = localPeersPath(dir);
   const roster = parsePeersFile(text, peersPath);

@@ -5,8 +5,8 @@ import type { Engine } from "../engine/engine.ts";
 import type { View } from "../engine/view.ts";
 import type { Store } from "../store/store.ts";
 import type { Contact } from "../transport/link.ts";
-import { type Approval, committeeOf, openApproval } from "./approval.ts";
-import type { Roster } from "./peers_file.ts";
+import { type Approval, openApproval } from "./approval.ts";
+import { committeeOf, type Roster } from "./peers_file.ts";
 import type { CommitteeStatus } from "./service.ts";
 
 /** Who belongs to the network now, from the peers file, the log's seals and the operator's approval. */

@@ -39,6 +39,10 @@ export interface Roster {
   readonly foundersGiven?: boolean;
 }
 
+export function committeeOf(peers: readonly Peer[]): Committee {
+  return new Committee(peers.map((peer) => peer.publicKey));
+}
+
 function isSecretOf(digits: string, publicKey: Hex): boolean {
   return signerOf(fromHex(digits)).publicKey === publicKey;
 }
@@ -118,7 +122,7 @@ export function parsePeersFile(input: Uint8Array | string, source: string, ownKe
   const peers = readPeers(document, fields.peers);
   const founders = fields.founders && readFounders(document, fields.founders);
   const epochUnits = fields.epochUnits && readEpochUnits(document, fields.epochUnits);
-  const committee = new Committee(founders ?? peers.map((peer) => peer.publicKey));
+  const committee = founders ? new Committee(founders) : committeeOf(peers);
   const network = defineNetwork(name, committee, { epochUnits });
   return { network, peers, foundersGiven: founders !== undefined };
 }
@@ -142,7 +146,7 @@ export function formatPeersFile({ network, peers, foundersGiven }: Roster): stri
   if (network.epochUnits !== DEFAULT_SETTINGS.epochUnits) {
     fields.push(`"epochUnits": ${network.epochUnits}`);
   }
-  if (foundersGiven || !network.founders.equals(new Committee(peers.map((p) => p.publicKey)))) {
+  if (foundersGiven || !network.founders.equals(committeeOf(peers))) {
     fields.push(`"founders": ${list(network.founders.keys.map((key) => `"${key}"`))}`);
   }
   fields.push(`"peers": ${list(peers.map(formatPeer))}`);

@@ -21,10 +21,9 @@ systemTest("the package, CI and releases use one version of Deno", async () => {
   }
 });
 
-systemTest("every way of starting the program sets the same heap flags", () => {
-  const text = (path: string) => Deno.readTextFileSync(new URL(`../../${path}`, import.meta.url));
-  const { tasks } = JSON.parse(text("deno.json"));
-  for (const start of [tasks.aleph, tasks.compile, text("packaging/launcher.js")]) {
+systemTest("every way of starting the program sets the same heap flags", async () => {
+  const { tasks } = JSON.parse(await read("deno.json"));
+  for (const start of [tasks.aleph, tasks.compile, await read("packaging/launcher.js")]) {
     assert.ok(start.includes(HEAP_FLAG), start);
   }
 });

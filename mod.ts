@@ -7,7 +7,7 @@
  *
  * @module
  */
-export { type Client, type ClientOptions, connect } from "./src/api/client/client.ts";
+export { type Client, type ClientOptions, connect } from "./src/client/client.ts";
 export {
   type AlephNode,
   type ListenOptions,
@@ -15,7 +15,7 @@ export {
   type NodeStatus,
   startNode,
   type TlsOptions,
-} from "./src/api/embedded_node.ts";
+} from "./src/library/embedded_node.ts";
 export type {
   Log,
   LogEntry,
@@ -23,6 +23,6 @@ export type {
   SubmitOptions,
   Submitted,
   ValidatedMessage,
-} from "./src/api/types.ts";
-export { verifyReceipt } from "./src/api/verify_receipt.ts";
+} from "./src/contract/log.ts";
+export { verifyReceipt } from "./src/receipts/verify_receipt.ts";
 export { AlephError, type ErrorCode, PrunedError } from "./src/base/errors.ts";

@@ -4,8 +4,8 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { verifyReceipt } from "../mod.ts";
-import { eventually, freePorts, systemTest } from "./support/system.ts";
 import { NodeProcess, post, readLog } from "./support/cluster.ts";
+import { eventually, freePorts, systemTest } from "./support/system.ts";
 
 for (const version of [1]) {
   const fixture = fileURLToPath(new URL(`fixtures/formats/${version}`, import.meta.url));

@@ -101,13 +101,13 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   },
   {
     name: "signing at once after a lost disk",
-    file: "src/engine/signing_guard.ts",
+    file: "src/engine/creation/signing_guard.ts",
     find: "#cleared = false;\n  readonly",
     put: "#cleared = true;\n  readonly",
   },
   {
     name: "leftovers not proposed in the next epoch",
-    file: "src/engine/outbox.ts",
+    file: "src/engine/creation/outbox.ts",
     find: "carryOver(): void {\n    this.#unproposed = new Map(this.#all);",
     put: "carryOver(): void {",
   },
@@ -119,7 +119,7 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   },
   {
     name: "served blocks not checked",
-    file: "src/engine/epoch_download.ts",
+    file: "src/engine/sync/epoch_download.ts",
     find: "rootOf(this.#partial) !== header.root",
     put: "false",
   },
@@ -131,7 +131,7 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   },
   {
     name: "no limit on units without parents",
-    file: "src/engine/intake.ts",
+    file: "src/engine/sync/intake.ts",
     find: "pool.units.size >= MAX_HELD_UNITS",
     put: "false",
   },

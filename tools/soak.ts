@@ -4,8 +4,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { AlephError } from "../src/base/errors.ts";
 import { Arguments, type Command, helpOf, UsageError } from "../src/commands/command.ts";
 import { interruption } from "../src/commands/interrupt.ts";
-import { eventually } from "../src/node/eventually.ts";
-import { LocalCluster, type NodeProcess } from "../src/node/local_cluster.ts";
+import { eventually } from "../src/local/eventually.ts";
+import { LocalCluster, type NodeProcess } from "../src/local/local_cluster.ts";
 import { testChecker, violationsOf } from "./soak/history.ts";
 import { Traffic } from "./soak/traffic.ts";
 

@@ -1,9 +1,9 @@
 import { randomFillSync } from "node:crypto";
-import { Endpoint, RequestError } from "../api/client/endpoint.ts";
 import { KiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import { eventually } from "../node/eventually.ts";
-import type { Status } from "../node/service.ts";
+import { Endpoint, RequestError } from "../client/endpoint.ts";
+import type { Status } from "../contract/status.ts";
+import { eventually } from "../local/eventually.ts";
 import { packMessages } from "../poset/batch.ts";
 import { BulkPoster } from "./bulk_poster.ts";
 import type { Submit } from "./load.ts";

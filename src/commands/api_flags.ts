@@ -1,10 +1,10 @@
 /** The flags by which commands reach a node's API, and the token that guards it. */
-import { checkToken } from "../api/access.ts";
-import { type Client, connect } from "../api/client/client.ts";
-import { apiUrl, Endpoint } from "../api/client/endpoint.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
-import { decodeText, readConfigFile } from "../node/config_file.ts";
+import { type Client, connect } from "../client/client.ts";
+import { apiUrl, Endpoint } from "../client/endpoint.ts";
+import { decodeText, readConfigFile } from "../config/config_file.ts";
+import { checkToken } from "../config/token.ts";
 import { type Arguments, type Flag, UsageError } from "./command.ts";
 import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
 

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { AlephError, messageOf } from "../base/errors.ts";
 import { Benchmark, type Phase, type Plan } from "../bench/benchmark.ts";
 import { CommitteeLoad } from "../bench/committee_load.ts";
-import { LocalCluster } from "../node/local_cluster.ts";
+import { LocalCluster } from "../local/local_cluster.ts";
 import { MAX_BATCH_BYTES, MAX_BATCH_MESSAGES, MAX_MESSAGE_BYTES } from "../poset/batch.ts";
 import { apiAddresses, loadToken, TOKEN_FLAGS } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";

@@ -1,19 +1,19 @@
-import type { Endpoint } from "../api/client/endpoint.ts";
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
-import { signerOf } from "../crypto/keys.ts";
-import { signApproval } from "../node/approval.ts";
-import { eventually } from "../node/eventually.ts";
-import { readKeyFile } from "../node/key_file.ts";
+import type { Endpoint } from "../client/endpoint.ts";
+import { signApproval } from "../config/approval.ts";
+import { readKeyFile } from "../config/key_file.ts";
 import {
   committeeOf,
   formatPeersFile,
   readPeersFile,
   type Roster,
   toleranceOf,
-} from "../node/peers_file.ts";
-import type { CommitteeStatus, Status } from "../node/service.ts";
+} from "../config/peers_file.ts";
+import type { CommitteeStatus, Status } from "../contract/status.ts";
+import { signerOf } from "../crypto/keys.ts";
+import { eventually } from "../local/eventually.ts";
 import { API_FLAGS, withEndpoint } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
 import { MEMBER_FLAGS } from "./member_flags.ts";

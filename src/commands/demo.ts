@@ -1,12 +1,12 @@
 import { join } from "node:path";
-import { connect } from "../api/client/client.ts";
-import { verifyReceipt } from "../api/verify_receipt.ts";
 import { utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import { connect } from "../client/client.ts";
+import { toleranceOf } from "../config/peers_file.ts";
 import { sha256 } from "../crypto/hash.ts";
-import { LocalCluster, type NodeProcess } from "../node/local_cluster.ts";
-import { toleranceOf } from "../node/peers_file.ts";
+import { LocalCluster, type NodeProcess } from "../local/local_cluster.ts";
 import { packMessages } from "../poset/batch.ts";
+import { verifyReceipt } from "../receipts/verify_receipt.ts";
 import type { Arguments, Command } from "./command.ts";
 import { interruption, whenAborted } from "./interrupt.ts";
 

@@ -1,19 +1,18 @@
-import { apiUrl, Endpoint } from "../api/client/endpoint.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
+import { apiUrl, Endpoint } from "../client/endpoint.ts";
+import { addressOf, isLoopback } from "../config/address.ts";
+import { readKeyFile } from "../config/key_file.ts";
+import { ownPeer, readPeersFile, type Roster } from "../config/peers_file.ts";
+import type { Status } from "../contract/status.ts";
 import { signerOf } from "../crypto/keys.ts";
 import type { Signer } from "../crypto/suite.ts";
-import { readKeyFile } from "../node/key_file.ts";
-import { isLoopback } from "../node/peer_fields.ts";
-import { ownPeer, readPeersFile, type Roster } from "../node/peers_file.ts";
-import type { Status } from "../node/service.ts";
 import { inspectFolder } from "../store/folder.ts";
-import { addressOf } from "../transport/dial.ts";
 import { probePeer } from "../transport/probe.ts";
 import { loadToken, TOKEN_FLAGS } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
-import * as checks from "./doctor_checks.ts";
 import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
+import * as checks from "./doctor_checks.ts";
 
 class Report {
   readonly lines: (checks.Finding & { readonly subject: string })[] = [];

@@ -1,10 +1,9 @@
 /** What `doctor` concludes from what it finds. */
 import type { Hex } from "../base/bytes.ts";
+import { addressOf, isLoopback } from "../config/address.ts";
+import { type Peer, type Roster, toleranceOf } from "../config/peers_file.ts";
+import type { Status } from "../contract/status.ts";
 import { faultyOf, quorumOf } from "../crypto/committee.ts";
-import { isLoopback } from "../node/peer_fields.ts";
-import { type Peer, type Roster, toleranceOf } from "../node/peers_file.ts";
-import type { Status } from "../node/service.ts";
-import { addressOf } from "../transport/dial.ts";
 import { shortKey } from "../transport/handshake.ts";
 import type { ProbeResult } from "../transport/probe.ts";
 

@@ -1,10 +1,10 @@
 import { dirname, join } from "node:path";
 import { printable } from "../base/text.ts";
+import { parseName } from "../config/peer_fields.ts";
+import { MAX_EPOCH_UNITS, MIN_EPOCH_UNITS, toleranceOf } from "../config/peers_file.ts";
 import { faultyOf, MAX_MEMBERS } from "../crypto/committee.ts";
 import { DEFAULT_SETTINGS } from "../crypto/network.ts";
-import { localKeyPath, localPeersPath, writeLocalCommittee } from "../node/local_committee.ts";
-import { parseName } from "../node/peer_fields.ts";
-import { MAX_EPOCH_UNITS, MIN_EPOCH_UNITS, toleranceOf } from "../node/peers_file.ts";
+import { localKeyPath, localPeersPath, writeLocalCommittee } from "../local/local_committee.ts";
 import type { Arguments, Command } from "./command.ts";
 import { parsedFlag } from "./parsed_flag.ts";
 

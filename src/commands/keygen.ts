@@ -1,8 +1,8 @@
 import { printable } from "../base/text.ts";
+import { newSecretKey, readKeyFile, writeKeyFile } from "../config/key_file.ts";
+import { parseName, parsePeerUrl } from "../config/peer_fields.ts";
+import { formatPeer } from "../config/peers_file.ts";
 import { signerOf } from "../crypto/keys.ts";
-import { newSecretKey, readKeyFile, writeKeyFile } from "../node/key_file.ts";
-import { parseName, parsePeerUrl } from "../node/peer_fields.ts";
-import { formatPeer } from "../node/peers_file.ts";
 import type { Arguments, Command } from "./command.ts";
 import { MEMBER_FLAGS } from "./member_flags.ts";
 import { parsedFlag } from "./parsed_flag.ts";

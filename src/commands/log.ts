@@ -1,7 +1,7 @@
 import { setImmediate } from "node:timers";
-import { messageJson } from "../api/entries.ts";
-import type { LogEntry } from "../api/types.ts";
 import { concat, KiB, utf8 } from "../base/bytes.ts";
+import { messageJson } from "../contract/entries.ts";
+import type { LogEntry } from "../contract/log.ts";
 import { CLIENT_FLAGS, openClient } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
 import { messageText, writeOut } from "./message_text.ts";

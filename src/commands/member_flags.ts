@@ -1,12 +1,13 @@
 /** The flags that name a member's files, which `run`, `doctor` and `committee` share. */
 import { X509Certificate } from "node:crypto";
 import { AlephError } from "../base/errors.ts";
+import type { Address } from "../config/address.ts";
+import { decodeText, readConfigFile } from "../config/config_file.ts";
+import { readKeyFile } from "../config/key_file.ts";
+import { ownPeer, type Peer, readPeersFile, type Roster } from "../config/peers_file.ts";
 import { signerOf } from "../crypto/keys.ts";
 import type { Signer } from "../crypto/suite.ts";
-import { decodeText, readConfigFile } from "../node/config_file.ts";
-import { readKeyFile } from "../node/key_file.ts";
-import { ownPeer, type Peer, readPeersFile, type Roster } from "../node/peers_file.ts";
-import type { Address, TlsIdentity } from "../transport/link.ts";
+import type { TlsIdentity } from "../transport/link.ts";
 import { type Arguments, type Flag, UsageError } from "./command.ts";
 
 export const MEMBER_FLAGS: Readonly<Record<"peers" | "key" | "data" | "api" | "ca", Flag>> = {

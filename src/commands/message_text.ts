@@ -2,7 +2,7 @@
 import { concat } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
-import { decodeText, fileError } from "../node/config_file.ts";
+import { decodeText, fileError } from "../config/config_file.ts";
 
 const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 

@@ -1,7 +1,7 @@
-import { posetSvg } from "../api/dashboard/poset_svg.ts";
 import { MiB } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
+import { posetSvg } from "../dashboard/poset_svg.ts";
 import { checkPosetFile } from "../ordering/poset_file.ts";
 import { replay, type ReplayResult } from "../ordering/replay.ts";
 import type { UnitSketch } from "../ordering/sketch.ts";

@@ -1,9 +1,9 @@
-import { Access } from "../api/access.ts";
-import { serveApi } from "../api/server.ts";
 import { KiB } from "../base/bytes.ts";
 import { VERSION } from "../base/version.ts";
+import { toleranceOf } from "../config/peers_file.ts";
+import { Access } from "../http/access.ts";
+import { serveApi } from "../http/server.ts";
 import { openNode } from "../node/node.ts";
-import { toleranceOf } from "../node/peers_file.ts";
 import { loadToken, TOKEN_FLAGS } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
 import { interruption, whenAborted } from "./interrupt.ts";

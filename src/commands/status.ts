@@ -1,6 +1,6 @@
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
-import type { PeerStatus, Status } from "../node/service.ts";
+import type { PeerStatus, Status } from "../contract/status.ts";
 import { API_FLAGS, withEndpoint } from "./api_flags.ts";
 import type { Arguments, Command } from "./command.ts";
 import { table } from "./table.ts";

@@ -1,7 +1,7 @@
-import { WAIT_LEVELS } from "../api/submission.ts";
-import type { Submitted } from "../api/types.ts";
 import { concat, MiB, totalLength, utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import type { Submitted } from "../contract/log.ts";
+import { WAIT_LEVELS } from "../contract/submission.ts";
 import { MAX_BATCH_BYTES, MAX_MESSAGE_BYTES } from "../poset/batch.ts";
 import { CLIENT_FLAGS, openClient } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";

@@ -1,9 +1,9 @@
-import { MAX_RECEIPT_BYTES } from "../api/receipt.ts";
-import { type CheckedReceipt, checkReceipt, predates } from "../api/receipt_check.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
+import { readPeersFile, type Roster } from "../config/peers_file.ts";
 import { sha256 } from "../crypto/hash.ts";
-import { readPeersFile, type Roster } from "../node/peers_file.ts";
+import { MAX_RECEIPT_BYTES } from "../receipts/receipt.ts";
+import { type CheckedReceipt, checkReceipt, predates } from "../receipts/receipt_check.ts";
 import type { Arguments, Command } from "./command.ts";
 import { MEMBER_FLAGS } from "./member_flags.ts";
 import { messageText, readText } from "./message_text.ts";

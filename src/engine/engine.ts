@@ -3,16 +3,16 @@ import { AlephError, invariant } from "../base/errors.ts";
 import type { Committee } from "../crypto/committee.ts";
 import { blockHash } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
-import { CatchUp } from "./catch_up.ts";
 import { type Context, type EngineOptions, isDue, pick } from "./context.ts";
+import { Outbox, type Submission } from "./creation/outbox.ts";
+import { Pace } from "./creation/pace.ts";
+import { SigningGuard, type SigningState } from "./creation/signing_guard.ts";
 import { Effects, type Event, type Promised } from "./effects.ts";
-import { Epoch, type Lasting } from "./epoch.ts";
+import { Epoch, type SharedParts } from "./epoch.ts";
 import { LogTip } from "./log_tip.ts";
 import type { Message, Status } from "./messages.ts";
-import { Outbox, type Submission } from "./outbox.ts";
-import { Pace } from "./pace.ts";
-import { Server } from "./serving.ts";
-import { SigningGuard, type SigningState } from "./signing_guard.ts";
+import { CatchUp } from "./sync/catch_up.ts";
+import { Server } from "./sync/serving.ts";
 import type { View } from "./view.ts";
 
 const STATUS_INTERVAL_MS = 1000;
@@ -24,7 +24,7 @@ const STATUS_INTERVAL_MS = 1000;
  */
 export class Engine {
   readonly #context: Context;
-  readonly #lasting: Lasting;
+  readonly #shared: SharedParts;
   readonly #server: Server;
   readonly #guard: SigningGuard;
   readonly #catchUp: CatchUp;
@@ -39,8 +39,8 @@ export class Engine {
     const saved = options.archive.saved();
     const outbox = new Outbox(context, saved.outbox);
     const tip = new LogTip(context, outbox, saved);
-    this.#lasting = { context, tip, outbox, pace: new Pace() };
-    this.#epoch = new Epoch(this.#lasting, saved.seal);
+    this.#shared = { context, tip, outbox, pace: new Pace() };
+    this.#epoch = new Epoch(this.#shared, saved.seal);
     this.view.restore(saved);
     this.#server = new Server(context);
     this.#guard = new SigningGuard(context, this.view, saved.recovery);
@@ -56,11 +56,11 @@ export class Engine {
   }
 
   get tip(): LogTip {
-    return this.#lasting.tip;
+    return this.#shared.tip;
   }
 
   get outbox(): Outbox {
-    return this.#lasting.outbox;
+    return this.#shared.outbox;
   }
 
   get server(): Server {
@@ -222,7 +222,7 @@ export class Engine {
     out.writes.push({ type: "seal", seal });
     out.deliveries.push({ type: "committee" });
     this.outbox.carryOver();
-    this.#epoch = new Epoch(this.#lasting, seal);
+    this.#epoch = new Epoch(this.#shared, seal);
     this.#guard.enter(this.view);
     this.#catchUp.enter(this.view);
     if (!this.view.committee.equals(ended.committee)) this.#approval = undefined;

@@ -6,18 +6,18 @@ import type { Carried } from "../ordering/sequencer.ts";
 import { batchId } from "../poset/batch.ts";
 import { decodeHeader } from "../poset/header.ts";
 import type { Context } from "./context.ts";
-import { Creator } from "./creator.ts";
+import { Creator } from "./creation/creator.ts";
+import type { Outbox } from "./creation/outbox.ts";
+import type { Pace } from "./creation/pace.ts";
 import type { Promised } from "./effects.ts";
-import { Gossip } from "./gossip.ts";
 import type { LogTip } from "./log_tip.ts";
 import type { Status } from "./messages.ts";
-import type { Outbox } from "./outbox.ts";
-import type { Pace } from "./pace.ts";
-import { Repair } from "./repair.ts";
+import { Gossip } from "./sync/gossip.ts";
+import { Repair } from "./sync/repair.ts";
 import { View } from "./view.ts";
 
 /** The parts of an engine that outlive an epoch. */
-export interface Lasting {
+export interface SharedParts {
   readonly context: Context;
   readonly tip: LogTip;
   readonly outbox: Outbox;
@@ -37,7 +37,7 @@ export class Epoch {
   /** By signer. They are not stored: every status repeats its sender's. */
   readonly #finals = new Map<Hex, NonNullable<Status["final"]>>();
 
-  constructor({ context, tip, outbox, pace }: Lasting, origin: Seal | undefined) {
+  constructor({ context, tip, outbox, pace }: SharedParts, origin: Seal | undefined) {
     this.#context = context;
     this.#tip = tip;
     this.#origin = origin;

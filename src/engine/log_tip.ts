@@ -11,7 +11,7 @@ import {
 import { type Batch, batchId } from "../poset/batch.ts";
 import type { Saved } from "./archive.ts";
 import type { Context } from "./context.ts";
-import type { Outbox } from "./outbox.ts";
+import type { Outbox } from "./creation/outbox.ts";
 
 type Place = { readonly index: number; readonly count: number };
 

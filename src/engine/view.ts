@@ -22,9 +22,9 @@ import type { Unit } from "../poset/unit.ts";
 import { type ChainLimits, chainLimits, validUnit } from "../poset/validity.ts";
 import type { Saved } from "./archive.ts";
 import type { Context } from "./context.ts";
+import type { Outbox } from "./creation/outbox.ts";
 import type { Evidence } from "./effects.ts";
 import { NO_UNITS, type Parcel } from "./messages.ts";
-import type { Outbox } from "./outbox.ts";
 
 /** A verified header with its verified bodies, by digest. */
 export interface Load {

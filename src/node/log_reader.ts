@@ -1,11 +1,12 @@
 import { MiB } from "../base/bytes.ts";
 import { AlephError, PrunedError } from "../base/errors.ts";
+import type { LoggedBatch } from "../contract/batches.ts";
+import type { Status } from "../contract/status.ts";
 import { type BlockHeader, placementHash, rootOf } from "../ordering/block.ts";
 import { merklePath } from "../ordering/merkle.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { damaged } from "../store/database.ts";
 import type { History, StoredPlacement } from "../store/history.ts";
-import type { LoggedBatch, Status } from "./service.ts";
 
 /** Readers that page through one batch, or follow the same end of the log, share its check. */
 const CACHE_BYTES = 16 * MiB;

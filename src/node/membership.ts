@@ -1,13 +1,13 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import { type Approval, openApproval } from "../config/approval.ts";
+import { committeeOf, type Roster } from "../config/peers_file.ts";
+import type { CommitteeStatus } from "../contract/status.ts";
 import type { Committee } from "../crypto/committee.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { View } from "../engine/view.ts";
 import type { Store } from "../store/store.ts";
 import type { Contact } from "../transport/link.ts";
-import { type Approval, openApproval } from "./approval.ts";
-import { committeeOf, type Roster } from "./peers_file.ts";
-import type { CommitteeStatus } from "./service.ts";
 
 /** Who belongs to the network now, from the peers file, the log's seals and the operator's approval. */
 export class Membership {

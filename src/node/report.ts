@@ -1,12 +1,13 @@
 /** A node's state in words and numbers. */
 import type { AlephError } from "../base/errors.ts";
+import type { NodeState, PeerStatus, PosetSketch, Status } from "../contract/status.ts";
 import type { Engine } from "../engine/engine.ts";
 import { sketchUnits } from "../ordering/sketch.ts";
-import type { Audience } from "./audience.ts";
 import type { Member } from "./member.ts";
 import type { Membership } from "./membership.ts";
 import type { Peering } from "./peering.ts";
-import type { Counters, NodeState, PeerStatus, PosetSketch, Status } from "./service.ts";
+import type { Counters } from "./service.ts";
+import type { Subscribers } from "./subscribers.ts";
 
 const PROBLEMS: Readonly<Record<Exclude<NodeState, "disk-failure" | "active">, string>> = {
   "starting": "it waits for a quorum to say what its key signed before",
@@ -51,7 +52,7 @@ function problemOf(
 }
 
 /** The part of a status that comes from the engine and its connections. */
-export function standingOf(
+export function engineStatusOf(
   engine: Engine,
   peering: Peering,
   outage: "stopped" | AlephError | undefined,
@@ -75,11 +76,11 @@ export function standingOf(
   };
 }
 
-export function countersOf(member: Member, audience: Audience): Counters {
+export function countersOf(member: Member, subscribers: Subscribers): Counters {
   const { view, totals } = member.engine;
   const { bytesSent, bytesReceived, syncs, syncMs } = member.totals;
   return {
-    ...audience.totals,
+    ...subscribers.totals,
     unitsCreated: totals.unitsCreated,
     unitsReceived: totals.unitsBefore + view.poset.units.length - totals.unitsCreated,
     coinTosses: totals.tossesBefore + view.coin.tosses,
@@ -87,7 +88,7 @@ export function countersOf(member: Member, audience: Audience): Counters {
     bytesReceived,
     diskSyncs: syncs,
     diskSyncSeconds: syncMs / 1000,
-    orderSeconds: audience.orderSeconds,
+    orderSeconds: subscribers.orderSeconds,
   };
 }
 

@@ -1,6 +1,6 @@
 import { KiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import type { Submission } from "../engine/outbox.ts";
+import type { Submission } from "../engine/creation/outbox.ts";
 import type { Machine } from "./machine.ts";
 import { range } from "./plan.ts";
 import { Prng } from "./prng.ts";

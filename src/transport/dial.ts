@@ -1,15 +1,7 @@
 import { AlephError, messageOf } from "../base/errors.ts";
-import type { Address } from "./link.ts";
+import { addressOf } from "../config/address.ts";
 
 const CONNECT_TIMEOUT_MS = 5000;
-
-/** The host and port of a ws:// or wss:// URL, an IPv6 address without its brackets. */
-export function addressOf(url: URL): Address {
-  return {
-    hostname: url.hostname.replace(/^\[(.*)\]$/, "$1"),
-    port: Number(url.port || (url.protocol === "wss:" ? 443 : 80)),
-  };
-}
 
 /** Throws an `AlephError`. A failure of TLS shows later, on the first read or write. */
 export async function dial(url: URL, ca?: string, signal?: AbortSignal): Promise<Deno.Conn> {

@@ -4,11 +4,6 @@ import { type Hex, MiB } from "../base/bytes.ts";
 /** The largest frame after the handshake: a full unit or page, and room for its headers. */
 export const MAX_FRAME_BYTES: number = 24 * MiB;
 
-export interface Address {
-  readonly hostname: string;
-  readonly port: number;
-}
-
 /** A certificate chain and its key, in PEM. */
 export interface TlsIdentity {
   readonly cert: string;

@@ -1,7 +1,8 @@
 /** The port for peers, and the connections on it that have not yet become a member's link. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { AlephError, messageOf } from "../base/errors.ts";
-import type { Address, TlsIdentity } from "./link.ts";
+import type { Address } from "../config/address.ts";
+import type { TlsIdentity } from "./link.ts";
 import { Socket } from "./socket.ts";
 
 /** Twice the largest committee. */

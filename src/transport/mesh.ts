@@ -2,6 +2,7 @@
 import { type Hex, totalLength } from "../base/bytes.ts";
 import { invariant } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
+import type { Address } from "../config/address.ts";
 import type { Network } from "../crypto/network.ts";
 import type { Signer } from "../crypto/suite.ts";
 import { keepFreedBuffers } from "./allocator.ts";
@@ -9,7 +10,6 @@ import { dial } from "./dial.ts";
 import { greet, type Greeting, type Identity, newIdentity } from "./greeting.ts";
 import { type Hello, shortKey } from "./handshake.ts";
 import {
-  type Address,
   type Contact,
   type LinkHandler,
   type Links,

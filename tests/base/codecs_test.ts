@@ -1,21 +1,21 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { decodeLogPage, encodeLogPage } from "../../src/api/log_page.ts";
 import { concat } from "../../src/base/bytes.ts";
 import { decode, encode, type Reader, Writer } from "../../src/base/codec.ts";
 import { AlephError } from "../../src/base/errors.ts";
+import { openApproval, signApproval } from "../../src/config/approval.ts";
+import { decodeLogPage, encodeLogPage } from "../../src/contract/log_page.ts";
 import { readCommittee, writeCommittee } from "../../src/crypto/committee.ts";
 import type { Message } from "../../src/engine/messages.ts";
-import { openApproval, signApproval } from "../../src/node/approval.ts";
-import * as block from "../../src/ordering/block.ts";
 import { merklePath, merkleRoot, rootOfPath } from "../../src/ordering/merkle.ts";
 import { readAttestation, readSeal, writeAttestation, writeSeal } from "../../src/ordering/seal.ts";
-import * as batch from "../../src/poset/batch.ts";
 import { decodeHeader, type Draft, signHeader } from "../../src/poset/header.ts";
 import { pack, unpack } from "../../src/store/database.ts";
 import { decodeMessage, encodeMessage } from "../../src/transport/wire.ts";
-import * as any from "../support/arbitraries.ts";
 import { fixedCommittee } from "../support/committee.ts";
+import * as block from "../../src/ordering/block.ts";
+import * as batch from "../../src/poset/batch.ts";
+import * as any from "../support/arbitraries.ts";
 
 const RUNS = { seed: 1, numRuns: 150 };
 const epoch = fixedCommittee(4);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { CommitteeLoad, usageIn } from "../../src/bench/committee_load.ts";
 import { closedLoop, openLoop, percentile } from "../../src/bench/load.ts";
-import { selfCommand } from "../../src/node/self.ts";
+import { selfCommand } from "../../src/local/self_command.ts";
 import { runMain } from "../support/run_main.ts";
 import { systemTest } from "../support/system.ts";
 

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { fileURLToPath } from "node:url";
+import { writeKeyFile } from "../../src/config/key_file.ts";
+import { formatPeersFile } from "../../src/config/peers_file.ts";
 import { defineNetwork } from "../../src/crypto/network.ts";
-import { writeKeyFile } from "../../src/node/key_file.ts";
-import { formatPeersFile } from "../../src/node/peers_file.ts";
 import { Folder } from "../../src/store/folder.ts";
 import { type Bench, keys, linked, meshTest, network, secrets } from "../support/mesh.ts";
 import { runMain } from "../support/run_main.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { join } from "node:path";
-import { selfCommand } from "../../src/node/self.ts";
+import { selfCommand } from "../../src/local/self_command.ts";
 import { POSET_FILES } from "../support/poset_files.ts";
 import { runMain } from "../support/run_main.ts";
 import { systemTest } from "../support/system.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
+import { readKeyFile } from "../../src/config/key_file.ts";
+import { parsePeersFile, readPeersFile } from "../../src/config/peers_file.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
-import { readKeyFile } from "../../src/node/key_file.ts";
-import { parsePeersFile, readPeersFile } from "../../src/node/peers_file.ts";
 import { runMain } from "../support/run_main.ts";
 import { systemTest } from "../support/system.ts";
 

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import type { Markup } from "../../src/api/dashboard/page/markup.js";
-import { drawPoset } from "../../src/api/dashboard/page/poset_drawing.js";
-import { layOut } from "../../src/api/dashboard/page/poset_layout.js";
-import { posetSvg } from "../../src/api/dashboard/poset_svg.ts";
-import { dashboardResponse } from "../../src/api/dashboard/serve.ts";
+import type { Markup } from "../../src/dashboard/page/markup.js";
+import { drawPoset } from "../../src/dashboard/page/poset_drawing.js";
+import { layOut } from "../../src/dashboard/page/poset_layout.js";
+import { posetSvg } from "../../src/dashboard/poset_svg.ts";
+import { dashboardResponse } from "../../src/http/dashboard_route.ts";
 import { checkPosetFile } from "../../src/ordering/poset_file.ts";
 import { replay } from "../../src/ordering/replay.ts";
 import { POSET_FILES } from "../support/poset_files.ts";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { KiB, utf8 } from "../../src/base/bytes.ts";
-import { selfCommand } from "../../src/node/self.ts";
+import { selfCommand } from "../../src/local/self_command.ts";
 import {
   assertSound,
   execute,

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { concat, utf8 } from "../../src/base/bytes.ts";
+import { listenAddressOf } from "../../src/config/address.ts";
+import { readKeyFile } from "../../src/config/key_file.ts";
 import { suiteOf } from "../../src/crypto/coin.ts";
 import type { Message } from "../../src/engine/messages.ts";
-import { readKeyFile } from "../../src/node/key_file.ts";
 import { Member } from "../../src/node/member.ts";
-import { listenAddressOf } from "../../src/node/peers_file.ts";
 import { Folder } from "../../src/store/folder.ts";
 import { openMesh } from "../../src/transport/mesh.ts";
 import { decodeMessage, encodeMessage } from "../../src/transport/wire.ts";

@@ -1,12 +1,11 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { FAREWELL_MS } from "../../src/node/peering.ts";
-import { join } from "node:path";
 import { utf8 } from "../../src/base/bytes.ts";
+import { signApproval } from "../../src/config/approval.ts";
+import { newSecretKey, readKeyFile } from "../../src/config/key_file.ts";
+import { type Peer, readPeersFile } from "../../src/config/peers_file.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
-import { signApproval } from "../../src/node/approval.ts";
-import { newSecretKey, readKeyFile } from "../../src/node/key_file.ts";
-import { type Peer, readPeersFile } from "../../src/node/peers_file.ts";
+import { FAREWELL_MS } from "../../src/node/peering.ts";
 import {
   assertNoWarning,
   assertSound,
@@ -21,6 +20,7 @@ import {
 } from "../support/cluster.ts";
 import { runMain } from "../support/run_main.ts";
 import { eventually, freePorts, systemTest } from "../support/system.ts";
+import { join } from "node:path";
 
 async function succeed(...words: string[]) {
   const { code, stdout, stderr } = await runMain(...words);

@@ -1,7 +1,7 @@
 /** Where the runtime's HTTP server behaves otherwise than one would assume. */
 import assert from "node:assert/strict";
 import { utf8 } from "../../src/base/bytes.ts";
-import { selfCommand } from "../../src/node/self.ts";
+import { selfCommand } from "../../src/local/self_command.ts";
 import { apiTest } from "../support/api.ts";
 import { LocalCluster, post } from "../support/cluster.ts";
 import { tlsFixture } from "../support/mesh.ts";

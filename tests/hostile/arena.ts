@@ -5,8 +5,8 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { MiB } from "../../src/base/bytes.ts";
+import { readKeyFile } from "../../src/config/key_file.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
-import { readKeyFile } from "../../src/node/key_file.ts";
 import { LocalCluster, post } from "../support/cluster.ts";
 import { eventually } from "../support/system.ts";
 import { handshakeOf, RawPeer } from "./raw_peer.ts";

@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { concat, KiB, MiB, utf8 } from "../../src/base/bytes.ts";
+import { addressOf } from "../../src/config/address.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
 import type { Request } from "../../src/engine/messages.ts";
-import { addressOf } from "../../src/transport/dial.ts";
 import { MAX_FRAME_BYTES } from "../../src/transport/link.ts";
 import { MAX_STRANGERS } from "../../src/transport/listener.ts";
 import { MAX_HANDSHAKE_BYTES, MAX_QUEUED_BYTES, Socket } from "../../src/transport/socket.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import manifest from "../../package.json" with { type: "json" };
 import { VERSION } from "../../src/base/version.ts";
-import { HEAP_FLAG } from "../../src/node/self.ts";
+import { HEAP_FLAG } from "../../src/local/self_command.ts";
 import { systemTest } from "../support/system.ts";
 
 const read = (path: string) => Deno.readTextFile(new URL(`../../${path}`, import.meta.url));

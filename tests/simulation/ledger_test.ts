@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Ledger, type Outcome } from "../../examples/ledger/ledger.ts";
 import { transferText, walletOf } from "../../examples/ledger/transfer.ts";
-import type { Submission } from "../../src/engine/outbox.ts";
+import type { Submission } from "../../src/engine/creation/outbox.ts";
 import type { Block } from "../../src/ordering/block.ts";
 import { type Batch, unpackMessages } from "../../src/poset/batch.ts";
 import { submit } from "../../src/simulation/clients.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { MAX_HELD_UNITS } from "../../src/engine/intake.ts";
+import { MAX_HELD_UNITS } from "../../src/engine/sync/intake.ts";
 import { calmPlan } from "../../src/simulation/plan.ts";
 import { Simulation } from "../../src/simulation/simulation.ts";
 import { pass, traitors } from "../support/simulation.ts";

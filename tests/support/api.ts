@@ -1,15 +1,15 @@
 /** Real members inside the test's process, each with its HTTP API. */
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { type ApiOptions, type ApiServer, serveApi } from "../../src/api/server.ts";
-import { readKeyFile } from "../../src/node/key_file.ts";
+import { readKeyFile } from "../../src/config/key_file.ts";
+import type { Roster } from "../../src/config/peers_file.ts";
+import { type ApiOptions, type ApiServer, serveApi } from "../../src/http/server.ts";
 import {
   localKeyPath,
   localPeersPath,
   writeLocalCommittee,
-} from "../../src/node/local_committee.ts";
+} from "../../src/local/local_committee.ts";
 import { openNode } from "../../src/node/node.ts";
-import type { Roster } from "../../src/node/peers_file.ts";
 import type { Service } from "../../src/node/service.ts";
 import { eventually, freePorts, systemTest } from "./system.ts";
 

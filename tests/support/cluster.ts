@@ -1,8 +1,8 @@
 /** Helpers for tests on real processes. */
 import assert from "node:assert/strict";
-import { LocalCluster, NodeProcess } from "../../src/node/local_cluster.ts";
-import { selfCommand } from "../../src/node/self.ts";
-import type { NodeState } from "../../src/node/service.ts";
+import type { NodeState } from "../../src/contract/status.ts";
+import { LocalCluster, NodeProcess } from "../../src/local/local_cluster.ts";
+import { selfCommand } from "../../src/local/self_command.ts";
 import { violationsOf } from "../../tools/soak/history.ts";
 import { Traffic } from "../../tools/soak/traffic.ts";
 import { eventually } from "./system.ts";

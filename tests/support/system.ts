@@ -21,5 +21,5 @@ export function systemTest(name: string, fn: (dir: string, t: Deno.TestContext) 
   });
 }
 
-export { eventually } from "../../src/node/eventually.ts";
+export { eventually } from "../../src/local/eventually.ts";
 export { freePorts } from "../../src/transport/free_ports.ts";

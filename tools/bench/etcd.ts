@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { concat, utf8 } from "../../src/base/bytes.ts";
 import { AlephError } from "../../src/base/errors.ts";
 import type { Submit } from "../../src/bench/load.ts";
-import { eventually } from "../../src/node/eventually.ts";
+import { eventually } from "../../src/local/eventually.ts";
 import { freePorts } from "../../src/transport/free_ports.ts";
 
 const MEMBERS = 3;

@@ -4,7 +4,7 @@ import { AlephError } from "../../src/base/errors.ts";
 import { Benchmark } from "../../src/bench/benchmark.ts";
 import { CommitteeLoad } from "../../src/bench/committee_load.ts";
 import { Arguments, type Command, helpOf, UsageError } from "../../src/commands/command.ts";
-import { LocalCluster } from "../../src/node/local_cluster.ts";
+import { LocalCluster } from "../../src/local/local_cluster.ts";
 
 export const MESSAGE_BYTES = 256;
 

@@ -3,7 +3,7 @@ import { connect } from "../../mod.ts";
 import { closedLoop, percentile } from "../../src/bench/load.ts";
 import type { Arguments } from "../../src/commands/command.ts";
 import { table } from "../../src/commands/table.ts";
-import { LocalCluster } from "../../src/node/local_cluster.ts";
+import { LocalCluster } from "../../src/local/local_cluster.ts";
 import { figure, hardware, inScratch, MESSAGE_BYTES, progress, runTool } from "./rig.ts";
 
 /**

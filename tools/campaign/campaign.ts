@@ -1,6 +1,6 @@
 /** Rounds of faults, each followed by a healed network, while clients write and read. */
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Status } from "../../src/node/service.ts";
+import type { Status } from "../../src/contract/status.ts";
 import { Prng } from "../../src/simulation/prng.ts";
 import { Clients } from "./clients.ts";
 import { connectedQuorum, type Cut, noFaults, type Plan, plans } from "./faults.ts";

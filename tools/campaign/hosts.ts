@@ -1,13 +1,13 @@
 /** The nodes of a campaign: one for each member, and a spare host for the twin of member 0. */
 import { join } from "node:path";
-import { eventually } from "../../src/node/eventually.ts";
+import { formatPeersFile } from "../../src/config/peers_file.ts";
+import type { Status } from "../../src/contract/status.ts";
+import { eventually } from "../../src/local/eventually.ts";
 import {
   localKeyPath,
   localPeersPath,
   writeLocalCommittee,
-} from "../../src/node/local_committee.ts";
-import { formatPeersFile } from "../../src/node/peers_file.ts";
-import type { Status } from "../../src/node/service.ts";
+} from "../../src/local/local_committee.ts";
 import { apiAddress, Network, onHost, peerAddress } from "./network.ts";
 
 export const PEER_PORT = 7100;

@@ -4,7 +4,7 @@
  */
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { eventually } from "../../src/node/eventually.ts";
+import { eventually } from "../../src/local/eventually.ts";
 import { execute } from "./sandbox.ts";
 
 /** The programs that stand for a wire must not wait for a core, or load would lengthen the delay. */

@@ -1,7 +1,7 @@
 /** Valid inputs of each format. */
 import * as fc from "fast-check";
-import { formatReceipt } from "../../src/api/receipt.ts";
 import { concat, utf8 } from "../../src/base/bytes.ts";
+import type { PageBatch } from "../../src/contract/entries.ts";
 import { Committee } from "../../src/crypto/committee.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
 import { defineNetwork, type Network } from "../../src/crypto/network.ts";
@@ -9,8 +9,8 @@ import type { Signer } from "../../src/crypto/suite.ts";
 import { blockHash, type BlockHeader, placementHash, rootOf } from "../../src/ordering/block.ts";
 import { merklePath } from "../../src/ordering/merkle.ts";
 import { attest } from "../../src/ordering/seal.ts";
-import type { PageBatch } from "../../src/api/entries.ts";
 import { describeBatch, packMessages } from "../../src/poset/batch.ts";
+import { formatReceipt } from "../../src/receipts/receipt.ts";
 import type { Prng } from "../../src/simulation/prng.ts";
 import { encodeMessage } from "../../src/transport/wire.ts";
 import { message } from "../../tests/support/arbitraries.ts";

@@ -1,11 +1,11 @@
 import { randomBytes, randomInt } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { connect } from "../../src/api/client/client.ts";
 import { KiB } from "../../src/base/bytes.ts";
+import { connect } from "../../src/client/client.ts";
+import type { WaitLevel } from "../../src/contract/batches.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
-import { eventually } from "../../src/node/eventually.ts";
-import type { LocalCluster, NodeProcess } from "../../src/node/local_cluster.ts";
-import type { WaitLevel } from "../../src/node/service.ts";
+import { eventually } from "../../src/local/eventually.ts";
+import type { LocalCluster, NodeProcess } from "../../src/local/local_cluster.ts";
 import type { History, Submission } from "./history.ts";
 
 const PAUSE_MS = 15;

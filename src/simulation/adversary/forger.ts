@@ -1,7 +1,7 @@
 import type { Hex } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
+import type { Submission } from "../../engine/creation/outbox.ts";
 import { type Message, PAGE_UNITS, type Parcel } from "../../engine/messages.ts";
-import type { Submission } from "../../engine/outbox.ts";
 import { decodeHeader, type Draft, type Header, signHeader } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import type { ViewCheck } from "../checks/view_check.ts";

@@ -1,5 +1,5 @@
-import { firstAvailable } from "../../ordering/leaderless_coin.ts";
 import type { Bit } from "../../crypto/suite.ts";
+import { firstAvailable } from "../../ordering/leaderless_coin.ts";
 import { Ballot, propose, type Vote } from "../../ordering/voting.ts";
 import { bareHeader, decodeHeader } from "../../poset/header.ts";
 import { Unit } from "../../poset/unit.ts";

@@ -1,5 +1,5 @@
 import type { Coin, CoinContext, Suite } from "../../crypto/suite.ts";
-import type { Submission } from "../../engine/outbox.ts";
+import type { Submission } from "../../engine/creation/outbox.ts";
 import type { ViewCheck } from "../checks/view_check.ts";
 import type { Conduct, Machine } from "../machine.ts";
 import type { Plan, Traitor } from "../plan.ts";

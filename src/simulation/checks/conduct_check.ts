@@ -1,8 +1,8 @@
 import type { LogLevel } from "../../base/logger.ts";
-import { MAX_HELD_BYTES, MAX_HELD_UNITS } from "../../engine/intake.ts";
-import { MAX_OUTBOX_BATCHES, MAX_OUTBOX_BYTES } from "../../engine/outbox.ts";
-import { MAX_QUEUED_REQUESTS } from "../../engine/serving.ts";
-import { MAX_STAGED_UNITS } from "../../engine/sponsorship.ts";
+import { MAX_OUTBOX_BATCHES, MAX_OUTBOX_BYTES } from "../../engine/creation/outbox.ts";
+import { MAX_HELD_BYTES, MAX_HELD_UNITS } from "../../engine/sync/intake.ts";
+import { MAX_QUEUED_REQUESTS } from "../../engine/sync/serving.ts";
+import { MAX_STAGED_UNITS } from "../../engine/sync/sponsorship.ts";
 import type { Machine } from "../machine.ts";
 import type { Observer, World } from "../world.ts";
 import type { ViewCheck } from "./view_check.ts";

@@ -1,0 +1,84 @@
+/** Holds what a member says against receipts. */
+import { AlephError } from "../base/errors.ts";
+import type { Roster } from "../config/peers_file.ts";
+import type { PageBatch } from "../contract/entries.ts";
+import { placementHash, rootOf } from "../ordering/block.ts";
+import type { Proof } from "../ordering/proof.ts";
+import { type Batch, checkBody } from "../poset/batch.ts";
+import { MAX_RECEIPT_BYTES } from "../receipts/receipt.ts";
+import { checkReceipt, predates } from "../receipts/receipt_check.ts";
+import type { Endpoint } from "./endpoint.ts";
+import type { Attempt } from "./failover.ts";
+
+const RECEIPTS_AT_ONCE = 8;
+
+/** One try at one member, whose answers are checked against this peers file. */
+export interface Witness {
+  readonly endpoint: Endpoint;
+  readonly attempt: Attempt;
+  readonly roster: Roster;
+}
+
+export async function fetchReceipt(
+  endpoint: Endpoint,
+  attempt: Attempt,
+  index: number,
+): Promise<string> {
+  const options = { ...attempt, limit: MAX_RECEIPT_BYTES };
+  return new TextDecoder().decode(await endpoint.bytes(`/v1/receipts/${index}`, options));
+}
+
+/** Throws unless the receipt is valid, not by an earlier committee, and the one for entry `index`. */
+export function proofOf(receipt: string, index: number, roster: Roster): Proof {
+  const { entry, proof } = checkReceipt(receipt, roster.network);
+  if (predates(proof, roster)) {
+    throw new AlephError(
+      "invalid",
+      "its receipt is by a committee from before the one in the peers file",
+    );
+  }
+  if (entry.index === index) return proof;
+  throw new AlephError("invalid", `its receipt is for entry ${entry.index}, not ${index}`);
+}
+
+async function prove({ endpoint, attempt, roster }: Witness, index: number): Promise<Proof> {
+  return proofOf(await fetchReceipt(endpoint, attempt, index), index, roster);
+}
+
+/** Throws unless this very batch starts at `index`. */
+export async function checkPlace(witness: Witness, index: number, batch: Batch): Promise<void> {
+  const { placement } = await prove(witness, index);
+  if (placementHash(placement) === placementHash({ ...placement, index, batch })) return;
+  throw new AlephError("invalid", `it acknowledged index ${index}, which holds something else`);
+}
+
+/** Throws unless every batch is in the log as stated. A whole block takes a single receipt. */
+export async function checkPage(witness: Witness, batches: readonly PageBatch[]): Promise<void> {
+  for (const { batch, body } of batches) checkBody(batch, body);
+  const blocks = Map.groupBy(batches, ({ epoch, level }) => `${epoch}/${level}`);
+  const unproved: PageBatch[] = [];
+  await inGroups([...blocks.values()], async (block) => {
+    const { header } = await checkBatch(witness, block[0]!);
+    if (rootOf(block) !== header.root) unproved.push(...block.slice(1));
+  });
+  await inGroups(unproved, (logged) => checkBatch(witness, logged));
+}
+
+async function checkBatch(witness: Witness, logged: PageBatch): Promise<Proof> {
+  const proof = await prove(witness, logged.index);
+  const same = placementHash(proof.placement) === placementHash(logged) &&
+    proof.header.epoch === logged.epoch && proof.header.level === logged.level;
+  if (same) return proof;
+  throw new AlephError("invalid", `its entry ${logged.index} is not the one that was signed`);
+}
+
+/** Leaves no request running when it throws. */
+async function inGroups<T>(
+  items: readonly T[],
+  work: (item: T) => Promise<unknown>,
+): Promise<void> {
+  for (let at = 0; at < items.length; at += RECEIPTS_AT_ONCE) {
+    const results = await Promise.allSettled(items.slice(at, at + RECEIPTS_AT_ONCE).map(work));
+    for (const result of results) if (result.status === "rejected") throw result.reason;
+  }
+}

@@ -1,0 +1,160 @@
+/** Single requests to one member, which may be slow, broken or lying. */
+import { concat, KiB, MiB } from "../base/bytes.ts";
+import { AlephError, type ErrorCode, messageOf, PrunedError } from "../base/errors.ts";
+import { printable } from "../base/text.ts";
+import { checkToken } from "../config/token.ts";
+
+export const DEFAULT_ATTEMPT_MS = 5000;
+
+const MAX_ERROR_BYTES = 64 * KiB;
+const MAX_ERROR_TEXT = 500;
+const MAX_RETRY_AFTER_SECONDS = 10;
+
+const CODE_OF: Readonly<Record<number, ErrorCode>> = {
+  400: "invalid",
+  401: "forbidden",
+  403: "forbidden",
+  404: "not_found",
+  405: "not_found",
+  413: "too_large",
+  429: "overloaded",
+};
+
+/** The member gave no answer, or an error for one. */
+export class RequestError extends AlephError {
+  constructor(code: ErrorCode, message: string, readonly retryAfterMs?: number) {
+    super(code, message);
+  }
+}
+
+export interface RequestOptions {
+  /** With a body the request is a POST. */
+  readonly body?: Uint8Array;
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly signal?: AbortSignal;
+  readonly timeoutMs?: number;
+  /** The most bytes that the answer may have. The default is 1 MiB. */
+  readonly limit?: number;
+}
+
+/** Takes `HOST:PORT` or a URL, which may have a path in front of the routes. */
+export function apiUrl(address: string, scheme = "http"): string {
+  const url = URL.parse(address.includes("://") ? address : `${scheme}://${address}`);
+  const plain = url !== null && url.username + url.password + url.search + url.hash === "";
+  // The URL standard would read a bare port as an IPv4 address.
+  if (plain && /^https?:$/.test(url.protocol) && !/^\d+$/.test(address)) {
+    return url.href.replace(/\/+$/, "");
+  }
+  throw new AlephError(
+    "configuration",
+    "an API address must be like 127.0.0.1:7200 or https://host:7200, with no user or query",
+  );
+}
+
+export class Endpoint {
+  readonly url: string;
+  readonly #authorization: Readonly<Record<string, string>>;
+  readonly #client: Deno.HttpClient | undefined;
+
+  /** With `ca`, the PEM of a private CA, an address without a scheme means HTTPS. */
+  constructor(address: string, { token, ca }: { token?: string; ca?: string } = {}) {
+    this.url = apiUrl(address, ca === undefined ? "http" : "https");
+    if (token !== undefined) checkToken(token);
+    this.#authorization = token === undefined ? {} : { authorization: `Bearer ${token}` };
+    this.#client = ca === undefined ? undefined : Deno.createHttpClient({ caCerts: [ca] });
+  }
+
+  /** The body of a successful answer. Throws a `RequestError` or a `PrunedError` otherwise. */
+  async bytes(path: string, options: RequestOptions = {}): Promise<Uint8Array> {
+    const { body, signal, timeoutMs = DEFAULT_ATTEMPT_MS, limit = MiB } = options;
+    signal?.throwIfAborted();
+    const attempt = new AbortController();
+    const abort = (): void => attempt.abort();
+    const timer = setTimeout(abort, timeoutMs);
+    signal?.addEventListener("abort", abort);
+    try {
+      const response = await fetch(this.url + path, {
+        method: body === undefined ? "GET" : "POST",
+        body: body as BodyInit | undefined,
+        headers: { ...options.headers, ...this.#authorization },
+        // A member must not be able to send the client, and its token, somewhere else.
+        redirect: "manual",
+        signal: attempt.signal,
+        client: this.#client,
+      });
+      const answer = await this.#read(response, response.ok ? limit : MAX_ERROR_BYTES);
+      if (response.ok) return answer;
+      throw this.#refusal(response, answer, path);
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (error instanceof AlephError || error instanceof Deno.errors.NotCapable) throw error;
+      throw new RequestError(
+        "unavailable",
+        attempt.signal.aborted
+          ? `${this.url} gave no answer in ${Math.round(timeoutMs / 100) / 10} s`
+          : `cannot reach ${this.url}: ${causeOf(error)}; check the address and that the node runs`,
+      );
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", abort);
+    }
+  }
+
+  /** The fields of an answer in JSON, unchecked. */
+  async json(path: string, options?: RequestOptions): Promise<Record<string, unknown>> {
+    const fields = fieldsOf(await this.bytes(path, options));
+    if (fields !== undefined) return fields;
+    throw new AlephError("invalid", `${this.url} does not answer in JSON; is it a member's API?`);
+  }
+
+  close(): void {
+    this.#client?.close();
+  }
+
+  async #read(response: Response, limit: number): Promise<Uint8Array> {
+    const chunks: Uint8Array[] = [];
+    let length = 0;
+    for await (const chunk of response.body ?? []) {
+      chunks.push(chunk);
+      if ((length += chunk.length) <= limit) continue;
+      throw new RequestError("unavailable", `${this.url} sent an answer of over ${limit} bytes`);
+    }
+    return chunks.length === 1 ? chunks[0]! : concat(chunks);
+  }
+
+  #refusal({ status, headers }: Response, body: Uint8Array, path: string): AlephError {
+    const { message, firstIndex } = Object(fieldsOf(body)?.error);
+    if (status === 410 && Number.isSafeInteger(firstIndex)) {
+      return new PrunedError(Number(/(?:from=|receipts\/)(\d+)/.exec(path)?.[1]), firstIndex);
+    }
+    const text = status === 401
+      ? "the token is missing or wrong; give the node's own (--token-file or ALEPH_TOKEN)"
+      : typeof message === "string"
+      ? printable(message.slice(0, MAX_ERROR_TEXT))
+      : `status ${status}; is it a member's API?`;
+    const seconds = Number(/^\d+$/.exec(headers.get("retry-after") ?? "")?.[0] ?? 1);
+    return new RequestError(
+      CODE_OF[status] ?? "unavailable",
+      `${this.url}: ${text}`,
+      status === 429 ? 1000 * Math.min(seconds, MAX_RETRY_AFTER_SECONDS) : undefined,
+    );
+  }
+}
+
+function fieldsOf(body: Uint8Array): Record<string, unknown> | undefined {
+  try {
+    return Object(JSON.parse(new TextDecoder().decode(body)));
+  } catch {
+    return undefined;
+  }
+}
+
+/** The last link of the runtime's chain of causes. */
+function causeOf(error: unknown): string {
+  const cause = error instanceof Error && error.cause !== undefined ? error.cause : error;
+  const text = messageOf(cause).replace(/ \(os error \d+\)/g, "");
+  const certificate = /invalid peer certificate: .*/.exec(text)?.[0];
+  return certificate === undefined
+    ? text.split(": ").at(-1)!.toLowerCase()
+    : `${certificate} (a private CA needs --ca)`;
+}

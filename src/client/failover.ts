@@ -1,0 +1,156 @@
+/** Chooses members, and repeats a request until one of them gives a good answer. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { AlephError, PrunedError } from "../base/errors.ts";
+import { faultyOf } from "../crypto/committee.ts";
+import { type Endpoint, RequestError } from "./endpoint.ts";
+
+const FIRST_REST_MS = 50;
+const LONGEST_REST_MS = 2000;
+
+/** How long the others are preferred to a member that failed. After a lie it is for ever. */
+const SHUN_MS = 30_000;
+
+export interface Patience {
+  /** For the first request to a member. It doubles with each repeat, so slow links get through. */
+  readonly attemptMs: number;
+  readonly giveUpMs: number;
+}
+
+/** What each request of one try is made with. */
+export interface Attempt {
+  readonly signal: AbortSignal;
+  readonly timeoutMs: number;
+}
+
+/**
+ * One try at one member. A `RequestError` or `PrunedError` is the member's failure or refusal; any
+ * other `AlephError` says that its answer was false.
+ */
+export type Ask<T> = (endpoint: Endpoint, attempt: Attempt) => Promise<T>;
+
+interface Member {
+  readonly endpoint: Endpoint;
+  restUntil: number;
+  shunUntil: number;
+}
+
+/** A member's part in one operation. */
+interface Turn {
+  readonly member: Member;
+  tries: number;
+  /** It refused or lied, and is not asked again. */
+  verdict?: AlephError;
+}
+
+function isLie(error: AlephError): boolean {
+  return !(error instanceof RequestError || error instanceof PrunedError);
+}
+
+export class Failover {
+  readonly #members: readonly Member[];
+  readonly #patience: Patience;
+  readonly #closed: AbortSignal;
+  readonly #report: (error: AlephError, member: string) => void;
+  #current = 0;
+
+  constructor(
+    endpoints: readonly Endpoint[],
+    patience: Patience,
+    closed: AbortSignal,
+    report: (error: AlephError, member: string) => void,
+  ) {
+    this.#members = endpoints.map((endpoint) => ({ endpoint, restUntil: 0, shunUntil: 0 }));
+    this.#patience = patience;
+    this.#closed = closed;
+    this.#report = report;
+  }
+
+  /** Makes the next operation start at another member. */
+  rotate(): void {
+    this.#current = (this.#current + 1) % this.#members.length;
+  }
+
+  /** With `firstOnly`, no member but the first is ever asked. */
+  async run<T>(ask: Ask<T>, options: { signal?: AbortSignal; firstOnly?: boolean }): Promise<T> {
+    const signal = options.signal ? AbortSignal.any([options.signal, this.#closed]) : this.#closed;
+    const all = this.#members;
+    const order = options.firstOnly
+      ? all.slice(0, 1)
+      : [...all.slice(this.#current), ...all.slice(0, this.#current)];
+    const turns: Turn[] = order.map((member) => ({ member, tries: 0 }));
+    const deadline = performance.now() + this.#patience.giveUpMs;
+    for (let failure: AlephError | undefined;;) {
+      const turn = nextTurn(turns);
+      const { member } = turn;
+      const rest = Math.min(member.restUntil, deadline) - performance.now();
+      if (rest > 0) await sleep(rest, undefined, { signal }).catch(() => signal.throwIfAborted());
+      const left = deadline - performance.now();
+      if (failure !== undefined && (left <= 0 || member.restUntil >= deadline)) {
+        throw this.#gaveUp(turns, failure);
+      }
+      const patience = this.#patience.attemptMs * 2 ** Math.min(turn.tries++, 4);
+      try {
+        const timeoutMs = Math.min(patience, Math.max(left, FIRST_REST_MS));
+        const answer = await ask(member.endpoint, { signal, timeoutMs });
+        if (!options.firstOnly) this.#current = all.indexOf(member);
+        return answer;
+      } catch (error) {
+        signal.throwIfAborted();
+        if (!(error instanceof AlephError)) throw error;
+        const noted = this.#note(turn, error);
+        // A try that the deadline cut short says less than the failure before it.
+        if (failure === undefined || performance.now() < deadline - FIRST_REST_MS) failure = noted;
+      }
+    }
+  }
+
+  #note(turn: Turn, error: AlephError): AlephError {
+    const { member } = turn;
+    const now = performance.now();
+    const { url } = member.endpoint;
+    if (isLie(error)) {
+      member.shunUntil = Infinity;
+      const message = `${url} gave a false answer: ${error.message}`;
+      error = turn.verdict = new AlephError("invalid", message, { cause: error });
+    } else if (error instanceof RequestError && error.retryAfterMs !== undefined) {
+      member.restUntil = now + Math.max(error.retryAfterMs, FIRST_REST_MS);
+    } else if (error.code === "unavailable") {
+      member.restUntil = now + Math.min(FIRST_REST_MS * 2 ** (turn.tries - 1), LONGEST_REST_MS);
+      member.shunUntil = Math.max(member.shunUntil, now + SHUN_MS);
+    } else return turn.verdict = error;
+    this.#report(error, url);
+    return error;
+  }
+
+  #gaveUp(turns: readonly Turn[], failure: AlephError): AlephError {
+    const lie = turns.find(({ verdict }) => verdict !== undefined && isLie(verdict))?.verdict;
+    const code = failure.code === "overloaded" ? "overloaded" : "unavailable";
+    const causes = new Set([failure.message, lie?.message ?? failure.message]);
+    const seconds = this.#patience.giveUpMs / 1000;
+    return new AlephError(code, `gave up after ${seconds} s: ${[...causes].join("; and ")}`);
+  }
+}
+
+/** Throws the members' verdict once there is no use in asking on. */
+function nextTurn(turns: readonly Turn[]): Turn {
+  const now = performance.now();
+  const shunned = ({ member }: Turn): boolean => member.shunUntil > now;
+  const open = turns.filter(({ verdict }) => verdict === undefined);
+  const verdicts = turns.flatMap(({ verdict }) => verdict ?? []);
+  const refusals = verdicts.filter((verdict) => !isLie(verdict));
+  // One member's refusal may be a lie, or come from its own short log.
+  const refused = refusals.length > faultyOf(turns.length) &&
+    open.every((turn) => turn.tries > 0 || shunned(turn));
+  if (refused || open.length === 0) throw (refused ? likeliest(refusals) : verdicts.find(isLie));
+  const ready = ({ member }: Turn): number => Math.max(member.restUntil, now);
+  return open.toSorted((a, b) =>
+    ready(a) - ready(b) || a.tries - b.tries || Number(shunned(a)) - Number(shunned(b))
+  )[0]!;
+}
+
+/** The refusal that most members gave; of pruned logs, the longest. */
+function likeliest(refusals: readonly AlephError[]): AlephError {
+  const votes = ({ code }: AlephError): number => refusals.filter((r) => r.code === code).length;
+  const kept = (error: AlephError): number => error instanceof PrunedError ? error.firstIndex : 0;
+  return refusals.toSorted((a, b) => votes(b) - votes(a) || kept(a) - kept(b))[0]!;
+}

@@ -1,0 +1,174 @@
+/** The peers file: a network's identity, and where its members are. */
+import { fromHex, type Hex } from "../base/bytes.ts";
+import { AlephError } from "../base/errors.ts";
+import { Committee, faultyOf, MAX_MEMBERS } from "../crypto/committee.ts";
+import { signerOf } from "../crypto/keys.ts";
+import { DEFAULT_SETTINGS, defineNetwork, type Network } from "../crypto/network.ts";
+import { decodeText, readConfigFile } from "./config_file.ts";
+import { JsonDocument, type Node } from "./json_document.ts";
+import { SECRET_PREFIX } from "./key_file.ts";
+import { parseName, parsePeerUrl, parsePublicKey } from "./peer_fields.ts";
+
+export const MIN_EPOCH_UNITS = 8;
+export const MAX_EPOCH_UNITS = 1_048_576;
+
+const SECRET_MARK = new RegExp(`${SECRET_PREFIX}|"secretKey"|PRIVATE KEY-----`, "i");
+const SECRET_PASTED =
+  'a secret key is pasted here; put the "publicKey" in its place, and make a new key if ' +
+  "anyone else has seen this file";
+
+/** A member as a peers file lists it. */
+export interface Peer {
+  /** A label for logs and pages. It may differ from file to file. */
+  readonly name: string;
+  /** Where the others dial it: ws:// or wss://. */
+  readonly url: string;
+  /** Its Ed25519 public key, in lower-case hex. */
+  readonly publicKey: Hex;
+}
+
+/** The content of a peers file. */
+export interface Roster {
+  /** What the network is for its whole life. */
+  readonly network: Network;
+  /** The members, in the file's order. */
+  readonly peers: readonly Peer[];
+  /** The file has `founders`. Otherwise the network's founders are `peers`. */
+  readonly foundersGiven?: boolean;
+}
+
+export function committeeOf(peers: readonly Peer[]): Committee {
+  return new Committee(peers.map((peer) => peer.publicKey));
+}
+
+function isSecretOf(digits: string, publicKey: Hex): boolean {
+  return signerOf(fromHex(digits)).publicKey === publicKey;
+}
+
+/** Comes before all other checks, and covers comments, so that no other error can quote a secret. */
+function refuseSecrets(document: JsonDocument, text: string, ownKey: Hex | undefined): void {
+  const offset = text.search(SECRET_MARK);
+  if (offset >= 0) document.fail({ offset }, SECRET_PASTED);
+  if (ownKey === undefined) return;
+  for (const match of text.matchAll(/[0-9a-f]{64}/gi)) {
+    if (isSecretOf(match[0], ownKey)) document.fail({ offset: match.index }, SECRET_PASTED);
+  }
+}
+
+/** Gives a check that fails on the second of two equal values. */
+function distinct(document: JsonDocument, what: string): (value: string, node: Node) => void {
+  const seen = new Map<string, Node>();
+  return (value, node): void => {
+    const first = seen.get(value);
+    if (first !== undefined) {
+      const line = document.lineOf(first);
+      document.fail(node, `this ${what} is also on line ${line}; each member needs its own`);
+    }
+    seen.set(value, node);
+  };
+}
+
+function readPeers(document: JsonDocument, list: Node): Peer[] {
+  const checkName = distinct(document, "name");
+  const checkUrl = distinct(document, "URL");
+  const checkKey = distinct(document, "public key");
+  return document.list(list, "peers", MAX_MEMBERS).map((entry) => {
+    const fields = document.fields(entry, "a peer", ["name", "url", "publicKey"]);
+    const name = document.text(fields.name, "name", parseName);
+    const url = document.text(fields.url, "url", parsePeerUrl);
+    const publicKey = document.text(fields.publicKey, "publicKey", parsePublicKey);
+    checkKey(publicKey, fields.publicKey);
+    checkUrl(url.replace(/^wss?:\/\/localhost(?=[:/]|$)/, "ws://127.0.0.1"), fields.url);
+    checkName(name, fields.name);
+    return { name, url, publicKey };
+  });
+}
+
+function readFounders(document: JsonDocument, list: Node): Hex[] {
+  const checkKey = distinct(document, "founding key");
+  return document.list(list, "founders", MAX_MEMBERS).map((entry) => {
+    const key = document.text(entry, "founders", parsePublicKey);
+    checkKey(key, entry);
+    return key;
+  });
+}
+
+function readEpochUnits(document: JsonDocument, node: Node): number {
+  // 32.768 and "32,768" mean different numbers in different countries.
+  const value = /^\s*\d+\s*$/.test(String(node.value)) ? Number(node.value) : NaN;
+  if (value >= MIN_EPOCH_UNITS && value <= MAX_EPOCH_UNITS) return value;
+  return document.fail(
+    node,
+    `"epochUnits" must be a whole number from ${MIN_EPOCH_UNITS} to ${MAX_EPOCH_UNITS}, ` +
+      "in digits alone",
+  );
+}
+
+/**
+ * Throws an `AlephError` that gives `source`, the line and the column. With the reader's own public
+ * key it also recognises the bare digits of its secret key.
+ */
+export function parsePeersFile(input: Uint8Array | string, source: string, ownKey?: Hex): Roster {
+  const text = decodeText(input);
+  const document = new JsonDocument(text, source);
+  refuseSecrets(document, text, ownKey);
+  const fields = document.fields(document.root(), "a peers file", ["network", "peers"], [
+    "epochUnits",
+    "founders",
+  ]);
+  const name = document.text(fields.network, "network", parseName);
+  const peers = readPeers(document, fields.peers);
+  const founders = fields.founders && readFounders(document, fields.founders);
+  const epochUnits = fields.epochUnits && readEpochUnits(document, fields.epochUnits);
+  const committee = founders ? new Committee(founders) : committeeOf(peers);
+  const network = defineNetwork(name, committee, { epochUnits });
+  return { network, peers, foundersGiven: founders !== undefined };
+}
+
+/** Reads and checks a peers file, as `parsePeersFile` does. */
+export function readPeersFile(path: string, ownKey?: Hex): Roster {
+  const mend = 'name yours with --peers, or make a local committee with "aleph init"';
+  return parsePeersFile(readConfigFile(path, "peers file", mend), path, ownKey);
+}
+
+/** One entry of `peers`, on one line. */
+export function formatPeer({ name, url, publicKey }: Peer): string {
+  const text = JSON.stringify;
+  return `{ "name": ${text(name)}, "url": ${text(url)}, "publicKey": ${text(publicKey)} }`;
+}
+
+/** Writes `founders` wherever the network's identity needs them. */
+export function formatPeersFile({ network, peers, foundersGiven }: Roster): string {
+  const list = (lines: readonly string[]): string => `[\n    ${lines.join(",\n    ")}\n  ]`;
+  const fields = [`"network": ${JSON.stringify(network.name)}`];
+  if (network.epochUnits !== DEFAULT_SETTINGS.epochUnits) {
+    fields.push(`"epochUnits": ${network.epochUnits}`);
+  }
+  if (foundersGiven || !network.founders.equals(committeeOf(peers))) {
+    fields.push(`"founders": ${list(network.founders.keys.map((key) => `"${key}"`))}`);
+  }
+  fields.push(`"peers": ${list(peers.map(formatPeer))}`);
+  return `{\n  ${fields.join(",\n  ")}\n}\n`;
+}
+
+/** The entry of the member with this key. `source` names the peers file in errors. */
+export function ownPeer(roster: Roster, publicKey: Hex, source: string): Peer {
+  const leaked = roster.peers.find((peer) => isSecretOf(peer.publicKey, publicKey));
+  if (leaked !== undefined) {
+    throw new AlephError("configuration", `${source}, peer "${leaked.name}": ${SECRET_PASTED}`);
+  }
+  const own = roster.peers.find((peer) => peer.publicKey === publicKey);
+  if (own !== undefined) return own;
+  throw new AlephError(
+    "configuration",
+    `${source}: "peers" lacks this member's public key ${publicKey}; add its entry, ` +
+      "or give the right key file with --key",
+  );
+}
+
+/** What a committee of this size survives, in words. */
+export function toleranceOf(members: number): string {
+  const faulty = faultyOf(members);
+  if (faulty > 0) return `${members} members tolerate ${faulty} faulty`;
+  return `with ${members} member${members === 1 ? "" : "s"} no fault is tolerated; that takes 4`;
+}

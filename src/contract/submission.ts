@@ -1,0 +1,39 @@
+/** The checks on a submission that the server, the client and the library share. */
+import { utf8 } from "../base/bytes.ts";
+import { AlephError } from "../base/errors.ts";
+import { MAX_MESSAGE_BYTES } from "../poset/batch.ts";
+import type { WaitLevel } from "./batches.ts";
+import type { SubmitOptions } from "./log.ts";
+
+/** In the order in which a message reaches them. */
+export const WAIT_LEVELS: readonly WaitLevel[] = ["accepted", "validated", "ordered"];
+
+/** Only such keys are the same bytes in a header as in a program. */
+const IDEMPOTENCY_KEY = /^(?! )[ -~]{1,256}(?<! )$/;
+
+export function checkSubmitOptions({ wait, idempotencyKey }: SubmitOptions): void {
+  if (wait !== undefined && !WAIT_LEVELS.includes(wait)) {
+    throw new AlephError("invalid", `wait must be one of ${WAIT_LEVELS.join(", ")}, not "${wait}"`);
+  }
+  if (idempotencyKey !== undefined && !IDEMPOTENCY_KEY.test(idempotencyKey)) {
+    throw new AlephError(
+      "invalid",
+      "an idempotency key must be 1 to 256 printable ASCII characters, with no space at either end",
+    );
+  }
+}
+
+export function messageBytes(message: Uint8Array | string): Uint8Array {
+  const bytes = typeof message === "string" ? utf8(message) : message;
+  if (!(bytes instanceof Uint8Array)) {
+    throw new AlephError("invalid", "a message must be a Uint8Array or a string");
+  }
+  if (bytes.length <= MAX_MESSAGE_BYTES) return bytes;
+  throw new AlephError("too_large", `a message has ${bytes.length} bytes; the limit is 1 MiB`);
+}
+
+export function checkIndex(index: unknown): asserts index is number {
+  if (Number.isSafeInteger(index) && (index as number) >= 0) return;
+  const found = typeof index === "number" ? index : `of type ${typeof index}`;
+  throw new AlephError("invalid", `a log index must be a whole number of 0 or more, not ${found}`);
+}

@@ -1,0 +1,128 @@
+import type { Committee } from "../../crypto/committee.ts";
+import { APPROVAL_WEIGHT, bareHeader, type Draft, signHeader } from "../../poset/header.ts";
+import { Unit } from "../../poset/unit.ts";
+import { FREE_UNITS_PER_LEVEL, validUnit } from "../../poset/validity.ts";
+import { type Context, isDue } from "../context.ts";
+import type { View } from "../view.ts";
+import { BriefWait } from "./brief_wait.ts";
+import type { Outbox, Submission } from "./outbox.ts";
+import type { Pace } from "./pace.ts";
+import { allParents, paperParents } from "./parents.ts";
+
+export const IDLE_UNIT_MS = 1000;
+
+/** Decides when this member creates a unit, and creates it. */
+export class Creator {
+  readonly #context: Context;
+  readonly #view: View;
+  readonly #outbox: Outbox;
+  readonly #pace: Pace;
+  readonly #briefWait: BriefWait;
+  /** The others may still need a unit of this member to settle what its own view has settled. */
+  #owes = false;
+  #createdAt: number;
+  /** When the own chain reached its level, if the member has been busy since. */
+  #roseAt: number | undefined;
+  #cached: { viewSize: number; forkers: number; draft: Unit } | undefined;
+
+  constructor(context: Context, view: View, outbox: Outbox, pace: Pace) {
+    this.#context = context;
+    this.#view = view;
+    this.#outbox = outbox;
+    this.#pace = pace;
+    this.#briefWait = new BriefWait(context, view, pace);
+    this.#createdAt = context.now;
+  }
+
+  /** Call after each round of ordering. `created` tells whether a unit was created just before it. */
+  noteOrdered(created: boolean): void {
+    this.#owes = this.#view.busy || (this.#owes && !created);
+    if (!this.#owes) this.#roseAt = undefined;
+  }
+
+  /**
+   * Creates a unit if one is due, and returns whether it did. `synced` tells paper mode that a sync has
+   * just ended.
+   */
+  tick(approval: Committee | undefined, synced: boolean): boolean {
+    const view = this.#view;
+    const own = view.own;
+    const unsaid = approval && !approval.equals(view.ownApproval ?? view.committee) &&
+      (own?.chainWeight ?? 0) + APPROVAL_WEIGHT <= view.limits.weight;
+    if (own === undefined) return this.#create(this.#try([]), unsaid ? approval : undefined);
+    const urgent = !view.busy && (unsaid || this.#load(own).length > 0);
+    const overdue = isDue(this.#context, this.#createdAt + IDLE_UNIT_MS);
+    let draft: Unit | undefined;
+    if (this.#context.mode === "paper") {
+      if (urgent || overdue || (synced && this.#owes)) {
+        draft = this.#try(paperParents(view, own, this.#context.random));
+      }
+    } else if (urgent || overdue) draft = this.#fullDraft(own);
+    else if (this.#owes) draft = this.#progress(own);
+    if (draft === undefined) return false;
+    // This keeps rule 5, and never holds back a unit that the level needs.
+    const idles = !draft.prime && draft.run > FREE_UNITS_PER_LEVEL &&
+      draft.support.pairs() === own.support.pairs();
+    return !idles && this.#create(draft, unsaid ? approval : undefined);
+  }
+
+  /** A draft that is prime, or that supports a new prime of a level with a quorum of them. */
+  #progress(own: Unit): Unit | undefined {
+    const { poset } = this.#view;
+    if (poset.level === own.level && !poset.hasQuorumAt(own.level)) return undefined;
+    const draft = this.#fullDraft(own);
+    const supportsMore = poset.hasQuorumAt(own.level) &&
+      draft.support.primes().length > own.support.primes().length;
+    return (draft.prime || supportsMore) && !this.#briefWait.holds(draft) ? draft : undefined;
+  }
+
+  #fullDraft(own: Unit): Unit {
+    const viewSize = this.#view.poset.units.length;
+    const forkers = this.#view.forkers.size;
+    if (this.#cached?.viewSize !== viewSize || this.#cached.forkers !== forkers) {
+      this.#cached = { viewSize, forkers, draft: this.#try(allParents(this.#view, own)) };
+    }
+    return this.#cached.draft;
+  }
+
+  #try(parents: readonly Unit[]): Unit {
+    return new Unit(bareHeader(this.#view.self!, parents), parents, this.#view.committee.size);
+  }
+
+  /** The batches for a unit of this level and chain. Near the final level they would be wasted. */
+  #load({ level, chainWeight }: Unit): Submission[] {
+    const { limits, sequencer } = this.#view;
+    if (level >= (sequencer.finalLevel ?? Infinity)) return [];
+    return this.#outbox.next(limits.weight - chainWeight - APPROVAL_WEIGHT);
+  }
+
+  #create(draft: Unit, approval: Committee | undefined): true {
+    const { suite, random, now, out, peers, mode } = this.#context;
+    const view = this.#view;
+    const { genesis, committee, poset, sequencer, epoch } = view;
+    const load = this.#load(draft);
+    const voting = draft.prime && !sequencer.ended;
+    const fields: Draft = {
+      ...draft.header,
+      batches: load.map(({ batch }) => batch),
+      shares: voting ? view.coin.sharesFor(draft, poset, view.timing.openLevel) : [],
+      dealing: draft.height === 0
+        ? suite.deal({ genesis, committee, dealer: draft.creator }, random.bytes(32))
+        : undefined,
+      approval,
+    };
+    // An invalid unit throws here, and so is never stored or sent.
+    const unit = validUnit(signHeader(fields, genesis, suite), draft.parents, view.limits);
+    view.admit(unit);
+    if (mode === "default" && peers.size > 0) {
+      const parcels = [{ header: unit.header.bytes, bodies: load.map(({ body }) => body) }];
+      out.sends.push({ to: [...peers.keys()], message: { type: "push", epoch, parcels } });
+    }
+    this.#createdAt = now;
+    if (unit.prime) {
+      if (this.#roseAt !== undefined) this.#pace.noteLevel(now - this.#roseAt);
+      this.#roseAt = now;
+    }
+    return true;
+  }
+}

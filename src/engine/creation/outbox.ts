@@ -1,0 +1,102 @@
+import { type Hex, MiB } from "../../base/bytes.ts";
+import { AlephError } from "../../base/errors.ts";
+import { type Batch, batchId, weightOf } from "../../poset/batch.ts";
+import { MAX_UNIT_BATCHES } from "../../poset/header.ts";
+import type { Context } from "../context.ts";
+
+export const MAX_OUTBOX_BYTES: number = 64 * MiB;
+export const MAX_OUTBOX_BATCHES = 32_768;
+
+/** A unit takes batches up to this size, or one larger batch alone. */
+const UNIT_TARGET_BYTES = 4 * MiB;
+
+export interface Submission {
+  readonly batch: Batch;
+  readonly body: Uint8Array;
+}
+
+/** The batches that this member accepted and that are not yet in the log, oldest first. */
+export class Outbox {
+  readonly #context: Context;
+  readonly #all = new Map<Hex, Submission>();
+  /** Those that no own unit of this epoch carries. */
+  #unproposed: Map<Hex, Submission>;
+  #bytes = 0;
+
+  constructor(context: Context, saved: readonly Submission[]) {
+    this.#context = context;
+    for (const submission of saved) {
+      this.#all.set(this.idOf(submission.batch), submission);
+      this.#bytes += submission.batch.size;
+    }
+    this.#unproposed = new Map(this.#all);
+  }
+
+  get size(): number {
+    return this.#all.size;
+  }
+
+  get bytes(): number {
+    return this.#bytes;
+  }
+
+  idOf(batch: Batch): Hex {
+    return batchId(batch, this.#context.suite.publicKey);
+  }
+
+  has(id: Hex): boolean {
+    return this.#all.has(id);
+  }
+
+  add(id: Hex, submission: Submission): void {
+    const { batch, body } = submission;
+    if (this.#bytes + batch.size > MAX_OUTBOX_BYTES || this.size >= MAX_OUTBOX_BATCHES) {
+      throw new AlephError(
+        "overloaded",
+        `${this.#bytes} bytes in ${this.size} batches wait to be ordered; try again shortly`,
+      );
+    }
+    this.#all.set(id, submission);
+    this.#unproposed.set(id, submission);
+    this.#bytes += batch.size;
+    this.#context.out.writes.push(
+      { type: "body", digest: batch.digest, body },
+      { type: "accept", id, batch },
+    );
+  }
+
+  /** The next batches for a unit whose chain has room for this much weight. */
+  next(room: number): Submission[] {
+    const chosen: Submission[] = [];
+    let bytes = 0;
+    for (const submission of this.#unproposed.values()) {
+      bytes += submission.batch.size;
+      room -= weightOf([submission.batch]);
+      if (room < 0 || (chosen.length > 0 && bytes > UNIT_TARGET_BYTES)) break;
+      if (chosen.push(submission) === MAX_UNIT_BATCHES) break;
+    }
+    return chosen;
+  }
+
+  markProposed(batches: readonly Batch[]): void {
+    for (const batch of batches) this.#unproposed.delete(this.idOf(batch));
+  }
+
+  /** A block holds this batch, whoever proposed it. */
+  retire(id: Hex): void {
+    const submission = this.#all.get(id);
+    if (submission === undefined) return;
+    this.#all.delete(id);
+    this.#unproposed.delete(id);
+    this.#bytes -= submission.batch.size;
+    this.#context.out.writes.push({ type: "retire", id });
+  }
+
+  /** What the sealed epoch left out goes first in the new one, whose store needs the bodies too. */
+  carryOver(): void {
+    this.#unproposed = new Map(this.#all);
+    for (const { batch, body } of this.#all.values()) {
+      this.#context.out.writes.push({ type: "body", digest: batch.digest, body });
+    }
+  }
+}

@@ -1,0 +1,35 @@
+/** The choice of parents. Leaving out known forkers keeps validity rule 4: the view has no other forks. */
+import { isInChain } from "../../poset/chain.ts";
+import type { Unit } from "../../poset/unit.ts";
+import { pick, type Random } from "../context.ts";
+import type { View } from "../view.ts";
+
+/** For a unit of a member that has not forked. */
+function isBelow(unit: Unit, above: Unit): boolean {
+  const top = above.tops[unit.creator];
+  return top !== undefined && !top.forked && isInChain(unit, top);
+}
+
+/** The newest unit of each other member that is not below the predecessor. */
+function news(view: View, predecessor: Unit): Unit[] {
+  const units: Unit[] = [];
+  for (let member = 0; member < view.committee.size; member++) {
+    const unit = view.poset.newest(member);
+    if (unit && !view.forkers.has(member) && !isBelow(unit, predecessor)) units.push(unit);
+  }
+  return units;
+}
+
+export function allParents(view: View, predecessor: Unit): Unit[] {
+  return [predecessor, ...news(view, predecessor)];
+}
+
+/** The paper's `create_unit`: a random maximal unit above the predecessor, and any maximal one. */
+export function paperParents(view: View, predecessor: Unit, random: Random): Unit[] {
+  const units = allParents(view, predecessor);
+  const maximal = units.filter((unit) =>
+    !units.some((other) => other !== unit && isBelow(unit, other))
+  );
+  const first = pick(maximal.filter((unit) => isBelow(predecessor, unit)), random)!;
+  return [...new Set([predecessor, first, pick(maximal, random)!])];
+}

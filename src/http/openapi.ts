@@ -1,0 +1,169 @@
+/** The OpenAPI description of `routes.ts`. */
+import { VERSION } from "../base/version.ts";
+import { LOG_PAGE_TYPE } from "../contract/log_page.ts";
+import { WAIT_LEVELS } from "../contract/submission.ts";
+import { type Json, ref, SCHEMAS, WHOLE } from "./openapi_schemas.ts";
+
+const BYTES = { schema: { type: "string", format: "binary" } };
+
+function parameter(place: string, name: string, description: string, schema: Json): Json {
+  return { in: place, name, description, required: place === "path", schema };
+}
+
+function answer(description: string, schema: Json, others: Json = {}): Json {
+  return { description, content: { "application/json": { schema }, ...others } };
+}
+
+function text(type: string, description: string): Json {
+  return { description, content: { [type]: { schema: { type: "string" } } } };
+}
+
+function operation(operationId: string, summary: string, responses: Json, rest: Json = {}): Json {
+  const refusal = { $ref: "#/components/responses/Error" };
+  return { operationId, summary, ...rest, responses: { ...responses, default: refusal } };
+}
+
+function submission(operationId: string, summary: string, content: Json): Json {
+  return operation(operationId, summary, {
+    200: answer("Validated or ordered", ref("Acknowledgement")),
+    202: answer("Durable on this member, for wait=accepted", ref("Acknowledgement")),
+  }, {
+    parameters: [
+      parameter("query", "wait", "How far it must get before the answer", {
+        type: "string",
+        enum: WAIT_LEVELS,
+        default: "ordered",
+      }),
+      parameter("query", "exclusive", "Keeps it in the order of this member's chain", {
+        type: "boolean",
+        default: false,
+      }),
+      parameter("header", "Idempotency-Key", "The same key and body enter the log once", {
+        type: "string",
+        minLength: 1,
+        maxLength: 256,
+      }),
+    ],
+    requestBody: { required: true, content },
+  });
+}
+
+const FROM = parameter("query", "from", "The first index", { ...WHOLE, default: 0 });
+const OPEN = { security: [] };
+
+export const OPENAPI: Json = {
+  openapi: "3.1.0",
+  info: {
+    title: "Aleph",
+    version: VERSION,
+    description: "One member's view of a Byzantine fault tolerant ordered log.",
+  },
+  security: [{ token: [] }, {}],
+  paths: {
+    "/v1/messages": {
+      post: submission("submitMessage", "Submit one message of at most 1 MiB", {
+        "application/octet-stream": BYTES,
+      }),
+    },
+    "/v1/batches": {
+      post: submission(
+        "submitBatch",
+        "Submit messages together: JSON, or each after a 32-bit big-endian length",
+        { "application/json": { schema: ref("Batch") }, "application/octet-stream": BYTES },
+      ),
+    },
+    "/v1/log": {
+      get: operation("readLog", "Read a page of the log", {
+        200: answer("A page, empty at the end of the log", ref("Page"), { [LOG_PAGE_TYPE]: BYTES }),
+      }, {
+        parameters: [
+          FROM,
+          parameter("query", "limit", "The most entries; a page also ends at 4 MiB", {
+            ...WHOLE,
+            minimum: 1,
+            default: 1000,
+          }),
+          parameter("query", "wait", "Seconds to wait for the first entry", {
+            ...WHOLE,
+            maximum: 30,
+            default: 0,
+          }),
+        ],
+      }),
+    },
+    "/v1/log/stream": {
+      get: operation("followLog", "Follow the log", {
+        200: text("text/event-stream", "An Entry an event; an `end` event holds an Error"),
+      }, {
+        parameters: [
+          FROM,
+          parameter("header", "Last-Event-ID", "The last index seen; it overrides `from`", WHOLE),
+        ],
+      }),
+    },
+    "/v1/validated/stream": {
+      get: operation("followValidated", "Follow messages as they are validated", {
+        200: text("text/event-stream", "A Validated an event; an `end` event holds an Error"),
+      }),
+    },
+    "/v1/receipts/{index}": {
+      get: operation("getReceipt", "Get a proof of one entry that can be checked offline", {
+        200: answer("The receipt, which carries the entry's whole batch", ref("Receipt")),
+      }, { parameters: [parameter("path", "index", "The entry's index", WHOLE)] }),
+    },
+    "/v1/status": {
+      get: operation("getStatus", "Get this node's state and peers", {
+        200: answer("The status", ref("Status")),
+      }),
+    },
+    "/v1/poset": {
+      get: operation("getPoset", "Get the newest units, for drawing", {
+        200: answer("The units, parents first", ref("Poset")),
+      }, {
+        parameters: [
+          parameter("query", "limit", "The most units", {
+            ...WHOLE,
+            minimum: 1,
+            maximum: 2000,
+            default: 200,
+          }),
+        ],
+      }),
+    },
+    "/v1/committee": {
+      get: operation("getCommittee", "Get the committee and the approvals of a new one", {
+        200: answer("The committee", ref("Committee")),
+      }),
+    },
+    "/v1/committee/approvals": {
+      post: operation("approve", "Hand in an approval that this member's own key signed", {
+        202: answer("The approval is taken", ref("Committee")),
+      }, { requestBody: { required: true, content: { "application/octet-stream": BYTES } } }),
+    },
+    "/v1/openapi.json": {
+      get: operation("getOpenApi", "Get this description", {
+        200: answer("This document", { type: "object" }),
+      }),
+    },
+    "/healthz": {
+      get: operation("getHealth", "Tell whether the process is alive", {
+        200: answer("It is alive", ref("Alive")),
+      }, OPEN),
+    },
+    "/readyz": {
+      get: operation("getReady", "Tell whether the node is in a quorum and caught up", {
+        200: answer("It is ready; otherwise the status is 503", ref("Ready")),
+      }, OPEN),
+    },
+    "/metrics": {
+      get: operation("getMetrics", "Get metrics", {
+        200: text("text/plain", "The Prometheus text format"),
+      }),
+    },
+  },
+  components: {
+    securitySchemes: { token: { type: "http", scheme: "bearer" } },
+    responses: { Error: answer("A refusal; 429 and 503 come with Retry-After", ref("Error")) },
+    schemas: SCHEMAS,
+  },
+};

@@ -1,0 +1,59 @@
+/** Carries a member's effects to its peers and to those who wait on the node. */
+import { AlephError } from "../base/errors.ts";
+import type { Logger } from "../base/logger.ts";
+import type { Delivery } from "../engine/effects.ts";
+import type { Engine } from "../engine/engine.ts";
+import type { Links } from "../transport/link.ts";
+import type { AttestationCollector } from "./attestation_collector.ts";
+import type { Outlet } from "./member.ts";
+import type { Subscribers } from "./subscribers.ts";
+
+export interface OutletParts {
+  readonly subscribers: Subscribers;
+  readonly attestations: AttestationCollector;
+  readonly log: Logger;
+  /** These two are made after the outlet. */
+  links(): Links;
+  engine(): Engine;
+  /** The epoch has changed, or the committee that may follow it. */
+  onCommittee(): void;
+}
+
+function deliverCommittee({ subscribers, log, engine, onCommittee }: OutletParts): void {
+  const { view, outbox, tip } = engine();
+  subscribers.onLength(tip.length);
+  onCommittee();
+  if (view.self !== undefined || outbox.size === 0) return;
+  const problem = "this node left the committee before its last submissions were ordered; " +
+    "submit them to a member";
+  log("warn", problem, { batches: outbox.size });
+  subscribers.failSubmitters(new AlephError("unavailable", problem));
+}
+
+function deliver(parts: OutletParts, delivery: Delivery, body: Uint8Array | undefined): void {
+  const { subscribers, attestations } = parts;
+  switch (delivery.type) {
+    case "accepted":
+      return subscribers.onAccepted(delivery.id, delivery.index);
+    case "validated":
+      return subscribers.onValidated(delivery, body);
+    case "block":
+      return subscribers.onBlock(delivery.block, delivery.ids);
+    case "attestation":
+      return attestations.onAttestation(delivery.peer, delivery.block, delivery.attestation);
+    case "committee":
+      return deliverCommittee(parts);
+  }
+}
+
+export function outletOf(parts: OutletParts): Outlet {
+  const { subscribers, links, log } = parts;
+  return {
+    send: (peer, frame): void => links().send(peer, frame),
+    drop: (peer, reason): void => links().drop(peer, reason),
+    deliver: (delivery, body): void => deliver(parts, delivery, body),
+    needs: (delivery): boolean => subscribers.needs(delivery),
+    wantsBodies: (): boolean => subscribers.watchers.size > 0,
+    log,
+  };
+}

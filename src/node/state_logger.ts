@@ -1,0 +1,63 @@
+import type { AlephError } from "../base/errors.ts";
+import type { Logger } from "../base/logger.ts";
+import type { Engine } from "../engine/engine.ts";
+
+const PROGRESS_INTERVAL_MS = 1000;
+const DAMAGE_INTERVAL_MS = 10_000;
+
+/** Logs the changes of a node's state that its operator wants to see. */
+export class StateLogger {
+  readonly #log: Logger;
+  #state: Engine["state"] | undefined;
+  #committee: Engine["view"]["committee"] | undefined;
+  /** When catching up began, or its progress was last logged. */
+  #progressAt = 0;
+  #catchingUpAloud = false;
+  #damageAt = -Infinity;
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  observe(engine: Engine): void {
+    const { state, view: { epoch, committee }, tip } = engine;
+    if (this.#committee !== committee && this.#committee?.equals(committee) === false) {
+      this.#log("info", "the committee changed", { epoch, members: committee.size });
+    }
+    this.#committee = committee;
+    // A member is often a moment behind at the end of an epoch, which is not worth a line.
+    if (state === "catching-up") return this.#progress(engine);
+    if (this.#catchingUpAloud) this.#log("info", "caught up", { epoch, logLength: tip.length });
+    this.#catchingUpAloud = false;
+    this.#progressAt = 0;
+    if (state !== this.#state) {
+      this.#log("info", `the node is ${state}`, { epoch, logLength: tip.length });
+    }
+    this.#state = state;
+  }
+
+  /** Every read of a damaged record finds it anew, and one line in a while is enough. */
+  damage(error: AlephError): void {
+    if (performance.now() < this.#damageAt + DAMAGE_INTERVAL_MS) return;
+    this.#damageAt = performance.now();
+    this.#log("error", error.message);
+  }
+
+  #progress({ view: { epoch }, tip, catchUpTarget }: Engine): void {
+    const now = performance.now();
+    this.#progressAt ||= now;
+    if (
+      now < this.#progressAt + PROGRESS_INTERVAL_MS &&
+      (this.#catchingUpAloud || this.#state === "active")
+    ) {
+      return;
+    }
+    this.#progressAt = now;
+    this.#catchingUpAloud = true;
+    this.#log("info", "catching up", {
+      epoch,
+      logLength: tip.length,
+      target: catchUpTarget ?? tip.length,
+    });
+  }
+}

@@ -1,0 +1,66 @@
+import { toHex } from "../base/bytes.ts";
+import type { Acknowledgement, ValidatedBatch } from "../contract/batches.ts";
+import type { Promised } from "../engine/effects.ts";
+import { describeBatch, NONCE_LENGTH, nonceOfKey } from "../poset/batch.ts";
+import type { Membership } from "./membership.ts";
+import type { Runner } from "./runner.ts";
+import type { SubmitOptions } from "./service.ts";
+import type { Subscribers } from "./subscribers.ts";
+
+/** Takes clients' batches, and reports on them until they are in the log. */
+export class Submissions {
+  readonly #runner: Runner;
+  readonly #subscribers: Subscribers;
+  readonly #membership: () => Membership;
+
+  constructor(runner: Runner, subscribers: Subscribers, membership: () => Membership) {
+    this.#runner = runner;
+    this.#subscribers = subscribers;
+    this.#membership = membership;
+  }
+
+  async submit(body: Uint8Array, options: SubmitOptions): Promise<Acknowledgement> {
+    const { wait = "ordered", idempotencyKey, exclusive = false, signal } = options;
+    signal?.throwIfAborted();
+    const nonce = idempotencyKey === undefined
+      ? toHex(crypto.getRandomValues(new Uint8Array(NONCE_LENGTH)))
+      : nonceOfKey(idempotencyKey);
+    const batch = describeBatch(body, nonce, exclusive);
+    const { outbox } = this.#runner.member.engine;
+    const id = outbox.idOf(batch);
+    const repeated = outbox.has(id);
+    try {
+      this.#subscribers.checkRoom();
+      this.#membership().checkStaying();
+      this.#runner.act((member) => member.handle({ type: "submit", batch, body }));
+    } catch (error) {
+      this.#subscribers.totals.submissionsRefused++;
+      throw error;
+    }
+    if (!repeated && outbox.has(id)) this.#subscribers.admitted(id, batch);
+    if (repeated && wait === "validated" && this.#outstanding().some((p) => p.id === id)) {
+      return { status: "validated", id, count: batch.count };
+    }
+    return await this.#subscribers.acknowledgement(id, batch.count, wait, signal);
+  }
+
+  watchValidated(listener: (batch: ValidatedBatch) => void, onEnd: () => void): () => void {
+    const outstanding = this.#outstanding();
+    const watcher = { listener, onEnd };
+    const { watchers } = this.#subscribers;
+    watchers.add(watcher);
+    for (const promised of outstanding) {
+      if (!watchers.has(watcher)) break;
+      const body = this.#runner.store.body(promised.batch.digest);
+      if (body !== undefined) listener({ ...promised, body });
+      else if (watchers.delete(watcher)) onEnd();
+    }
+    return () => void watchers.delete(watcher);
+  }
+
+  /** Commits first: a promise that nobody waited for may rest on a unit that is not on disk yet. */
+  #outstanding(): Promised[] {
+    this.#runner.act((member) => member.commit());
+    return this.#runner.member.engine.outstanding();
+  }
+}

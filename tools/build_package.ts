@@ -7,7 +7,7 @@ import { dirname, join, relative, resolve } from "node:path";
 // Named here, and not in deno.json, so that only packing downloads it.
 // deno-lint-ignore no-import-prefix
 import ts from "npm:typescript@5.9.3";
-import { runDeno } from "./run_deno.ts";
+import { runDeno } from "./support/run_deno.ts";
 
 const OUT = "dist/npm";
 

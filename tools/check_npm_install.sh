@@ -34,7 +34,15 @@ free_port() {
   })'
 }
 
-git clone --quiet "$root" "$scratch/aleph"
+if [ -e "$root/.git" ] && git -C "$root" rev-parse --quiet --verify HEAD >/dev/null; then
+  git clone --quiet "$root" "$scratch/aleph"
+else
+  echo "This copy has no git history, so its files stand in for the last commit."
+  git init --quiet "$scratch/aleph"
+  git -C "$root" --git-dir="$scratch/aleph/.git" --work-tree=. add --all
+  git -C "$scratch/aleph" -c user.name=check -c user.email=check@localhost commit --quiet -m Copy
+  git -C "$scratch/aleph" reset --quiet --hard
+fi
 (cd "$scratch/aleph" && npm pack --loglevel=error --pack-destination "$scratch")
 try_install "$scratch"/aleph-*.tgz
 try_install "git+file://$scratch/aleph"

@@ -3,7 +3,7 @@ import { mkdirSync, rmSync } from "node:fs";
 import config from "../deno.json" with { type: "json" };
 import { VERSION } from "../src/base/version.ts";
 import { sha256 } from "../src/crypto/hash.ts";
-import { runDeno } from "./run_deno.ts";
+import { runDeno } from "./support/run_deno.ts";
 
 const OUT = "dist/release";
 const TARGETS = [

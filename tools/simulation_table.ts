@@ -4,7 +4,7 @@ import { faultyOf, MAX_MEMBERS } from "../src/crypto/committee.ts";
 import { add, emptyMeasurement, measure, type Tally } from "../src/simulation/measure.ts";
 import { calmPlan, type Plan, range, type Traitor } from "../src/simulation/plan.ts";
 import { Simulation } from "../src/simulation/simulation.ts";
-import { runTool } from "./tool.ts";
+import { runTool } from "./support/tool.ts";
 
 function row(...cells: readonly (string | number)[]): void {
   console.log(`| ${cells.join(" | ")} |`);

@@ -183,8 +183,7 @@ systemTest("a key does not fork by accident, and a twin is caught", async (dir, 
     await eventually("the evidence", async () => (await a.status()).forkers.includes(publicKey));
     await Promise.all([d.kill(), twin.kill()]);
     // A forker's promise to order a message counts for nothing.
-    const stranded = traffic.submissions.length - 2;
-    traffic.submissions[stranded] = { ...traffic.submissions[stranded]!, acknowledged: false };
+    traffic.writes.at(-2)!.accepted = false;
     await traffic.submit(a, utf8("the others go on"));
     await a.kill();
     a.start();

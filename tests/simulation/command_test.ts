@@ -5,7 +5,7 @@ import { replay } from "../../src/ordering/replay.ts";
 import { Campaign } from "../../src/simulation/campaign.ts";
 import { calmPlan } from "../../src/simulation/plan.ts";
 import { simulate, Simulation } from "../../src/simulation/simulation.ts";
-import { plant, PLANTED_BUGS } from "../../tools/planted_bugs.ts";
+import { plant, PLANTED_BUGS } from "../../tools/planted_bugs/bugs.ts";
 import { runMain } from "../support/run_main.ts";
 import { pass } from "../support/simulation.ts";
 import { systemTest } from "../support/system.ts";

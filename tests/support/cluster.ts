@@ -3,11 +3,12 @@ import assert from "node:assert/strict";
 import type { NodeState } from "../../src/contract/status.ts";
 import { LocalCluster, NodeProcess } from "../../src/local/local_cluster.ts";
 import { selfCommand } from "../../src/local/self_command.ts";
-import { violationsOf } from "../../tools/soak/history.ts";
-import { Traffic } from "../../tools/soak/traffic.ts";
+import { execute } from "../../tools/support/execute.ts";
+import { violationsOf } from "../../tools/support/history.ts";
+import { Traffic } from "../../tools/support/traffic.ts";
 import { eventually } from "./system.ts";
 
-export { LocalCluster, NodeProcess, Traffic };
+export { execute, LocalCluster, NodeProcess, Traffic };
 
 export type Four = [NodeProcess, NodeProcess, NodeProcess, NodeProcess];
 
@@ -39,13 +40,6 @@ export async function readLog(node: NodeProcess, from = 0): Promise<Entry[]> {
     if (page.entries.length === 0) return log;
     log.push(...page.entries);
   }
-}
-
-export async function execute([program, ...args]: readonly string[]) {
-  const env = { ALEPH_TOKEN: "" };
-  const { code, stdout, stderr } = await new Deno.Command(program!, { args, env }).output();
-  const decoder = new TextDecoder();
-  return { code, stdout: decoder.decode(stdout), stderr: decoder.decode(stderr) };
 }
 
 /** Runs a command line in a process of its own. */
@@ -84,8 +78,11 @@ export async function passEpochs(node: NodeProcess, count: number) {
 /** Ends the traffic. All running members must hold each acknowledged message once, at its index. */
 export async function assertSound(traffic: Traffic, forkers: string[] = []) {
   const history = await traffic.history();
-  assert.ok(history.logs[0]!.length > 0);
-  assert.deepEqual(violationsOf(history), forkers.map((key) => `forked: key ${key}`));
+  assert.ok(history.finalLogs![0]!.length > 0);
+  assert.deepEqual(
+    violationsOf(history),
+    forkers.map((key) => `forked: key ${key} forked and had no twin`),
+  );
 }
 
 export function assertNoWarning({ nodes }: LocalCluster) {

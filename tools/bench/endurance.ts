@@ -3,7 +3,8 @@ import { MiB } from "../../src/base/bytes.ts";
 import { closedLoop, percentile } from "../../src/bench/load.ts";
 import type { Arguments } from "../../src/commands/command.ts";
 import { table } from "../../src/commands/table.ts";
-import { figure, hardware, progress, type Rig, runTool, withCommittee } from "./rig.ts";
+import { runTool } from "../support/tool.ts";
+import { figure, hardware, progress, type Rig, withCommittee } from "./rig.ts";
 
 const MARKS = [1_000_000, 10_000_000];
 const RESTARTS = 3;

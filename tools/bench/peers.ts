@@ -4,6 +4,7 @@ import { RAMP_SECONDS } from "../../src/bench/benchmark.ts";
 import { closedLoop, openLoop, percentile, type Submit } from "../../src/bench/load.ts";
 import type { Arguments } from "../../src/commands/command.ts";
 import { table } from "../../src/commands/table.ts";
+import { runTool } from "../support/tool.ts";
 import { Etcd } from "./etcd.ts";
 import {
   figure,
@@ -12,7 +13,6 @@ import {
   MESSAGE_BYTES,
   progress,
   type Rig,
-  runTool,
   withCommittee,
 } from "./rig.ts";
 

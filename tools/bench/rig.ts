@@ -1,9 +1,7 @@
-/** What the benchmarks share: a fresh committee under load, and the frame of a program. */
+/** What the benchmarks share: a fresh committee under load, and the printing of figures. */
 import { cpus } from "node:os";
-import { AlephError } from "../../src/base/errors.ts";
 import { Benchmark } from "../../src/bench/benchmark.ts";
 import { CommitteeLoad } from "../../src/bench/committee_load.ts";
-import { Arguments, type Command, helpOf, UsageError } from "../../src/commands/command.ts";
 import { LocalCluster } from "../../src/local/local_cluster.ts";
 
 export const MESSAGE_BYTES = 256;
@@ -51,18 +49,6 @@ export function withCommittee<T>(
     await load.check();
     return result;
   });
-}
-
-export async function runTool(name: string, command: Command): Promise<void> {
-  try {
-    const args = new Arguments(command, Deno.args);
-    if (args.has("help")) console.log(helpOf(name, command).replace("aleph", "deno task"));
-    else Deno.exitCode = await command.run(args);
-  } catch (error) {
-    if (!(error instanceof AlephError || error instanceof UsageError)) throw error;
-    console.error(`${name}: ${error.message}`);
-    Deno.exitCode = error instanceof UsageError ? 2 : 1;
-  }
 }
 
 export function figure(value: number): string {

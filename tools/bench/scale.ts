@@ -3,8 +3,9 @@ import { KiB, MiB } from "../../src/base/bytes.ts";
 import type { Phase } from "../../src/bench/benchmark.ts";
 import type { Arguments } from "../../src/commands/command.ts";
 import { table } from "../../src/commands/table.ts";
+import { runTool } from "../support/tool.ts";
 import { plot } from "./plot.ts";
-import { figure, hardware, MESSAGE_BYTES, runTool, withCommittee } from "./rig.ts";
+import { figure, hardware, MESSAGE_BYTES, withCommittee } from "./rig.ts";
 
 const COMMITTEES = [4, 7, 10];
 const SIZES = [32, 4 * KiB, 64 * KiB];

@@ -4,7 +4,8 @@ import { closedLoop, percentile } from "../../src/bench/load.ts";
 import type { Arguments } from "../../src/commands/command.ts";
 import { table } from "../../src/commands/table.ts";
 import { LocalCluster } from "../../src/local/local_cluster.ts";
-import { figure, hardware, inScratch, MESSAGE_BYTES, progress, runTool } from "./rig.ts";
+import { runTool } from "../support/tool.ts";
+import { figure, hardware, inScratch, MESSAGE_BYTES, progress } from "./rig.ts";
 
 /**
  * One message at a time, each awaited at both levels under one key, so that the next starts only when

@@ -4,7 +4,7 @@ import type { Status } from "../../src/contract/status.ts";
 import { Prng } from "../../src/simulation/prng.ts";
 import { Clients } from "./clients.ts";
 import { connectedQuorum, type Cut, noFaults, type Plan, plans } from "./faults.ts";
-import { check, type History, progressed, type Violation } from "./history.ts";
+import { check, type History, progressed, type Violation } from "../support/history.ts";
 import { type Hosts, TWINNED } from "./hosts.ts";
 
 /**
@@ -74,7 +74,7 @@ export class Campaign {
       entries: history.finalLogs?.[0]?.length ?? 0,
       progressChecks: history.windows.length,
       longestWaitSeconds: Math.round(this.#longestWaitMs / 100) / 10,
-      twinForked: history.forkers.includes(TWINNED),
+      twinForked: history.forkers.includes(this.#hosts.keys[TWINNED]!),
       violations: check(history),
     };
   }
@@ -109,7 +109,7 @@ export class Campaign {
   /** The original is cut off meanwhile, or the twin would see its new units and never sign. */
   async #startTwin(): Promise<void> {
     const hosts = this.#hosts;
-    if (this.#history.twinned.length === 0) this.#history.twinned.push(TWINNED);
+    if (this.#history.twinned.length === 0) this.#history.twinned.push(hosts.keys[TWINNED]!);
     await this.#filter(
       hosts.members.filter((member) => member !== TWINNED)
         .flatMap((other) => [{ from: other, to: TWINNED }, { from: TWINNED, to: other }]),
@@ -166,13 +166,13 @@ export class Campaign {
 
   /** Takes note of every member's status, and gives them if they all answer and `good` agrees. */
   async #poll(good: (all: Status[]) => boolean): Promise<Status[] | undefined> {
-    const { keys, members } = this.#hosts;
+    const { members } = this.#hosts;
     const all = (await this.#hosts.statuses()).filter((status) => status !== undefined);
     const { forkers } = this.#history;
     for (const status of all) {
       this.#epoch = Math.max(this.#epoch, status.epoch);
       forkers.push(
-        ...status.forkers.map((k) => keys.indexOf(k)).filter((m) => !forkers.includes(m)),
+        ...status.forkers.filter((key) => !forkers.includes(key)),
       );
     }
     return all.length === members.length && good(all) ? all : undefined;

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { KiB, utf8 } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
 import { Prng } from "../../src/simulation/prng.ts";
-import type { Entry, History, Write } from "./history.ts";
+import type { Entry, History, Write } from "../support/history.ts";
 import type { Hosts } from "./hosts.ts";
 
 /** Of all writers together, while nothing holds them up. */

@@ -146,7 +146,7 @@ function postJson(body: Uint8Array): void {
     return new Promise(() => {});
   };
   const withBody = (_: unknown, __: unknown, use: (body: Uint8Array) => void): void => use(body);
-  const api = { service: { submit: checkBatch }, intake: { withBody }, deadlines: { within } };
+  const api = { service: { submit: checkBatch }, bodies: { withBody }, deadlines: { within } };
   const call = {
     request: { headers: new Map([["content-type", "application/json"]]) },
     query: { choice: (_: string, fallback: string): string => fallback },

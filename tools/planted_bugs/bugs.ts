@@ -1,0 +1,147 @@
+/** Bugs for the simulator to find. Each replaces one piece of text that stands once in its file. */
+export interface PlantedBug {
+  readonly name: string;
+  readonly file: string;
+  readonly find: string;
+  readonly put: string;
+}
+
+export const PLANTED_BUGS: readonly PlantedBug[] = [
+  {
+    name: "a quorum one too small",
+    file: "src/crypto/committee.ts",
+    find: "return Math.ceil(2 * members / 3);",
+    put: "return Math.max(1, Math.ceil(2 * members / 3) - 1);",
+  },
+  {
+    name: "the paper's round-2 rejection",
+    file: "src/ordering/voting.ts",
+    find: "vote === 1 || !voter.supportBelow.has(this.#question.candidate) ? vote : undefined",
+    put: "vote",
+  },
+  {
+    name: "no rival check in the first vote",
+    file: "src/ordering/voting.ts",
+    find: " && !voter.supportBelow.hasRivalOf(candidate)",
+    put: "",
+  },
+  {
+    name: "sending before persisting",
+    file: "src/node/member.ts",
+    find: "const sends = this.#sends.splice(0);",
+    put: "const sends = this.#sends.splice(0); const early = sends.splice(0);" +
+      "for (const { peer, frame } of early) this.#outlet.send(peer, frame);" +
+      "if (early.length > 0) this.commit();",
+  },
+  {
+    name: "acknowledging before persisting",
+    file: "src/node/member.ts",
+    find: " || deliveries.length > 0",
+    put: "",
+  },
+  {
+    name: "bodies never synced",
+    file: "src/store/store.ts",
+    find: "this.#options.segments.sync();",
+    put: "",
+  },
+  {
+    name: "an undecided candidate passed over",
+    file: "src/ordering/timing.ts",
+    find: "if (undecided) return undefined;",
+    put: "if (undecided && member === this.#permutations(level).at(-1)) return undefined;",
+  },
+  {
+    name: "a supermajority one too small",
+    file: "src/ordering/voting.ts",
+    find: "return supMaj(ancestors, proposal, quorum);",
+    put: "return supMaj(ancestors, proposal, Math.max(1, quorum - 1));",
+  },
+  {
+    name: "coin shares not verified",
+    file: "src/ordering/leaderless_coin.ts",
+    find: "share && this.#isValid(dealing, ancestor, share)",
+    put: "share",
+  },
+  {
+    name: "coin shares a level late",
+    file: "src/ordering/leaderless_coin.ts",
+    find: "level <= prime.level - 3",
+    put: "level <= prime.level - 4",
+  },
+  {
+    name: "exclusive batches released without a validator",
+    file: "src/ordering/sequencer.ts",
+    find: "validators.flatMap((unit) => validatedAmong(unit, waiting))",
+    put: "waiting",
+  },
+  {
+    name: "promises made past the final level",
+    file: "src/ordering/promises.ts",
+    find: "validator.level + 2 <= certainLevel",
+    put: "true",
+  },
+  {
+    name: "validation by one member too few",
+    file: "src/poset/validation.ts",
+    find: "quorumOf(validator.tops.length));",
+    put: "Math.max(1, quorumOf(validator.tops.length) - 1));",
+  },
+  {
+    name: "units' signatures not checked",
+    file: "src/poset/header.ts",
+    find: "if (!verify(key,",
+    put: "if (false && !verify(key,",
+  },
+  {
+    name: "no limit on the units of a level",
+    file: "src/poset/validity.ts",
+    find: "unit.run > limits.unitsPerLevel",
+    put: "false",
+  },
+  {
+    name: "signing at once after a lost disk",
+    file: "src/engine/creation/signing_guard.ts",
+    find: "#cleared = false;\n  readonly",
+    put: "#cleared = true;\n  readonly",
+  },
+  {
+    name: "leftovers not proposed in the next epoch",
+    file: "src/engine/creation/outbox.ts",
+    find: "carryOver(): void {\n    this.#unproposed = new Map(this.#all);",
+    put: "carryOver(): void {",
+  },
+  {
+    name: "repeated batches not left out",
+    file: "src/engine/log_tip.ts",
+    find: "if (this.indexOf(id, logLength) !== undefined) continue;",
+    put: "",
+  },
+  {
+    name: "served blocks not checked",
+    file: "src/engine/sync/epoch_download.ts",
+    find: "rootOf(this.#partial) !== header.root",
+    put: "false",
+  },
+  {
+    name: "a seal's signers counted twice",
+    file: "src/ordering/seal.ts",
+    find: "seen.has(signer)",
+    put: "false",
+  },
+  {
+    name: "no limit on units without parents",
+    file: "src/engine/sync/intake.ts",
+    find: "pool.units.size >= MAX_HELD_UNITS",
+    put: "false",
+  },
+];
+
+/** The file's text with the bug. Throws if the code has changed under the patch. */
+export function plant({ name, file, find, put }: PlantedBug, text: string): string {
+  const parts = text.split(find);
+  if (parts.length === 2) return parts.join(put);
+  throw new Error(
+    `"${name}" matches ${file} ${parts.length - 1} times; mend tools/planted_bugs/bugs.ts`,
+  );
+}

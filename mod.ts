@@ -13,6 +13,7 @@ export {
   type ListenOptions,
   type NodeOptions,
   type NodeStatus,
+  type ReloadOptions,
   startNode,
   type TlsOptions,
 } from "./src/library/embedded_node.ts";

@@ -20,6 +20,14 @@ const CODE_OF: Readonly<Record<number, ErrorCode>> = {
   429: "overloaded",
 };
 
+/** A member's own errors are JSON, so these without it come from something in front of it. */
+const PROXY_PROBLEMS: Readonly<Record<number, string>> = {
+  413: "a proxy in front of the member refuses a request of this size; let it pass 16 MiB " +
+    "(in nginx, client_max_body_size 16m)",
+  502: "a proxy cannot reach the member behind it",
+  504: "a proxy gave up waiting for the member behind it",
+};
+
 /** The member gave no answer, or an error for one. */
 export class RequestError extends AlephError {
   constructor(code: ErrorCode, message: string, readonly retryAfterMs?: number) {
@@ -35,6 +43,7 @@ export interface RequestOptions {
   readonly timeoutMs?: number;
   /** The most bytes that the answer may have. The default is 1 MiB. */
   readonly limit?: number;
+  readonly onHeaders?: (headers: Headers) => void;
 }
 
 /** Takes `HOST:PORT` or a URL, which may have a path in front of the routes. */
@@ -83,6 +92,7 @@ export class Endpoint {
         client: this.#client,
       });
       const answer = await this.#read(response, response.ok ? limit : MAX_ERROR_BYTES);
+      options.onHeaders?.(response.headers);
       if (response.ok) return answer;
       throw this.#refusal(response, answer, path);
     } catch (error) {
@@ -131,7 +141,7 @@ export class Endpoint {
       ? "the token is missing or wrong; give the node's own (--token-file or ALEPH_TOKEN)"
       : typeof message === "string"
       ? printable(message.slice(0, MAX_ERROR_TEXT))
-      : `status ${status}; is it a member's API?`;
+      : `status ${status}; ${PROXY_PROBLEMS[status] ?? "is it a member's API?"}`;
     const seconds = Number(/^\d+$/.exec(headers.get("retry-after") ?? "")?.[0] ?? 1);
     return new RequestError(
       CODE_OF[status] ?? "unavailable",

@@ -70,6 +70,13 @@ export class Failover {
     this.#current = (this.#current + 1) % this.#members.length;
   }
 
+  /** Prefers the others to a member that answers, but is of little use. */
+  shun(endpoint: Endpoint, error: AlephError): void {
+    const member = this.#members.find((member) => member.endpoint === endpoint)!;
+    member.shunUntil = Math.max(member.shunUntil, performance.now() + SHUN_MS);
+    this.#report(error, endpoint.url);
+  }
+
   /** With `firstOnly`, no member but the first is ever asked. */
   async run<T>(ask: Ask<T>, options: { signal?: AbortSignal; firstOnly?: boolean }): Promise<T> {
     const signal = options.signal ? AbortSignal.any([options.signal, this.#closed]) : this.#closed;

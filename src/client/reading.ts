@@ -3,7 +3,7 @@ import { MiB } from "../base/bytes.ts";
 import type { Roster } from "../config/peers_file.ts";
 import { endOf, type PageBatch } from "../contract/entries.ts";
 import type { ReadOptions } from "../contract/log.ts";
-import { decodeLogPage, LOG_PAGE_TYPE, PAGE_BYTES } from "../contract/log_page.ts";
+import { CUT_OFF_HEADER, decodeLogPage, LOG_PAGE_TYPE, PAGE_BYTES } from "../contract/log_page.ts";
 import { checkIndex } from "../contract/submission.ts";
 import { faultyOf } from "../crypto/committee.ts";
 import { MAX_BATCH_BYTES } from "../poset/batch.ts";
@@ -41,7 +41,8 @@ export async function* readPages(
   checkIndex(from);
   const end = follow ? Infinity : Math.max(known, await logLength(failover, roster, signal));
   for (let next = from; next < end;) {
-    const page = await failover.run(askPage(next, follow, roster), { signal }).catch(orNothing);
+    const ask = askPage(failover, next, follow, roster);
+    const page = await failover.run(ask, { signal }).catch(orNothing);
     if (page === undefined) return;
     if (page.length === 0) failover.rotate();
     next = endOf(page, next);
@@ -66,7 +67,12 @@ async function logLength(
   return Math.max(...claims);
 }
 
-function askPage(from: number, follow: boolean, roster: Roster | undefined): Ask<PageBatch[]> {
+function askPage(
+  failover: Failover,
+  from: number,
+  follow: boolean,
+  roster: Roster | undefined,
+): Ask<PageBatch[]> {
   const limit = roster === undefined ? PAGE_MESSAGES.plain : PAGE_MESSAGES.checked;
   const wait = follow ? POLL_SECONDS : 0;
   return async (endpoint, attempt): Promise<PageBatch[]> => {
@@ -75,6 +81,12 @@ function askPage(from: number, follow: boolean, roster: Roster | undefined): Ask
       timeoutMs: attempt.timeoutMs + 1000 * wait,
       headers: { accept: LOG_PAGE_TYPE },
       limit: MAX_PAGE_BYTES,
+      // This is no failure of the request: if all members are cut off, the reader must wait on.
+      onHeaders(headers): void {
+        if (!follow || !headers.has(CUT_OFF_HEADER)) return;
+        const problem = `${endpoint.url} is cut off from the log, and may lack newer entries`;
+        failover.shun(endpoint, new RequestError("unavailable", problem));
+      },
     });
     const page = decodeLogPage(bytes, from);
     if (page.length === 0 && !follow) throw new NothingMore();

@@ -1,12 +1,11 @@
 /** The flags that name a member's files, which `run`, `doctor` and `committee` share. */
-import { X509Certificate } from "node:crypto";
-import { AlephError } from "../base/errors.ts";
 import type { Address } from "../config/address.ts";
 import { decodeText, readConfigFile } from "../config/config_file.ts";
 import { readKeyFile } from "../config/key_file.ts";
 import { ownPeer, type Peer, readPeersFile, type Roster } from "../config/peers_file.ts";
 import { signerOf } from "../crypto/keys.ts";
 import type { Signer } from "../crypto/suite.ts";
+import { parseCertificates } from "../node/certificates.ts";
 import type { TlsIdentity } from "../transport/link.ts";
 import { type Arguments, type Flag, UsageError } from "./command.ts";
 
@@ -42,13 +41,7 @@ function readPem(path: string, what: string, flag: string): string {
 
 function readCertificates(path: string, flag: string): string {
   const pem = readPem(path, "certificate file", flag);
-  const blocks = pem.match(/-----BEGIN CERTIFICATE-----[^-]*-----END CERTIFICATE-----/g) ?? [""];
-  try {
-    for (const block of blocks) new X509Certificate(block);
-  } catch (cause) {
-    const problem = `${path} is damaged or holds no certificate; --${flag} takes PEM`;
-    throw new AlephError("configuration", problem, { cause });
-  }
+  parseCertificates(pem, `${path} is damaged or holds no certificate; --${flag} takes PEM`);
   return pem;
 }
 

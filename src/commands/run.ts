@@ -1,4 +1,5 @@
 import { KiB } from "../base/bytes.ts";
+import type { Logger } from "../base/logger.ts";
 import { VERSION } from "../base/version.ts";
 import { toleranceOf } from "../config/peers_file.ts";
 import { Access } from "../http/access.ts";
@@ -8,7 +9,9 @@ import { loadToken, TOKEN_FLAGS } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
 import { interruption, whenAborted } from "./interrupt.ts";
 import { lineLogger, LOG_FORMATS, LOG_LEVELS } from "./log_lines.ts";
+import { LogWriter } from "./log_writer.ts";
 import { addressFlag, loadMember, loadTls, MEMBER_FLAGS } from "./member_flags.ts";
+import { Reloader } from "./reloading.ts";
 
 /** Reads sizes like 500MB (powers of 1000), and 2GiB or 2G (powers of 1024). */
 export function parseSize(text: string): number {
@@ -21,20 +24,28 @@ export function parseSize(text: string): number {
   throw new UsageError(`--retain must be a size like 500MB or 20GiB, not "${text}"`);
 }
 
-function writeLine(line: string): void {
+async function run(args: Arguments): Promise<number> {
+  const writer = new LogWriter(
+    Deno.stderr,
+    (lines) => logger("warn", "dropped log lines that standard error did not take", { lines }),
+  );
+  const logger: Logger = lineLogger(
+    args.choice("log-format", LOG_FORMATS),
+    args.choice("log-level", LOG_LEVELS),
+    (line) => writer.write(line),
+  );
   try {
-    console.error(line);
-  } catch {
-    // A log that nobody reads, or on a full disk, must not stop the node.
+    return await runMember(args, logger, () => writer.dropped);
+  } finally {
+    await writer.drain();
   }
 }
 
-async function run(args: Arguments): Promise<number> {
-  const logger = lineLogger(
-    args.choice("log-format", LOG_FORMATS),
-    args.choice("log-level", LOG_LEVELS),
-    writeLine,
-  );
+async function runMember(
+  args: Arguments,
+  logger: Logger,
+  logLinesDropped: () => number,
+): Promise<number> {
   const settings = {
     mode: args.choice("mode", ["default", "paper"]),
     listen: args.has("listen") ? addressFlag(args, "listen") : undefined,
@@ -55,7 +66,9 @@ async function run(args: Arguments): Promise<number> {
   const interrupted = interruption(["SIGHUP", "SIGXFSZ"]);
   const node = openNode({ ...settings, roster, secretKey, ca, logger });
   try {
-    const server = serveApi(node, { ...api, logger });
+    const server = serveApi(node, { ...api, logger, logLinesDropped });
+    using reloader = new Reloader(args, node, server, logger);
+    if (Deno.build.os !== "windows") Deno.addSignalListener("SIGHUP", () => reloader.reloadAll());
     const { network, committee } = node.status();
     logger("info", `aleph ${VERSION} started; ${toleranceOf(committee.length)}`, {
       name: own.name,
@@ -73,7 +86,8 @@ async function run(args: Arguments): Promise<number> {
 }
 
 export const command: Command = {
-  description: "Runs a member until it gets SIGTERM or Ctrl-C. Members can start in any order.",
+  description: "Runs a member until it gets SIGTERM or Ctrl-C. Members can start in any order.\n" +
+    "SIGHUP reloads the certificates, the token file, and the peers' names and URLs.",
   flags: {
     ...MEMBER_FLAGS,
     "listen": { value: "HOST:PORT", help: "where to listen for peers, if not at its URL's port" },

@@ -12,15 +12,20 @@ export function addressOf(url: URL): Address {
   };
 }
 
+export function formatAddress({ hostname, port }: Address): string {
+  return `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
+}
+
 export function isLoopback(hostname: string): boolean {
   return /^(localhost|::1|127(\.\d+){3})$/.test(hostname);
 }
 
-/** Where a member with this URL listens: there if it is loopback, otherwise on all interfaces. */
+/**
+ * Where a member with this URL listens: there if it is loopback, otherwise on all interfaces. A name
+ * may lead to either IP version, and `::` listens on both.
+ */
 export function listenAddressOf(url: string): Address {
   const { hostname, port } = addressOf(new URL(url));
-  if (isLoopback(hostname)) {
-    return { hostname: hostname === "localhost" ? "127.0.0.1" : hostname, port };
-  }
-  return { hostname: hostname.includes(":") ? "::" : "0.0.0.0", port };
+  if (isLoopback(hostname)) return { hostname, port };
+  return { hostname: /^[\d.]+$/.test(hostname) ? "0.0.0.0" : "::", port };
 }

@@ -52,5 +52,6 @@ export function parsePeerUrl(text: string): string {
   if (["0.0.0.0", "[::]"].includes(url.hostname)) {
     fail(`must name the address that the others dial; ${url.hostname} is for --listen`);
   }
-  return `${url.protocol}//${url.host}${url.pathname.replace(/\/+$/, "")}${url.search}`;
+  // A path is kept as written, since a proxy tells /aleph from /aleph/.
+  return `${url.protocol}//${url.host}${url.pathname.replace(/^\/+$/, "")}${url.search}`;
 }

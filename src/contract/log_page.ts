@@ -7,6 +7,9 @@ import type { PageBatch } from "./entries.ts";
 
 export const LOG_PAGE_TYPE = "application/vnd.aleph.log";
 
+/** Marks an empty page from a member that may lack entries which others have. */
+export const CUT_OFF_HEADER = "aleph-cut-off";
+
 /** A page ends with the entry or batch that reaches this size. */
 export const PAGE_BYTES: number = 4 * MiB;
 export const MAX_PAGE_BATCHES = 16_384;

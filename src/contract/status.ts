@@ -40,7 +40,7 @@ export interface Status {
   readonly networkId: Hex;
   readonly mode: "default" | "paper";
   readonly state: NodeState;
-  /** Active and connected to a quorum. */
+  /** Active, connected to a quorum, and near its peers. */
   readonly ready: boolean;
   /** Why it is not ready. */
   readonly problem: string | null;
@@ -53,6 +53,11 @@ export interface Status {
   readonly logHash: Hex;
   /** The log length that catching up has proved to exist, while it is under way. */
   readonly catchUpTarget: number | null;
+  /** How long it takes to get what its peers show that they hold, and the units that it lacks. */
+  readonly behindSeconds: number;
+  readonly behindUnits: number;
+  /** How many of the members that take part could stop before ordering does. Below 0 it has. */
+  readonly spareMembers: number;
   /** Bytes accepted here and not yet ordered. */
   readonly pendingBytes: number;
   /** The committee's public keys, sorted, and its quorum. */

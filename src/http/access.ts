@@ -15,7 +15,7 @@ function digestOf(token: string): Uint8Array {
 }
 
 export class Access {
-  readonly #digest: Uint8Array | undefined;
+  #digest: Uint8Array | undefined;
 
   /** Refuses to guard an address that others can reach with no token. */
   constructor(hostname: string, token: string | undefined) {
@@ -28,6 +28,14 @@ export class Access {
       );
     }
     this.#digest = token === undefined ? undefined : digestOf(token);
+  }
+
+  /** Returns whether it differs from the token before. */
+  setToken(token: string): boolean {
+    checkToken(token);
+    const [before, digest] = [this.#digest, digestOf(token)];
+    this.#digest = digest;
+    return before === undefined || !timingSafeEqual(before, digest);
   }
 
   /** Keeps out web pages: those of another origin, and those that rebind their name to loopback. */

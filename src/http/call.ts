@@ -5,6 +5,7 @@ import type { Service } from "../node/service.ts";
 import type { Access } from "./access.ts";
 import type { Deadlines } from "./deadlines.ts";
 import type { Limits } from "./limits.ts";
+import type { ServerFigures } from "./metrics.ts";
 import type { RequestBodies } from "./request_bodies.ts";
 import type { ResponseStreams } from "./response_streams.ts";
 
@@ -16,6 +17,7 @@ export interface Api {
   readonly deadlines: Deadlines;
   readonly bodies: RequestBodies;
   readonly streams: ResponseStreams;
+  figures(): ServerFigures;
 }
 
 export interface Call {

@@ -2,6 +2,11 @@ import { MiB } from "../base/bytes.ts";
 
 /** The bounds of one API server. Only tests change them. */
 export interface Limits {
+  /** Fewer are taken if the process is short of file descriptors. */
+  readonly connections: number;
+  /** How long a connection may take to send the head of its first request, and of each later one. */
+  readonly firstRequestMs: number;
+  readonly idleMs: number;
   /** Request bodies held at once: all that may wait to be ordered, and one more of the largest. */
   readonly requestBytes: number;
   /** How long a body may take to arrive. */
@@ -14,18 +19,25 @@ export interface Limits {
   readonly stallMs: number;
   /** How long an event stream may be silent. */
   readonly heartbeatMs: number;
+  /** How long an event stream waits at a node that is cut off. */
+  readonly cutOffMs: number;
   readonly streams: number;
   /** How far a reader of validated messages may fall behind. */
   readonly validatedBytes: number;
 }
 
 export const LIMITS: Limits = {
+  connections: 16_384,
+  firstRequestMs: 10_000,
+  // Longer than the 60 s for which common proxies keep a connection, so that they close first.
+  idleMs: 65_000,
   requestBytes: 80 * MiB,
   bodyMs: 30_000,
   waitMs: 30_000,
   responseBytes: 64 * MiB,
   stallMs: 30_000,
   heartbeatMs: 15_000,
+  cutOffMs: 5000,
   streams: 256,
   validatedBytes: 64 * MiB,
 };

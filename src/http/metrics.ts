@@ -24,12 +24,25 @@ const STATES: Readonly<Record<NodeState, null>> = {
   "stopped": null,
 };
 
-export function metricsResponse(service: Pick<Service, "status" | "counters">): Response {
+/** What the API's server knows beside the node. */
+export interface ServerFigures {
+  readonly connections: number;
+  readonly connectionsEvicted: number;
+  readonly logLinesDropped: number;
+  /** By use, in seconds since 1970. */
+  readonly certificateExpiries: Readonly<Record<string, number>>;
+}
+
+export function metricsResponse(
+  service: Pick<Service, "status" | "counters">,
+  server: ServerFigures,
+): Response {
   const status = service.status();
   const families = [
     ...nodeGauges(status),
     ...peerGauges(status),
     ...totals(service.counters()),
+    ...serverFamilies(server),
     ...processUsage(),
   ];
   return new Response(families.join(""), { headers: HEADERS });
@@ -70,7 +83,7 @@ function nodeGauges(status: Status): string[] {
       "1 for what the node is doing, 0 for every other state.",
       Object.keys(STATES).map((state) => [state === status.state, { state }]),
     ),
-    gauge("ready", "1 while the node is active and connected to a quorum.", status.ready),
+    gauge("ready", "1 while the node is active, in a quorum and near its peers.", status.ready),
     gauge("epoch", "The current epoch.", status.epoch),
     gauge("level", "The level reached in the current epoch.", status.level),
     gauge("log_length", "Entries in the log, pruned ones included.", logLength),
@@ -80,9 +93,12 @@ function nodeGauges(status: Status): string[] {
       "Entries that are proved to exist and are not here yet.",
       Math.max(0, (catchUpTarget ?? 0) - logLength),
     ),
+    gauge("behind_seconds", "The time to get what the peers hold.", status.behindSeconds),
+    gauge("behind_units", "Units that the peers hold and are not here yet.", status.behindUnits),
     gauge("pending_bytes", "Bytes accepted here and not yet ordered.", status.pendingBytes),
     gauge("committee_members", "Members of the committee.", status.committee.length),
     gauge("quorum_members", "Members that make a quorum.", status.quorum),
+    gauge("spare_members", "Members that take part, beyond a quorum.", status.spareMembers),
     gauge("forkers", "Keys against which there is evidence of a fork.", status.forkers.length),
   ];
 }
@@ -131,6 +147,25 @@ function totals(counters: Counters): string[] {
       "histogram",
       "The time from accepting a batch here to ordering it.",
       histogramSamples(counters.orderSeconds),
+    ),
+  ];
+}
+
+function serverFamilies(server: ServerFigures): string[] {
+  const { connections, connectionsEvicted, logLinesDropped, certificateExpiries } = server;
+  return [
+    family("api_connections", "gauge", "Open connections to the API.", [[connections]]),
+    family("api_connections_evicted_total", "counter", "Connections closed to make room.", [
+      [connectionsEvicted],
+    ]),
+    family("log_lines_dropped_total", "counter", "Log lines that standard error did not take.", [
+      [logLinesDropped],
+    ]),
+    family(
+      "certificate_expiry_timestamp_seconds",
+      "gauge",
+      "When the first certificate of each use expires.",
+      Object.entries(certificateExpiries).map(([use, time]) => [time, { use }]),
     ),
   ];
 }

@@ -44,7 +44,7 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
     { index: WHOLE },
   ),
   Entry: object(ENTRY),
-  Page: object({ entries: list(ref("Entry")), next: WHOLE }),
+  Page: object({ entries: list(ref("Entry")), next: WHOLE }, { cutOff: TEXT }),
   Validated: object({ id: HEX, offset: WHOLE, logLength: WHOLE, ...MESSAGE }),
   Block: object({
     network: HEX,
@@ -96,6 +96,9 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
     logLength: WHOLE,
     logHash: HEX,
     catchUpTarget: orNull(WHOLE),
+    behindSeconds: { type: "number" },
+    behindUnits: WHOLE,
+    spareMembers: { type: "integer" },
     pendingBytes: WHOLE,
     committee: list(HEX),
     quorum: WHOLE,

@@ -9,6 +9,7 @@ import {
   validatedMessagesOf,
 } from "../contract/entries.ts";
 import {
+  CUT_OFF_HEADER,
   encodeLogPage,
   LOG_PAGE_TYPE,
   MAX_PAGE_BATCHES,
@@ -17,8 +18,9 @@ import {
 import { queueValidated } from "../node/validated_queue.ts";
 import { formatReceipt } from "../receipts/receipt.ts";
 import { type Api, type Call, wholeNumber } from "./call.ts";
+import { CutOffWatch } from "./cut_off_watch.ts";
 import type { Lease } from "./response_streams.ts";
-import { JSON_TYPE } from "./responses.ts";
+import { json, JSON_TYPE } from "./responses.ts";
 
 const DEFAULT_LIMIT = 1000;
 const MAX_WAIT_SECONDS = 30;
@@ -43,9 +45,15 @@ export function getLog(api: Api, { request, query }: Call): Promise<Response> {
     streams.checkRoom();
     const messages = binary ? limit : Math.min(limit, PAGE_BYTES / MIN_ENTRY_JSON);
     const batches = service.read(from, { messages, bytes: PAGE_BYTES });
-    return binary
+    // The status stays 200, so that a reader with nowhere else to go can simply ask again.
+    const cutOff = batches.length === 0 ? service.cutOff() : null;
+    const response = binary
       ? streams.bytes(encodeLogPage(batches.slice(0, MAX_PAGE_BATCHES)), LOG_PAGE_TYPE)
-      : streams.bytes(jsonPage(batches, from, limit), JSON_TYPE);
+      : cutOff === null
+      ? streams.bytes(jsonPage(batches, from, limit), JSON_TYPE)
+      : json({ entries: [], next: from, cutOff });
+    if (cutOff !== null) response.headers.set(CUT_OFF_HEADER, "true");
+    return response;
   });
 }
 
@@ -71,13 +79,15 @@ export function streamLog(api: Api, { request, query }: Call): Response {
 }
 
 async function* logEvents(
-  { service, streams }: Api,
+  api: Api,
   from: number,
   lease: Lease,
 ): AsyncGenerator<Iterable<string>, never> {
+  const { service, streams } = api;
+  const watch = new CutOffWatch(api, lease.signal);
   for (let next = from;;) {
     lease.hold(0);
-    await service.whenLogged(next, lease.signal);
+    await watch.during(service.whenLogged(next, watch.signal));
     yield await streams.whenRoom(lease, () => {
       const batches = service.read(next, STREAM_STEP);
       lease.hold(totalLength(batches.map(({ body }) => body)));
@@ -88,12 +98,15 @@ async function* logEvents(
   }
 }
 
-export function streamValidated({ service, streams, limits }: Api): Response {
+export function streamValidated(api: Api): Response {
+  const { service, streams, limits } = api;
   return streams.events((lease) => {
+    const watch = new CutOffWatch(api, lease.signal);
     // Watching starts before the answer, so that nothing submitted after it is missed.
-    const queue = queueValidated(service, limits.validatedBytes, lease.signal);
+    const queue = queueValidated(service, limits.validatedBytes, watch.signal);
     return (async function* (): AsyncGenerator<Iterable<string>, void> {
-      for await (const validated of queue) {
+      while (true) {
+        const { value: validated } = await watch.during(queue.next());
         await streams.whenRoom(lease, () => lease.hold(validated.body.length));
         yield validatedMessagesOf(validated).map((message) => `data: ${messageJson(message)}\n\n`);
         lease.hold(0);

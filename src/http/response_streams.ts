@@ -12,6 +12,9 @@ const CHUNK_BYTES = 128 * KiB;
 const ROOM_POLL_MS = 50;
 const HEARTBEAT = ":\n\n";
 
+/** Without the second, nginx holds events back until its buffer is full. */
+const EVENT_HEADERS = { ...headersOf("text/event-stream"), "x-accel-buffering": "no" };
+
 /** One response's share of the memory for readers. */
 export interface Lease {
   /** Aborted when the response has ended. */
@@ -55,6 +58,7 @@ export class ResponseStreams {
   readonly #deadlines: Deadlines;
   readonly #logger: Logger;
   readonly #open = new Set<() => void>();
+  readonly #ends = new WeakMap<Response, AbortSignal>();
   #held = 0;
   #streams = 0;
 
@@ -83,7 +87,7 @@ export class ResponseStreams {
     if (bytes.length <= CHUNK_BYTES) return new Response(bytes as BodyInit, { headers });
     const { lease, stream } = this.#stream(() => slices(bytes), false);
     lease.hold(bytes.length);
-    return new Response(stream, { headers });
+    return this.#respond(stream, headers, lease);
   }
 
   /** Server-sent events. An `AlephError` from them becomes a last event named `end`. */
@@ -97,11 +101,22 @@ export class ResponseStreams {
     const { lease, stream } = this.#stream((lease) => eventChunks(events(lease)), true);
     this.#streams++;
     lease.signal.addEventListener("abort", () => this.#streams--);
-    return new Response(stream, { headers: headersOf("text/event-stream") });
+    return this.#respond(stream, EVENT_HEADERS, lease);
   }
 
-  close(): void {
+  /** For a response that is sent as a stream, the signal of its end. */
+  endOf(response: Response): AbortSignal | undefined {
+    return this.#ends.get(response);
+  }
+
+  cutAll(): void {
     for (const cut of this.#open) cut();
+  }
+
+  #respond(stream: ReadableStream<Uint8Array>, headers: HeadersInit, lease: Lease): Response {
+    const response = new Response(stream, { headers });
+    this.#ends.set(response, lease.signal);
+    return response;
   }
 
   #stream(

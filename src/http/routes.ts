@@ -36,7 +36,7 @@ export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
   ["/v1/openapi.json", { method: "GET", handle: () => json(OPENAPI) }],
   ["/healthz", { method: "GET", open: true, handle: () => json({ alive: true }) }],
   ["/readyz", { method: "GET", open: true, handle: getReady }],
-  ["/metrics", { method: "GET", handle: ({ service }) => metricsResponse(service) }],
+  ["/metrics", { method: "GET", handle: (api) => metricsResponse(api.service, api.figures()) }],
 ]);
 
 export function routeOf(path: string): Route | undefined {

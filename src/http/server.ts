@@ -2,14 +2,19 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { AlephError, messageOf } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import { quoted } from "../base/text.ts";
-import type { Address } from "../config/address.ts";
+import { type Address, formatAddress } from "../config/address.ts";
+import { CertificateWatch, checkRenewal } from "../node/certificates.ts";
 import type { Service } from "../node/service.ts";
+import { STORE_DESCRIPTORS } from "../transport/descriptors.ts";
 import type { TlsIdentity } from "../transport/link.ts";
+import { Port } from "../transport/port.ts";
 import { Access } from "./access.ts";
 import { type Api, Query } from "./call.ts";
+import { type Activity, Connections } from "./connections.ts";
 import { dashboardResponse } from "./dashboard_route.ts";
 import { Deadlines } from "./deadlines.ts";
 import { LIMITS, type Limits } from "./limits.ts";
+import type { ServerFigures } from "./metrics.ts";
 import { RequestBodies } from "./request_bodies.ts";
 import { ResponseStreams } from "./response_streams.ts";
 import { errorResponse, HttpError } from "./responses.ts";
@@ -21,11 +26,15 @@ export interface ApiOptions {
   readonly token?: string;
   readonly tls?: TlsIdentity;
   readonly logger: Logger;
+  /** How many lines the logger has lost, for the metrics. */
+  readonly logLinesDropped?: () => number;
   readonly limits?: Partial<Limits>;
 }
 
 export interface ApiServer {
   readonly url: string;
+  /** Takes a new token, then a new certificate. Throws an `AlephError` at one that it refuses. */
+  reload(changes: Pick<ApiOptions, "token" | "tls">): Promise<void>;
   /** Call it after the service has stopped. It does not wait for any client. */
   shutdown(): Promise<void>;
 }
@@ -33,92 +42,86 @@ export interface ApiServer {
 /** How long the last answers get to reach their sockets. */
 const FLUSH_MS = 50;
 const CLOSE_MS = 1000;
-const RELISTEN_MS = 2000;
+
+/** Kept from the API: for each peer a dialled and an accepted connection, and a few for strangers. */
+const PEER_DESCRIPTORS = { each: 2, strangers: 8 };
 
 /** Serves a node's HTTP API. Throws an `AlephError` if the options are unsafe or it cannot listen. */
 export function serveApi(service: Service, options: ApiOptions): ApiServer {
-  const { address, token, tls, logger } = options;
+  const { address, token, tls, logger, logLinesDropped = (): number => 0 } = options;
   const access = new Access(address.hostname, token);
-  const closed = new AbortController();
-  const handler = (request: Request): Promise<Response> => answer(api, request, logger);
-  const server = listen(options, closed.signal, handler);
-  const { hostname, port } = server.addr;
-  const finished = keepServing(
-    server,
-    () => listen({ ...options, address: { hostname, port } }, closed.signal, handler),
-    closed.signal,
-    logger,
-  );
   const limits = { ...LIMITS, ...options.limits };
+  using undo = new DisposableStack();
+  const certificates = undo.adopt(new CertificateWatch(logger), (watch) => watch.close());
+  certificates.watch("api", tls?.cert);
+  const connections = new Connections({
+    limits,
+    logger,
+    reserve: (): number =>
+      STORE_DESCRIPTORS + PEER_DESCRIPTORS.strangers + PEER_DESCRIPTORS.each * service.peerCount,
+    answer: (request, activity): Promise<Response> => answer(api, request, activity, logger),
+  });
+  undo.defer(() => void connections.close());
+  const port = new Port({
+    address,
+    tls,
+    alpnProtocols: ["h2", "http/1.1"],
+    purpose: "serve the API",
+    flag: "--api",
+    makeRoom: (): boolean => connections.makeRoom(),
+    onConnection: (conn): void => connections.add(conn),
+  });
+  undo.move();
   const deadlines = new Deadlines();
   const bodies = new RequestBodies(limits, deadlines);
   const streams = new ResponseStreams(limits, deadlines, logger);
-  const api: Api = { service, limits, access, deadlines, bodies, streams };
+  const figures = (): ServerFigures => ({
+    connections: connections.count,
+    connectionsEvicted: connections.evicted,
+    logLinesDropped: logLinesDropped(),
+    certificateExpiries: { ...service.certificateExpiries, ...certificates.expiries },
+  });
+  const api: Api = { service, limits, access, deadlines, bodies, streams, figures };
 
-  // The runtime's graceful shutdown waits for stalled clients, and cannot be forced once begun.
+  const reload: ApiServer["reload"] = async (changes) => {
+    // A stream was let in under the old token, and would outlast it for ever.
+    if (changes.token !== undefined && access.setToken(changes.token)) streams.cutAll();
+    if (changes.tls === undefined) return;
+    checkRenewal("api", changes.tls);
+    await port.setTls(changes.tls);
+    certificates.watch("api", changes.tls.cert);
+  };
   const close = async (): Promise<void> => {
+    certificates.close();
     await sleep(FLUSH_MS);
-    streams.close();
+    streams.cutAll();
     deadlines.close();
     await sleep(FLUSH_MS);
-    closed.abort();
+    await port.close();
     await new Promise<void>((resolve) => {
       const timer = setTimeout(resolve, CLOSE_MS);
-      finished.finally(() => clearTimeout(timer)).then(resolve, () => resolve());
+      connections.close().finally(() => clearTimeout(timer)).then(resolve);
     });
   };
   let closing: Promise<void> | undefined;
   return {
-    url: `${tls ? "https" : "http"}://${hostOf({ ...address, port })}`,
+    url: `${tls ? "https" : "http"}://${formatAddress(port.address)}`,
+    reload,
     shutdown: (): Promise<void> => closing ??= close(),
   };
 }
 
-function hostOf({ hostname, port }: Address): string {
-  return `${hostname.includes(":") ? `[${hostname}]` : hostname}:${port}`;
-}
-
-function listen(
-  { address, tls }: ApiOptions,
-  signal: AbortSignal,
-  handler: (request: Request) => Promise<Response>,
-): Deno.HttpServer<Deno.NetAddr> {
-  try {
-    return Deno.serve({ ...address, ...tls, signal, onListen: (): void => {} }, handler);
-  } catch (error) {
-    if (error instanceof Deno.errors.NotCapable) throw error;
-    const cause = error instanceof Deno.errors.AddrInUse
-      ? "the address is in use; stop what listens there, or choose another with --api"
-      : `${messageOf(error)}; check --api${tls ? ", the certificate and its key" : ""}`;
-    throw new AlephError("configuration", `cannot serve the API on ${hostOf(address)}: ${cause}`);
-  }
-}
-
-/**
- * The runtime stops listening when an accept fails, as it does once idle clients hold every
- * descriptor, and Deno 2.7 does not say so while a connection is left. A free port shows it.
- */
-async function keepServing(
-  first: Deno.HttpServer,
-  again: () => Deno.HttpServer,
-  signal: AbortSignal,
+async function answer(
+  api: Api,
+  request: Request,
+  activity: Activity,
   logger: Logger,
-): Promise<void> {
-  let finished = first.finished.catch(() => {});
-  while (await sleep(RELISTEN_MS, true, { signal }).catch(() => false)) {
-    try {
-      finished = again().finished.catch(() => {});
-      logger("warn", "the API had stopped listening; clients may hold too many connections");
-    } catch (error) {
-      if (!(error instanceof AlephError)) throw error;
-    }
-  }
-  await finished;
-}
-
-async function answer(api: Api, request: Request, logger: Logger): Promise<Response> {
+): Promise<Response> {
+  let streamEnd: AbortSignal | undefined;
+  activity.requests++;
   try {
     const response = await dispatch(api, request);
+    streamEnd = api.streams.endOf(response);
     if (request.method !== "HEAD") return response;
     await response.body?.cancel();
     return new Response(null, response);
@@ -130,6 +133,8 @@ async function answer(api: Api, request: Request, logger: Logger): Promise<Respo
     return errorResponse(
       expected ? error : new HttpError(500, "internal", "the node failed; its log says why"),
     );
+  } finally {
+    activity.noteAnswer(streamEnd);
   }
 }
 

@@ -63,9 +63,21 @@ export interface NodeOptions {
   ) => void;
 }
 
+/** What may change while a member runs. What is left out stays as it is. */
+export interface ReloadOptions {
+  /** The peers file, for its names and URLs: its path, or its bytes. */
+  readonly peers?: string | Uint8Array;
+  /** A renewed certificate for peers. */
+  readonly tls?: TlsOptions;
+  /** The certificates of the private CA, in PEM. */
+  readonly ca?: string;
+  /** A new token for the API, and a renewed certificate. */
+  readonly api?: { readonly token?: string; readonly tls?: TlsOptions };
+}
+
 /** A summary of a member's state. */
 export interface NodeStatus {
-  /** Whether it is caught up and connected to a quorum. */
+  /** Whether it is active, connected to a quorum, and near its peers. */
   readonly ready: boolean;
   /** Why it is not ready. */
   readonly problem: string | null;
@@ -93,6 +105,11 @@ export interface AlephNode extends Log, AsyncDisposable {
   validated(options?: { readonly signal?: AbortSignal }): AsyncGenerator<ValidatedMessage, void>;
   /** Its state now. */
   status(): NodeStatus;
+  /**
+   * Takes new settings, as `aleph run` does on SIGHUP. It throws an `AlephError` at the first that is
+   * wrong, and that one and those after it keep their old values.
+   */
+  reload(options: ReloadOptions): Promise<void>;
   /** Stops it. Waiting submissions fail, and loops that follow the log or validation end. */
   stop(): Promise<void>;
 }
@@ -181,6 +198,14 @@ function nodeOf(service: Service, publicKey: string, server: ApiServer | undefin
     status(): NodeStatus {
       const { ready, problem, epoch, firstIndex, logLength, logHash } = service.status();
       return { ready, problem, epoch, firstIndex, logLength, logHash };
+    },
+    async reload({ peers, tls, ca, api }: ReloadOptions): Promise<void> {
+      if (api !== undefined && server === undefined) {
+        throw new AlephError("configuration", "this node was started without an API");
+      }
+      const roster = peers === undefined ? undefined : rosterOf(peers, publicKey);
+      await service.reload({ roster, tls, ca });
+      await server?.reload(api ?? {});
     },
     stop,
     [Symbol.asyncDispose]: stop,

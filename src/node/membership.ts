@@ -11,11 +11,11 @@ import type { Contact } from "../transport/link.ts";
 
 /** Who belongs to the network now, from the peers file, the log's seals and the operator's approval. */
 export class Membership {
-  readonly #roster: Roster;
+  #roster: Roster;
   readonly #self: Hex;
   readonly #store: Store;
   #approval: Approval | undefined;
-  /** The members as earlier approvals named them, since the peers file is read at the start only. */
+  /** The members as earlier approvals named them, since the peers file may not list them yet. */
   #named: readonly Contact[] = [];
 
   constructor(roster: Roster, self: Hex, store: Store) {
@@ -23,6 +23,10 @@ export class Membership {
     this.#self = self;
     this.#store = store;
     this.#approval = store.approval.value && openApproval(store.approval.value, self);
+  }
+
+  setRoster(roster: Roster): void {
+    this.#roster = roster;
   }
 
   /** The committee that the operator wants next. */

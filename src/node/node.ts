@@ -3,8 +3,6 @@ import { randomInt } from "node:crypto";
 import { type Hex, release } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
-import { listenAddressOf } from "../config/address.ts";
-import { ownPeer } from "../config/peers_file.ts";
 import type { Acknowledgement, LoggedBatch, ValidatedBatch } from "../contract/batches.ts";
 import type { CommitteeStatus, PosetSketch, Status } from "../contract/status.ts";
 import { suiteOf } from "../crypto/coin.ts";
@@ -19,15 +17,17 @@ import type { Links } from "../transport/link.ts";
 import { openMesh } from "../transport/mesh.ts";
 import { encodeMessage } from "../transport/wire.ts";
 import { AttestationCollector } from "./attestation_collector.ts";
+import { CertificateWatch, checkRenewal } from "./certificates.ts";
 import { LogReader } from "./log_reader.ts";
 import { Member } from "./member.ts";
 import { Membership } from "./membership.ts";
-import { checkNodeOptions, type NodeOptions } from "./options.ts";
+import { checkNodeOptions, listenAddress, type NodeOptions, withRoster } from "./options.ts";
 import { outletOf } from "./outlet.ts";
 import { Peering } from "./peering.ts";
+import { Readiness } from "./readiness.ts";
 import { countersOf, engineStatusOf, sketchOf } from "./report.ts";
 import { Runner } from "./runner.ts";
-import type { Counters, Service, SubmitOptions } from "./service.ts";
+import type { Counters, NodeChanges, Service, SubmitOptions } from "./service.ts";
 import { StateLogger } from "./state_logger.ts";
 import { Submissions } from "./submissions.ts";
 import { Subscribers } from "./subscribers.ts";
@@ -44,7 +44,7 @@ export function openNode(options: NodeOptions): Service {
 
 class Node implements Service {
   readonly network: Network;
-  readonly #options: NodeOptions;
+  #options: NodeOptions;
   readonly #suite: Suite;
   readonly #log: Logger;
   readonly #folder: Folder;
@@ -52,6 +52,8 @@ class Node implements Service {
   readonly #peering: Peering;
   readonly #stateLogger: StateLogger;
   readonly #subscribers = new Subscribers();
+  readonly #readiness = new Readiness();
+  readonly #certificates: CertificateWatch;
   readonly #attestations: AttestationCollector;
   readonly #submissions: Submissions;
   readonly #end = Promise.withResolvers<void>();
@@ -64,8 +66,7 @@ class Node implements Service {
     const { roster, secretKey, data, tls, ca, logger = (): void => {} } = options;
     const network = this.network = roster.network;
     const signer = this.#suite = suiteOf(secretKey);
-    const listen = options.listen ??
-      listenAddressOf(ownPeer(roster, signer.publicKey, "the peers file").url);
+    const listen = listenAddress(options, signer.publicKey);
     this.#stateLogger = new StateLogger(logger);
     this.#options = options;
     this.#log = logger;
@@ -73,6 +74,9 @@ class Node implements Service {
       this.#peering.links.send(member, encodeMessage({ type: "getAttestation", block }));
     });
     using undo = new DisposableStack();
+    this.#certificates = undo.adopt(new CertificateWatch(logger), (watch) => watch.close());
+    this.#certificates.watch("peers", tls?.cert);
+    this.#certificates.watch("ca", ca);
     this.#folder = undo.adopt(
       new Folder(data, { network, publicKey: signer.publicKey }),
       (f) => f.close(),
@@ -86,7 +90,9 @@ class Node implements Service {
       onFailure: (error): void => this.#failAll(error),
       onRestart: (): void => this.#rejoin(),
       onFlush: (): void => {
-        if (!this.#stopping) this.#stateLogger.observe(this.#engine);
+        if (this.#stopping) return;
+        this.#stateLogger.observe(this.#engine);
+        this.#readiness.observe(this.#engine);
       },
     });
     recover = false;
@@ -143,16 +149,48 @@ class Node implements Service {
     const { publicKey } = this.#suite;
     const { membership, reader, forkers } = this.#stored;
     const outage = this.#stopping ? "stopped" : this.#runner.failure;
+    if (outage === undefined) this.#readiness.observe(this.#engine);
     return {
       name: membership.contactOf(publicKey).name,
       publicKey,
       network: this.network.name,
       networkId: this.network.id,
       mode: this.#options.mode ?? "default",
-      ...engineStatusOf(this.#engine, this.#peering, outage),
+      ...engineStatusOf(this.#engine, this.#peering, this.#readiness, outage),
       ...reader.extent,
       forkers: [...forkers].sort(),
     };
+  }
+
+  cutOff(): string | null {
+    return this.#runner.failure?.message ?? this.#readiness.cutOff(this.#engine);
+  }
+
+  get peerCount(): number {
+    return this.#peering.contacts.length;
+  }
+
+  get certificateExpiries(): Service["certificateExpiries"] {
+    return this.#certificates.expiries;
+  }
+
+  async reload({ roster, tls, ca }: NodeChanges): Promise<void> {
+    if (this.#stopping) throw stopped();
+    const { links } = this.#peering;
+    if (roster !== undefined) {
+      this.#options = withRoster(this.#options, this.#suite.publicKey, roster);
+      this.#stored.membership.setRoster(roster);
+      this.#runner.tell(() => this.#updateContacts());
+    }
+    if (tls !== undefined) {
+      checkRenewal("peers", tls);
+      await links.setTls(tls);
+      this.#certificates.watch("peers", tls.cert);
+    }
+    if (ca !== undefined) {
+      this.#certificates.watch("ca", ca);
+      links.setCa(ca);
+    }
   }
 
   counters(): Counters {
@@ -184,6 +222,7 @@ class Node implements Service {
     this.#runner.stop(stopped());
     this.#failAll(stopped());
     this.#folder.close();
+    this.#certificates.close();
     this.#end.resolve(this.#peering.close());
     return this.stopped;
   }

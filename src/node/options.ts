@@ -1,7 +1,8 @@
+import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
-import type { Address } from "../config/address.ts";
-import type { Roster } from "../config/peers_file.ts";
+import { type Address, formatAddress, listenAddressOf } from "../config/address.ts";
+import { ownPeer, type Roster } from "../config/peers_file.ts";
 import type { Mode } from "../engine/context.ts";
 import type { TlsIdentity } from "../transport/link.ts";
 
@@ -22,4 +23,28 @@ export interface NodeOptions {
 export function checkNodeOptions({ retainBytes }: NodeOptions): void {
   if (retainBytes === undefined || (Number.isSafeInteger(retainBytes) && retainBytes > 0)) return;
   throw new AlephError("configuration", `cannot retain ${retainBytes} bytes; give 1 or more`);
+}
+
+/** Where the node with this key listens for peers. */
+export function listenAddress({ listen, roster }: NodeOptions, publicKey: Hex): Address {
+  return listen ?? listenAddressOf(ownPeer(roster, publicKey, "the peers file").url);
+}
+
+/** The options with a peers file that was read again. Throws if that is no file for this node. */
+export function withRoster(options: NodeOptions, publicKey: Hex, roster: Roster): NodeOptions {
+  if (roster.network.id !== options.roster.network.id) {
+    throw new AlephError(
+      "configuration",
+      'the peers file is of another network; "network", "epochUnits" and the founding keys ' +
+        'cannot change, and members change with "aleph committee"',
+    );
+  }
+  ownPeer(roster, publicKey, "the peers file");
+  const changed = { ...options, roster };
+  const [before, after] = [options, changed].map((o) => formatAddress(listenAddress(o, publicKey)));
+  if (before !== after) {
+    const fields = { before: before!, after: after! };
+    options.logger?.("warn", "this node listens at its new URL only after a restart", fields);
+  }
+  return changed;
 }

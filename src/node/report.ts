@@ -1,23 +1,14 @@
 /** A node's state in words and numbers. */
 import type { AlephError } from "../base/errors.ts";
-import type { NodeState, PeerStatus, PosetSketch, Status } from "../contract/status.ts";
+import type { PeerStatus, PosetSketch, Status } from "../contract/status.ts";
 import type { Engine } from "../engine/engine.ts";
 import { sketchUnits } from "../ordering/sketch.ts";
 import type { Member } from "./member.ts";
 import type { Membership } from "./membership.ts";
 import type { Peering } from "./peering.ts";
+import type { Readiness } from "./readiness.ts";
 import type { Counters } from "./service.ts";
 import type { Subscribers } from "./subscribers.ts";
-
-const PROBLEMS: Readonly<Record<Exclude<NodeState, "disk-failure" | "active">, string>> = {
-  "starting": "it waits for a quorum to say what its key signed before",
-  "catching-up": "it is catching up with the sealed log",
-  "recovering":
-    "it lost state, and signs again once every member has answered, or after two epochs",
-  "halted": "its key signed units elsewhere; stop any other node that uses the key",
-  "observing": "its key is not in the committee",
-  "stopped": "it has stopped",
-};
 
 type Identity = "name" | "publicKey" | "network" | "networkId" | "mode";
 type Stored = "firstIndex" | "logLength" | "logHash" | "forkers";
@@ -38,30 +29,18 @@ function peersOf(engine: Engine, { contacts, links }: Peering): PeerStatus[] {
   }).sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
 }
 
-/** Why a node with a working disk is not ready. */
-function problemOf(
-  state: Exclude<NodeState, "disk-failure">,
-  peers: readonly PeerStatus[],
-  quorum: number,
-): string | null {
-  const reachable = 1 + peers.filter((peer) => peer.member && peer.connected).length;
-  if (reachable < quorum && (state === "active" || state === "starting")) {
-    return `it reaches ${reachable} members, itself included, and a quorum is ${quorum}`;
-  }
-  return state === "active" ? null : PROBLEMS[state];
-}
-
 /** The part of a status that comes from the engine and its connections. */
 export function engineStatusOf(
   engine: Engine,
   peering: Peering,
+  readiness: Readiness,
   outage: "stopped" | AlephError | undefined,
 ): Omit<Status, Identity | Stored> {
   const { view: { epoch, poset, committee }, outbox, catchUpTarget } = engine;
   const peers = peersOf(engine, peering);
   const state = outage === "stopped" ? outage : engine.state;
   const failed = typeof outage === "object";
-  const problem = failed ? outage.message : problemOf(state, peers, committee.quorum);
+  const problem = failed ? outage.message : readiness.problem(engine, state);
   return {
     state: failed ? "disk-failure" : state,
     ready: problem === null,
@@ -69,6 +48,7 @@ export function engineStatusOf(
     epoch,
     level: poset.level,
     catchUpTarget: catchUpTarget ?? null,
+    ...readiness.figures(engine, !failed && state === "active"),
     pendingBytes: outbox.bytes,
     committee: committee.keys,
     quorum: committee.quorum,

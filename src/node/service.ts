@@ -1,4 +1,5 @@
 /** What a running node offers to the HTTP API and to the library. */
+import type { Roster } from "../config/peers_file.ts";
 import type {
   Acknowledgement,
   LoggedBatch,
@@ -8,6 +9,8 @@ import type {
 import type { CommitteeStatus, PosetSketch, Status } from "../contract/status.ts";
 import type { Network } from "../crypto/network.ts";
 import type { Proof } from "../ordering/proof.ts";
+import type { TlsIdentity } from "../transport/link.ts";
+import type { CertificateUse } from "./certificates.ts";
 
 export interface SubmitOptions {
   /** The default is `ordered`. */
@@ -44,6 +47,14 @@ export interface Histogram {
   readonly sum: number;
 }
 
+/** What may change while a node runs. What is left out stays as it is. */
+export interface NodeChanges {
+  /** Names and URLs. It must be of the same network, and hold the node's own key. */
+  readonly roster?: Roster | undefined;
+  readonly tls?: TlsIdentity | undefined;
+  readonly ca?: string | undefined;
+}
+
 /** Methods fail with an `AlephError`. */
 export interface Service {
   readonly network: Network;
@@ -64,7 +75,15 @@ export interface Service {
   /** Collects f+1 signatures for the batch that holds entry `index`. */
   prove(index: number, signal?: AbortSignal): Promise<Proof>;
   status(): Status;
+  /** Why the node may lack entries that others have, or null. Much cheaper than `status`. */
+  cutOff(): string | null;
+  /** How many other nodes may connect. */
+  readonly peerCount: number;
   counters(): Counters;
+  /** When its certificates expire, in seconds since 1970. */
+  readonly certificateExpiries: Partial<Record<CertificateUse, number>>;
+  /** Takes the changes in their order above, up to the first that is refused. */
+  reload(changes: NodeChanges): Promise<void>;
   /** The newest units of the epoch, at most `limit`. */
   sketch(limit: number): PosetSketch;
   committee(): CommitteeStatus;

@@ -47,5 +47,8 @@ export interface Links {
   /** Closes the connection and tells the peer why. It may connect again after a back-off. */
   drop(peer: Hex, reason: string): void;
   state(peer: Hex): LinkState;
+  /** For later connections: the certificate to show, or the private CAs to trust. */
+  setTls(tls: TlsIdentity): Promise<void>;
+  setCa(ca: string): void;
   close(): Promise<void>;
 }

@@ -48,11 +48,13 @@ class Mesh implements Links {
   readonly #links: Map<Hex, PeerLink> = new Map();
   readonly #sockets: Set<Socket> = new Set();
   readonly #dials: Set<Promise<unknown>> = new Set();
+  #ca: string | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(options: MeshOptions) {
     const { network, signer, handler, logger } = options;
     this.#options = options;
+    this.#ca = options.ca;
     this.#identity = newIdentity(network, signer);
     this.#strangerRefusals = new RefusalLog(logger);
     this.#context = { handler, logger, announced: new Map(), dial: this.#dial.bind(this) };
@@ -91,6 +93,14 @@ class Mesh implements Links {
       { connected: false, roundTripMs: null, queuedBytes: 0, problem: "it is not a peer" };
   }
 
+  setTls(tls: TlsIdentity): Promise<void> {
+    return this.#listener.port.setTls(tls);
+  }
+
+  setCa(ca: string): void {
+    this.#ca = ca;
+  }
+
   close(): Promise<void> {
     return this.#closing ??= this.#close();
   }
@@ -102,7 +112,7 @@ class Mesh implements Links {
     const timer = setTimeout(() => {
       for (const socket of this.#sockets) socket.abort(STOPPING);
     }, CLOSE_GRACE_MS);
-    await this.#listener.close();
+    await this.#listener.port.close();
     await Promise.allSettled(this.#dials);
     await Promise.all([...this.#sockets].map((socket) => socket.closed));
     clearTimeout(timer);
@@ -125,7 +135,7 @@ class Mesh implements Links {
 
   async #dial(link: PeerLink, target: string, signal: AbortSignal): Promise<void> {
     const url = new URL(target);
-    const connecting = dial(url, this.#options.ca, signal);
+    const connecting = dial(url, this.#ca, signal);
     this.#dials.add(connecting);
     const conn = await connecting.finally(() => this.#dials.delete(connecting));
     if (signal.aborted) return conn.close();

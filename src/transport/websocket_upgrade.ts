@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { KiB, utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import { printable, quoted } from "../base/text.ts";
 
 export const MAX_HEAD_BYTES: number = 8 * KiB;
 
@@ -99,16 +100,35 @@ export function upgradeRequired(): Uint8Array {
   ], body);
 }
 
+function adviceFor(status: string | undefined, { fields }: Head): string {
+  const location = fields.get("location");
+  if (status?.startsWith("3") && location !== undefined) {
+    return `it redirects to ${printable(quoted(location))}, and no redirect is followed; ` +
+      "put the final address in the peers file, with ws:// or wss://";
+  }
+  if (status === "426") {
+    return "a proxy in between must use HTTP/1.1 and pass on the Upgrade header";
+  }
+  const advice = "the URL must name the node's port for peers, not its API";
+  // The node's own API names no server.
+  return fields.has("server")
+    ? `a proxy must pass this path on to the node, and ${advice}`
+    : advice;
+}
+
 /** Throws unless the response grants the request: `unavailable` for a proxy whose node is down. */
 export function checkUpgradeResponse(response: Head, key: string): void {
-  const status = /^HTTP\/1\.[01] (\d{3})\b/.exec(response.startLine)?.[1];
+  const { startLine, fields } = response;
+  const status = /^HTTP\/1\.[01] (\d{3})\b/.exec(startLine)?.[1];
   if (status?.startsWith("5")) throw new AlephError("unavailable", `it answers HTTP ${status}`);
   if (status !== "101") {
     const answer = status === undefined ? "something other than HTTP" : `HTTP ${status}`;
-    throw invalid(`it answers ${answer}; the URL must name the node's port for peers, not its API`);
+    throw invalid(`it answers ${answer}; ${adviceFor(status, response)}`);
   }
-  if (
-    !upgrades(response) || response.fields.get("sec-websocket-accept") !== acceptValue(key) ||
-    response.fields.has("sec-websocket-extensions")
-  ) throw invalid("its answer to the WebSocket upgrade is malformed");
+  if (!upgrades(response) || fields.get("sec-websocket-accept") !== acceptValue(key)) {
+    throw invalid("its answer to the WebSocket upgrade is malformed");
+  }
+  if (fields.has("sec-websocket-extensions") || fields.has("sec-websocket-protocol")) {
+    throw invalid("it names a WebSocket extension or subprotocol, and none was asked for");
+  }
 }

@@ -4,6 +4,7 @@ import * as fc from "fast-check";
 import { AlephError } from "../../src/base/errors.ts";
 import { listenAddressOf } from "../../src/config/address.ts";
 import { formatKeyFile } from "../../src/config/key_file.ts";
+import { parsePeerUrl } from "../../src/config/peer_fields.ts";
 import { formatPeersFile, ownPeer, parsePeersFile } from "../../src/config/peers_file.ts";
 import { Committee } from "../../src/crypto/committee.ts";
 import { isPublicKey, signerOf } from "../../src/crypto/keys.ts";
@@ -39,7 +40,7 @@ Deno.test("a peers file gives the same roster however it was saved", () => {
     text.replace("}\n  ]", ",},\n  ],"),
     text.replace(/[0-9a-f]{64}/g, (key) => `0x${key.toUpperCase()}`),
     text.replace(/: "([^"]*)"/g, ':\u00a0" $1 "'),
-    text.replace(/(:7100|aleph)"/g, '$1/"'),
+    text.replace(/(:7100)"/g, '$1/"'),
     text.replace("wss://a.example", "WSS://A.Example:443").replace("::1", "0:0:0:0:0:0:0:1"),
     text.normalize("NFD"),
   ];
@@ -119,9 +120,17 @@ Deno.test("a damaged peers file is read or refused with a place", async () => {
 });
 
 Deno.test("a member listens on loopback only if its URL is there", () => {
-  const all = [...urls, "ws://localhost:1", "ws://[2001:db8::1]:2"].map(listenAddressOf);
+  const all = [...urls, "ws://localhost:1", "ws://[2001:db8::1]:2", "ws://192.0.2.1:3"].map(
+    listenAddressOf,
+  );
   assert.deepEqual(
     all.map(({ hostname, port }) => `${hostname} ${port}`),
-    ["127.0.0.1 7100", "0.0.0.0 443", "::1 7100", "0.0.0.0 7100", "127.0.0.1 1", ":: 2"],
+    ["127.0.0.1 7100", ":: 443", "::1 7100", ":: 7100", "localhost 1", ":: 2", "0.0.0.0 3"],
   );
+});
+
+Deno.test("the path of a URL is kept as written", () => {
+  for (const url of ["ws://a/aleph/", "ws://a/aleph", "wss://a:1/x/y/?z=1"]) {
+    assert.equal(parsePeerUrl(url), url);
+  }
 });

@@ -36,6 +36,9 @@ const status: Status = {
   logLength: 40,
   logHash: "00",
   catchUpTarget: 100,
+  behindSeconds: 1.5,
+  behindUnits: 12,
+  spareMembers: -1,
   pendingBytes: 0,
   committee: ["aa", "bb"],
   quorum: 2,
@@ -58,8 +61,16 @@ const counters: Counters = {
   orderSeconds: { bounds: [0.01, 1], counts: [2, 0, 3], sum: 30.5 },
 };
 
+const server = {
+  connections: 2,
+  connectionsEvicted: 0,
+  logLinesDropped: 0,
+  certificateExpiries: { peers: 1_800_000_000 },
+};
+
 const metricsText = (changes: Partial<Status> = {}) =>
-  metricsResponse({ status: () => ({ ...status, ...changes }), counters: () => counters }).text();
+  metricsResponse({ status: () => ({ ...status, ...changes }), counters: () => counters }, server)
+    .text();
 
 Deno.test("metrics escape names, add up buckets and leave out what is unknown", async () => {
   const lines = (await metricsText()).trimEnd().split("\n").filter((line) => line[0] !== "#");
@@ -78,6 +89,12 @@ Deno.test("metrics escape names, add up buckets and leave out what is unknown", 
     'aleph_state{state="catching-up"} 1',
   ]);
   assert.deepEqual(starting("catch_up"), ["aleph_catch_up_remaining_entries 60"]);
+  assert.deepEqual([...starting("behind"), ...starting("spare"), ...starting("certificate")], [
+    "aleph_behind_seconds 1.5",
+    "aleph_behind_units 12",
+    "aleph_spare_members -1",
+    'aleph_certificate_expiry_timestamp_seconds{use="peers"} 1800000000',
+  ]);
   const series = lines.map((line) => line.slice(0, line.lastIndexOf(" ")));
   assert.equal(new Set(series).size, series.length, "two peers of one name share a series");
 });

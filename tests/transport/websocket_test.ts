@@ -115,6 +115,21 @@ Deno.test("the upgrade follows the example of RFC 6455, and waits for a whole he
   assert.throws(() => checkUpgradeResponse(response, "another"), /malformed/);
 });
 
+Deno.test("a subprotocol or extension that nobody asked for is refused", () => {
+  const response = parseHead(upgradeResponse(parseHead(request)!))!;
+  for (const name of ["sec-websocket-protocol", "sec-websocket-extensions"]) {
+    for (const value of ["chat", ""]) {
+      const fields = new Map(response.fields).set(name, value);
+      assert.throws(() => checkUpgradeResponse({ ...response, fields }, KEY), /none was asked/);
+    }
+  }
+});
+
+Deno.test("a redirect is named, as text", () => {
+  const head = parseHead(utf8("HTTP/1.1 301 Moved\r\nLocation: http://a/\x1b\x7f/\r\n\r\n"))!;
+  assert.throws(() => checkUpgradeResponse(head, KEY), /to "http:\/\/a\/\\u001b\\u007f\/"/);
+});
+
 Deno.test("other HTTP is refused, and a proxy's 502 is only an outage", () => {
   const head = (line: string) => parseHead(utf8(`${line}\r\nHost: x\r\n\r\n`))!;
   assert.throws(() => upgradeResponse(head("GET / HTTP/1.1")), /not a WebSocket upgrade/);

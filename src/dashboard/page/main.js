@@ -49,17 +49,41 @@ function showProblems(problems) {
 }
 
 /** @param {Status} status */
+function badgeOf({ state, ready, spareMembers, catchUpTarget, peers, quorum }) {
+  if (ready && spareMembers > 0) return health("good", "ready");
+  if (ready) return health("waiting", spareMembers === 0 ? "ready, no spare" : "too few members");
+  const reached = 1 + peers.filter((peer) => peer.member && peer.connected).length;
+  const whileActive = reached < quorum ? "no quorum" : "behind";
+  const label = state === "active" ? whileActive : state.replace("-", " ");
+  const target = catchUpTarget === null ? "" : ` to ${whole(catchUpTarget)}`;
+  const failed = ["halted", "disk-failure", "stopped"].includes(state);
+  return health(failed ? "bad" : "waiting", label + target);
+}
+
+/**
+ * A committee too small to have a spare has no fault to report.
+ * @param {Status} status
+ */
+function spareProblems({ ready, spareMembers, committee, quorum }) {
+  if (!ready || spareMembers >= Math.min(1, committee.length - quorum)) return [];
+  const count = `${quorum + spareMembers} of ${committee.length} members take part`;
+  return [
+    spareMembers === 0
+      ? `No spare member is left: ${count}, and ordering stops if one more fails.`
+      : `Ordering has stopped: ${count}, and it takes ${quorum}.`,
+  ];
+}
+
+/** @param {Status} status */
 function showStatus(status) {
-  const { name, network, mode, state, ready, problem, catchUpTarget, forkers } = status;
+  const { name, network, mode, problem, forkers } = status;
   document.title = `${name} · Aleph`;
   const place = ` in ${network}${mode === "paper" ? ", paper mode" : ""}`;
   show("identity", [name, tag("span", { class: "muted" }, [place])]);
-  const failed = ["halted", "disk-failure", "stopped"].includes(state);
-  const label = ready ? "ready" : state === "active" ? "no quorum" : state.replace("-", " ");
-  const target = catchUpTarget === null ? "" : ` to ${whole(catchUpTarget)}`;
-  show("state", [health(ready ? "good" : failed ? "bad" : "waiting", label + target)]);
+  show("state", [badgeOf(status)]);
   showProblems([
     ...problem === null ? [] : [`Not ready: ${problem}`],
+    ...spareProblems(status),
     ...forkers.map((key) => `This node holds evidence that ${nameOf(status, key)} forked.`),
   ]);
   showMembers(status);

@@ -40,8 +40,14 @@ function* factsOf(
     yield childPath;
     yield* factsOf(childPath, child, exports);
   }
-  const bases = typeof doc.extends === "string" ? [{ typeName: doc.extends }] : doc.extends;
-  for (const part of [doc.declarations, doc.def, doc.tsType, doc.value, bases].flat()) {
+  const bases = typeof doc.extends === "string" ? [{ typeName: doc.extends }] : doc.extends ?? [];
+  for (const base of bases) {
+    // A class with a constructor of its own does not take its base's arguments.
+    const hidden = (fact: string): boolean =>
+      doc.constructors !== undefined && fact.startsWith(`${path}.constructor`);
+    yield* factsOf(path, base, exports).filter((fact) => !hidden(fact));
+  }
+  for (const part of [doc.declarations, doc.def, doc.tsType, doc.value].flat()) {
     if (typeof part === "object") yield* factsOf(path, part, exports);
   }
   const named = exports.get(doc.typeName ?? "");

@@ -18,6 +18,22 @@ function findDeno() {
   }
 }
 
+/**
+ * SIGKILL cannot be passed on, so a shell outside this process group waits on a pipe from here. If
+ * the pipe closes without a line, this process was killed, and the shell kills the child's group.
+ */
+function killWhenOrphaned(child) {
+  const script = 'read line || kill -s KILL -- "-$1"';
+  const guard = spawn("/bin/sh", ["-c", script, "aleph-guard", String(child.pid)], {
+    detached: true,
+    stdio: ["pipe", "ignore", "ignore"],
+  });
+  // Without a shell the program still runs.
+  guard.on("error", () => {});
+  guard.stdin.on("error", () => {});
+  child.on("exit", () => guard.stdin.end("\n"));
+}
+
 const program = fileURLToPath(new URL("../dist/npm/cli.js", import.meta.url));
 const heap = "--v8-flags=--max-semi-space-size=4,--heap-growing-percent=150";
 const args = [
@@ -37,6 +53,7 @@ const child = spawn(findDeno(), args, {
   stdio: "inherit",
   env: { ...process.env, DENO_NO_UPDATE_CHECK: "1" },
 });
+if (detached && child.pid !== undefined) killWhenOrphaned(child);
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"]) {
   process.on(signal, () => detached && child.kill(signal));
 }

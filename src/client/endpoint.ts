@@ -2,7 +2,9 @@
 import { concat, KiB, MiB } from "../base/bytes.ts";
 import { AlephError, type ErrorCode, messageOf, PrunedError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
+import { certificateAdvice } from "../config/tls_advice.ts";
 import { checkToken } from "../config/token.ts";
+import { describeProxy, httpClientFor } from "./proxy.ts";
 
 export const DEFAULT_ATTEMPT_MS = 5000;
 
@@ -63,14 +65,16 @@ export function apiUrl(address: string, scheme = "http"): string {
 export class Endpoint {
   readonly url: string;
   readonly #authorization: Readonly<Record<string, string>>;
-  readonly #client: Deno.HttpClient | undefined;
+  readonly #ca: string | undefined;
+  /** Made with the first request, since that may take the permission to use the network. */
+  #http: { readonly client: Deno.HttpClient | undefined } | undefined;
 
   /** With `ca`, the PEM of a private CA, an address without a scheme means HTTPS. */
   constructor(address: string, { token, ca }: { token?: string; ca?: string } = {}) {
     this.url = apiUrl(address, ca === undefined ? "http" : "https");
     if (token !== undefined) checkToken(token);
     this.#authorization = token === undefined ? {} : { authorization: `Bearer ${token}` };
-    this.#client = ca === undefined ? undefined : Deno.createHttpClient({ caCerts: [ca] });
+    this.#ca = ca;
   }
 
   /** The body of a successful answer. Throws a `RequestError` or a `PrunedError` otherwise. */
@@ -82,6 +86,7 @@ export class Endpoint {
     const timer = setTimeout(abort, timeoutMs);
     signal?.addEventListener("abort", abort);
     try {
+      this.#http ??= { client: httpClientFor(new URL(this.url), this.#ca) };
       const response = await fetch(this.url + path, {
         method: body === undefined ? "GET" : "POST",
         body: body as BodyInit | undefined,
@@ -89,7 +94,7 @@ export class Endpoint {
         // A member must not be able to send the client, and its token, somewhere else.
         redirect: "manual",
         signal: attempt.signal,
-        client: this.#client,
+        client: this.#http.client,
       });
       const answer = await this.#read(response, response.ok ? limit : MAX_ERROR_BYTES);
       options.onHeaders?.(response.headers);
@@ -98,12 +103,10 @@ export class Endpoint {
     } catch (error) {
       signal?.throwIfAborted();
       if (error instanceof AlephError || error instanceof Deno.errors.NotCapable) throw error;
-      throw new RequestError(
-        "unavailable",
-        attempt.signal.aborted
-          ? `${this.url} gave no answer in ${Math.round(timeoutMs / 100) / 10} s`
-          : `cannot reach ${this.url}: ${causeOf(error)}; check the address and that the node runs`,
-      );
+      const problem = attempt.signal.aborted
+        ? `${this.url} gave no answer in ${Math.round(timeoutMs / 100) / 10} s`
+        : `cannot reach ${this.url}: ${causeOf(error)}`;
+      throw new RequestError("unavailable", this.#withProxy(problem));
     } finally {
       clearTimeout(timer);
       signal?.removeEventListener("abort", abort);
@@ -114,11 +117,18 @@ export class Endpoint {
   async json(path: string, options?: RequestOptions): Promise<Record<string, unknown>> {
     const fields = fieldsOf(await this.bytes(path, options));
     if (fields !== undefined) return fields;
-    throw new AlephError("invalid", `${this.url} does not answer in JSON; is it a member's API?`);
+    const problem = `${this.url} does not answer in JSON; is it a member's API?`;
+    throw new AlephError("invalid", this.#withProxy(problem));
   }
 
   close(): void {
-    this.#client?.close();
+    this.#http?.client?.close();
+  }
+
+  /** For a failure that may be the proxy's, and not the member's. */
+  #withProxy(problem: string): string {
+    const proxy = describeProxy(new URL(this.url));
+    return proxy === undefined ? problem : `${problem} (${proxy})`;
   }
 
   async #read(response: Response, limit: number): Promise<Uint8Array> {
@@ -141,7 +151,7 @@ export class Endpoint {
       ? "the token is missing or wrong; give the node's own (--token-file or ALEPH_TOKEN)"
       : typeof message === "string"
       ? printable(message.slice(0, MAX_ERROR_TEXT))
-      : `status ${status}; ${PROXY_PROBLEMS[status] ?? "is it a member's API?"}`;
+      : this.#withProxy(`status ${status}; ${PROXY_PROBLEMS[status] ?? "is it a member's API?"}`);
     const seconds = Number(/^\d+$/.exec(headers.get("retry-after") ?? "")?.[0] ?? 1);
     return new RequestError(
       CODE_OF[status] ?? "unavailable",
@@ -159,12 +169,16 @@ function fieldsOf(body: Uint8Array): Record<string, unknown> | undefined {
   }
 }
 
-/** The last link of the runtime's chain of causes. */
+/** The last link of the runtime's chain of causes, and its mend. */
 function causeOf(error: unknown): string {
   const cause = error instanceof Error && error.cause !== undefined ? error.cause : error;
   const text = messageOf(cause).replace(/ \(os error \d+\)/g, "");
   const certificate = /invalid peer certificate: .*/.exec(text)?.[0];
-  return certificate === undefined
-    ? text.split(": ").at(-1)!.toLowerCase()
-    : `${certificate} (a private CA needs --ca)`;
+  if (certificate !== undefined) return `${certificate}; ${certificateAdvice(certificate)}`;
+  const mend = /corrupt message/.test(text)
+    ? "it answers without TLS, so write http:// before the address, or give the node --api-tls-cert"
+    : /invalid HTTP version/.test(text)
+    ? "if the node has --api-tls-cert, write https:// before the address"
+    : "check the address and that the node runs";
+  return `${text.split(": ").at(-1)!.toLowerCase()}; ${mend}`;
 }

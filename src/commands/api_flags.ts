@@ -3,13 +3,21 @@ import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import { type Client, connect } from "../client/client.ts";
 import { apiUrl, Endpoint } from "../client/endpoint.ts";
+import { isThisMachine } from "../client/proxy.ts";
 import { decodeText, readConfigFile } from "../config/config_file.ts";
+import { variable } from "../config/environment.ts";
 import { checkToken } from "../config/token.ts";
-import { type Arguments, type Flag, UsageError } from "./command.ts";
+import type { Status } from "../contract/status.ts";
+import { type Arguments, type Flag, UsageError, variableOf } from "./command.ts";
 import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
+import { statusAt } from "./node_answers.ts";
 
 export const TOKEN_FLAGS: Readonly<Record<"token-file", Flag>> = {
-  "token-file": { value: "FILE", help: "the API's bearer token; ALEPH_TOKEN may hold it instead" },
+  "token-file": {
+    value: "FILE",
+    variable: true,
+    help: "the API's bearer token; ALEPH_TOKEN may hold it instead",
+  },
 };
 
 /** For a command that asks one node: see `withEndpoint`. */
@@ -37,14 +45,45 @@ export function loadToken(args: Arguments): string | undefined {
   return token;
 }
 
+/**
+ * With a private CA, an address without a scheme means HTTPS. Beside a member, though, `ALEPH_CA`
+ * may be for its peers alone, and the member's other variables say what its API speaks.
+ */
+function urlOf(address: string, args: Arguments): string {
+  const local = isThisMachine(new URL(apiUrl(address)));
+  const secure = local && args.sourceOf("ca") !== "flag"
+    ? variable(variableOf("api-tls-cert")) !== undefined
+    : args.has("ca");
+  return apiUrl(address, secure ? "https" : "http");
+}
+
+/** The URLs of `--api`. Where it is what a node listens on, they lead to that node. */
 export function apiAddresses(args: Arguments): string[] {
-  const list = args.text("api").split(",").map((address) => address.trim());
   try {
-    for (const address of list) apiUrl(address);
+    return args.text("api").split(",").map((address) =>
+      urlOf(address.trim().replace(/^0\.0\.0\.0:/, "127.0.0.1:").replace(/^\[::]/, "[::1]"), args)
+    );
   } catch (error) {
     throw error instanceof AlephError ? new UsageError(`--api: ${error.message}`) : error;
   }
-  return list;
+}
+
+/** The status of the first member of `--api` that gives one. */
+export async function firstStatus(args: Arguments): Promise<Status> {
+  const access = { token: loadToken(args), ca: loadCa(args) };
+  let failure: AlephError | undefined;
+  for (const url of apiAddresses(args)) {
+    const endpoint = new Endpoint(url, access);
+    try {
+      return await statusAt(endpoint);
+    } catch (error) {
+      if (!(error instanceof AlephError)) throw error;
+      failure ??= error;
+    } finally {
+      endpoint.close();
+    }
+  }
+  throw failure;
 }
 
 /** Talks to the one node that `API_FLAGS` name, with no retries. */
@@ -53,7 +92,10 @@ export async function withEndpoint<T>(
   use: (endpoint: Endpoint) => Promise<T>,
 ): Promise<T> {
   const [address, ...others] = apiAddresses(args);
-  if (others.length > 0) throw new UsageError("--api takes one address here");
+  // The variable may list several for the commands that fail over. It starts with the preferred.
+  if (others.length > 0 && args.sourceOf("api") === "flag") {
+    throw new UsageError("--api takes one address here");
+  }
   const endpoint = new Endpoint(address!, { token: loadToken(args), ca: loadCa(args) });
   try {
     return await use(endpoint);

@@ -1,5 +1,7 @@
 /** What every subcommand shares: flags, help and usage errors. */
 import { parseArgs } from "node:util";
+import { variable } from "../config/environment.ts";
+import { expandHome } from "./home_path.ts";
 
 /** Wrong usage: the program exits with 2. */
 export class UsageError extends Error {}
@@ -8,6 +10,12 @@ export interface Flag {
   /** The placeholder of its value in the help. A flag without one is a switch. */
   readonly value?: string;
   readonly default?: string;
+  /** Its value when it is given without one. */
+  readonly implied?: string;
+  /** A letter that stands for it, as in `-f`. */
+  readonly short?: string;
+  /** Where the command line lacks it, its variable is read: see `variableOf`. */
+  readonly variable?: boolean;
   readonly help: string;
 }
 
@@ -16,51 +24,117 @@ export interface Command {
   readonly operands?: { readonly usage: string; readonly min: number; readonly max: number };
   readonly description: string;
   readonly flags: Readonly<Record<string, Flag>>;
+  /** Every flag has a variable. */
+  readonly variables?: boolean;
   readonly examples: readonly string[];
   /** Resolves to the exit code. An `AlephError` becomes one line and exit code 1. */
   run(args: Arguments): Promise<number> | number;
 }
 
-/** A parsed command line. */
+/** The placeholders that stand for a path. */
+const PATH = /\b(FILE|DIR|RECEIPT)\b/;
+
+/** `ALEPH_LOG_LEVEL` for `log-level`. */
+export function variableOf(flag: string): string {
+  return `ALEPH_${flag.toUpperCase().replaceAll("-", "_")}`;
+}
+
+function flagsWithVariables({ flags, variables }: Command): string[] {
+  return Object.keys(flags).filter((name) => variables || flags[name]!.variable);
+}
+
+/** A flag's value by its variable, as the command line would give it. */
+function fromVariable(name: string, flag: Flag): string | undefined {
+  const value = variable(variableOf(name));
+  if (value === undefined || flag.value !== undefined) return value;
+  if (/^(1|true|yes|on)$/i.test(value)) return "";
+  if (/^(0|false|no|off)$/i.test(value)) return undefined;
+  throw new UsageError(`${variableOf(name)} must be true or false, not "${value}"`);
+}
+
+interface Words {
+  readonly values: Map<string, string>;
+  /** `literal` is for those after `--`. */
+  readonly operands: readonly { readonly text: string; readonly literal: boolean }[];
+}
+
+/** Sorts a command line into flags and operands, or throws a `UsageError`. */
+export function parseWords(command: Command, words: readonly string[]): Words {
+  const flags: Record<string, Flag> = { ...command.flags, help: { short: "h", help: "" } };
+  const options = Object.fromEntries(
+    Object.entries(flags).map(([name, { value, short }]) => [name, {
+      type: value === undefined ? "boolean" as const : "string" as const,
+      ...short === undefined ? {} : { short },
+    }]),
+  );
+  const args = words.map((word, i) => {
+    const implied = word.startsWith("--") ? flags[word.slice(2)]?.implied : undefined;
+    const bare = words[i + 1]?.startsWith("--") ?? true;
+    return implied !== undefined && bare ? `${word}=${implied}` : word;
+  });
+  const { tokens } = parseArgs({ args, options, strict: false, tokens: true });
+  const values = new Map<string, string>();
+  const operands: Words["operands"][number][] = [];
+  let literal = false;
+  for (const token of tokens) {
+    if (token.kind === "option-terminator") literal = true;
+    if (token.kind === "positional") operands.push({ text: token.value, literal });
+    if (token.kind !== "option") continue;
+    const { name, rawName, value, inlineValue } = token;
+    if (!Object.hasOwn(flags, name)) throw new UsageError(`unknown flag ${rawName}`);
+    if (values.has(name)) throw new UsageError(`${rawName} is given twice`);
+    const placeholder = flags[name]!.value;
+    if (placeholder === undefined && value !== undefined) {
+      throw new UsageError(`${rawName} takes no value`);
+    }
+    if (placeholder !== undefined && (!value || (!inlineValue && value.startsWith("--")))) {
+      throw new UsageError(`${rawName} needs a value: ${rawName} ${placeholder}`);
+    }
+    values.set(name, value ?? "");
+  }
+  return { values, operands };
+}
+
+/** A parsed command line. A flag overrides its variable, and that the default. */
 export class Arguments {
   readonly operands: readonly string[];
+  /** The operands before any `--`. Those after it have no special meaning. */
+  readonly plainOperands: readonly string[];
   readonly #values: ReadonlyMap<string, string>;
+  readonly #sources = new Map<string, "variable" | "default">();
 
   constructor(command: Command, words: readonly string[]) {
-    const flags: Record<string, Flag> = { ...command.flags, help: { help: "" } };
-    const options = Object.fromEntries(
-      Object.entries(flags).map(([name, flag]) => [name, {
-        type: flag.value === undefined ? "boolean" as const : "string" as const,
-        ...(name === "help" ? { short: "h" } : {}),
-      }]),
-    );
-    const { tokens } = parseArgs({ args: [...words], options, strict: false, tokens: true });
-    const values = new Map<string, string>();
-    for (const token of tokens) {
-      if (token.kind !== "option") continue;
-      const { name, rawName, value, inlineValue } = token;
-      if (!Object.hasOwn(flags, name)) throw new UsageError(`unknown flag ${rawName}`);
-      if (values.has(name)) throw new UsageError(`${rawName} is given twice`);
-      const placeholder = flags[name]!.value;
-      if (placeholder === undefined && value !== undefined) {
-        throw new UsageError(`${rawName} takes no value`);
-      }
-      if (placeholder !== undefined && (!value || (!inlineValue && value.startsWith("--")))) {
-        throw new UsageError(`${rawName} needs a value: ${rawName} ${placeholder}`);
-      }
-      values.set(name, value ?? "");
-    }
-    for (const [name, flag] of Object.entries(flags)) {
-      if (flag.default !== undefined && !values.has(name)) values.set(name, flag.default);
-    }
-    this.#values = values;
-    this.operands = tokens.flatMap((token) => token.kind === "positional" ? [token.value] : []);
+    const { values, operands } = parseWords(command, words);
     const { usage = "", min = 0, max = 0 } = command.operands ?? {};
+    this.#values = values;
+    this.operands = operands.map(({ text }) => PATH.test(usage) ? expandHome(text) : text);
+    this.plainOperands = this.operands.filter((_, i) => !operands[i]!.literal);
     if (this.has("help")) return;
-    if (this.operands.length < min) throw new UsageError(`missing ${usage}`);
-    if (this.operands.length > max) {
-      throw new UsageError(`unexpected argument "${this.operands[max]}"`);
+    if (operands.length < min) throw new UsageError(`missing ${usage}`);
+    if (operands.length > max) throw new UsageError(`unexpected argument "${this.operands[max]}"`);
+    const withVariable = flagsWithVariables(command);
+    for (const [name, flag] of Object.entries(command.flags)) {
+      let value = values.get(name);
+      if (value === undefined) {
+        if (withVariable.includes(name)) value = fromVariable(name, flag);
+        this.#sources.set(name, value === undefined ? "default" : "variable");
+        value ??= flag.default;
+      }
+      if (value === undefined) continue;
+      values.set(name, PATH.test(flag.value ?? "") ? expandHome(value) : value);
     }
+  }
+
+  sourceOf(name: string): "flag" | "variable" | "default" {
+    return this.#sources.get(name) ?? (this.has(name) ? "flag" : "default");
+  }
+
+  /** A message about flags, with the variable's name for each flag that the user set that way. */
+  asGiven(message: string): string {
+    return message.replace(
+      /--([\w-]+)/g,
+      (flag, name) => this.sourceOf(name) === "variable" ? variableOf(name) : flag,
+    );
   }
 
   has(name: string): boolean {
@@ -93,10 +167,23 @@ export class Arguments {
   }
 }
 
+function variablesHelp(command: Command): string[] {
+  const names = flagsWithVariables(command);
+  if (names.length === 0) return [];
+  const example = names.find((name) => name.includes("-")) ?? names[0]!;
+  return [
+    command.variables
+      ? `Each flag has a variable, like ${variableOf(example)} for --${example}. The flag wins.`
+      : `Variables for flags that are left out: ${names.map(variableOf).join(", ")}.`,
+    "",
+  ];
+}
+
 export function helpOf(name: string, command: Command): string {
   const rows = Object.entries(command.flags).map(([flagName, flag]) => ({
-    left: `--${flagName} ${flag.value ?? ""}`,
-    right: flag.help + (flag.default === undefined ? "" : ` (default: ${flag.default})`),
+    left: `--${flagName} ${flag.implied === undefined ? flag.value ?? "" : `[${flag.value}]`}`,
+    right: flag.help + (flag.short === undefined ? "" : ` (also -${flag.short})`) +
+      (flag.default === undefined ? "" : ` (default: ${flag.default})`),
   }));
   const width = Math.max(...rows.map((row) => row.left.length));
   return [
@@ -107,6 +194,7 @@ export function helpOf(name: string, command: Command): string {
     "Flags:",
     ...rows.map((row) => `  ${row.left.padEnd(width)}  ${row.right}`),
     "",
+    ...variablesHelp(command),
     command.examples.length === 1 ? "Example:" : "Examples:",
     ...command.examples.map((example) => `  ${example}`),
   ].join("\n");

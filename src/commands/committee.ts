@@ -1,4 +1,4 @@
-import type { Hex } from "../base/bytes.ts";
+import { setTimeout as sleep } from "node:timers/promises";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import type { Endpoint } from "../client/endpoint.ts";
@@ -16,42 +16,32 @@ import { signerOf } from "../crypto/keys.ts";
 import { eventually } from "../local/eventually.ts";
 import { API_FLAGS, withEndpoint } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
-import { MEMBER_FLAGS } from "./member_flags.ts";
+import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
+import { committeeAt, statusAt } from "./node_answers.ts";
+import { proposalLines } from "./proposal_text.ts";
+import { missingQuorum } from "./proposed_quorum.ts";
 
 /** How long to wait for the approval to be ordered, so that the report shows it. */
 const ORDER_MS = 3000;
 
-async function committeeAt(endpoint: Endpoint): Promise<CommitteeStatus> {
-  const status = await endpoint.json("/v1/committee");
-  if (Array.isArray(status.proposals)) return status as unknown as CommitteeStatus;
-  throw new AlephError("invalid", `${endpoint.url} gave no committee; is it a member's API?`);
-}
+/** How long an operator at a terminal has to stop. A question would hang a script that runs there. */
+const SECONDS_TO_STOP = 10;
 
 function describe(status: CommitteeStatus, proposed: Roster | undefined): string {
-  const current = status.members.map((member) => member.publicKey);
-  const nameOf = (key: Hex): string =>
-    [...status.members, ...proposed?.peers ?? []].find((peer) => peer.publicKey === key)?.name ??
-      key;
-  // A replaced key keeps its name, so a change also shows the start of each key.
-  const label = (key: Hex): string =>
-    nameOf(key) === key ? key : `${nameOf(key)} (${key.slice(0, 8)})`;
-  const change = (keys: readonly Hex[]): string =>
-    [
-      ...keys.filter((key) => !current.includes(key)).map((key) => `add ${label(key)}`),
-      ...current.filter((key) => !keys.includes(key)).map((key) => `remove ${label(key)}`),
-    ].join(", ");
+  const size = toleranceOf(status.members.length);
   return [
-    `epoch ${status.epoch}: ${
-      toleranceOf(current.length)
-    }; a change needs ${status.quorum} approvals`,
+    `epoch ${status.epoch}: ${size}; a change needs ${status.quorum} approvals`,
     ...status.members.map(({ name, publicKey }) => `  ${publicKey}  ${name}`),
-    ...status.proposals.map(({ members, approvedBy }) =>
-      `proposal to ${change(members)}: ${approvedBy.length} of ${status.quorum} approvals ` +
-      `(${approvedBy.map(nameOf).join(", ")})`
-    ),
-    ...status.proposals.length === 0 ? ["no proposal is open"] : [],
-    ...status.next === null ? [] : [`approved, the next epoch will ${change(status.next)}`],
+    ...proposalLines(status, proposed?.peers ?? []),
   ].map(printable).join("\n");
+}
+
+async function warnBeforeSigning(problem: string, args: Arguments): Promise<void> {
+  if (args.has("require-quorum")) throw new AlephError("unavailable", `not signed: ${problem}`);
+  console.error(`aleph: warning: ${printable(problem)}`);
+  if (args.has("yes") || !Deno.stderr.isTerminal()) return;
+  console.error(`aleph: signing in ${SECONDS_TO_STOP} s; press Ctrl-C to stop`);
+  await sleep(1000 * SECONDS_TO_STOP);
 }
 
 /** A new file cannot name the network by its members, so it must say who the founders were. */
@@ -71,13 +61,19 @@ function checkNetwork(proposed: Roster, node: Status, path: string): void {
 async function approve(endpoint: Endpoint, args: Arguments, path: string): Promise<Roster> {
   const signer = signerOf(readKeyFile(args.text("key")));
   const proposed = readPeersFile(path, signer.publicKey);
-  checkNetwork(proposed, await endpoint.json("/v1/status") as unknown as Status, path);
+  const node = await statusAt(endpoint);
+  checkNetwork(proposed, node, path);
+  const wanted = committeeOf(proposed.peers).keys.join();
+  // Approving the present members withdraws an approval, which can do no harm.
+  if (wanted !== node.committee.join()) {
+    const problem = await missingQuorum(proposed, node, { signer, ca: loadCa(args) });
+    if (problem !== undefined) await warnBeforeSigning(problem, args);
+  }
   const send = (generation: number): Promise<unknown> => {
     const { network: { id: network }, peers } = proposed;
     const body = signApproval({ network, generation, serial: Date.now(), peers }, signer);
     return endpoint.bytes("/v1/committee/approvals", { body });
   };
-  const wanted = committeeOf(proposed.peers).keys.join();
   const { generation } = await committeeAt(endpoint);
   await send(generation).catch(async (error) => {
     // The other members' approvals may have made this very change a moment ago.
@@ -129,11 +125,14 @@ export const command: Command = {
     "",
     "Once a quorum approves the same members, the next epoch starts with them.",
     "Approving the present members withdraws an approval.",
+    "Before it signs, approve warns if a quorum of the new members is not running.",
   ].join("\n"),
   flags: {
     ...API_FLAGS,
     key: MEMBER_FLAGS.key,
     peers: MEMBER_FLAGS.peers,
+    "require-quorum": { help: "do not sign unless a quorum of the new members runs" },
+    yes: { short: "y", help: "on a terminal, do not pause after the warning" },
     json: { help: "print JSON" },
   },
   examples: [

@@ -1,18 +1,22 @@
+import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
-import { apiUrl, Endpoint } from "../client/endpoint.ts";
-import { addressOf, isLoopback } from "../config/address.ts";
+import { Endpoint } from "../client/endpoint.ts";
+import { isThisMachine } from "../client/proxy.ts";
 import { readKeyFile } from "../config/key_file.ts";
 import { ownPeer, readPeersFile, type Roster } from "../config/peers_file.ts";
 import type { Status } from "../contract/status.ts";
 import { signerOf } from "../crypto/keys.ts";
 import type { Signer } from "../crypto/suite.ts";
 import { inspectFolder } from "../store/folder.ts";
-import { probePeer } from "../transport/probe.ts";
-import { loadToken, TOKEN_FLAGS } from "./api_flags.ts";
-import { type Arguments, type Command, UsageError } from "./command.ts";
-import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
+import { shortKey } from "../transport/handshake.ts";
+import { probePeer, type ProbeResult } from "../transport/probe.ts";
+import { apiAddresses, loadToken, TOKEN_FLAGS } from "./api_flags.ts";
+import type { Arguments, Command } from "./command.ts";
+import { loadCa, MEMBER_FLAGS, readCertificates } from "./member_flags.ts";
 import * as checks from "./doctor_checks.ts";
+import { statusAt } from "./node_answers.ts";
+import { ownTlsWarnings } from "./own_tls.ts";
 
 class Report {
   readonly lines: (checks.Finding & { readonly subject: string })[] = [];
@@ -44,20 +48,11 @@ interface Member {
  * both schemes tried, as elsewhere that could send the token in the clear.
  */
 function apiUrls(args: Arguments): string[] {
-  const address = args.text("api").replace(/^0\.0\.0\.0:/, "127.0.0.1:").replace(/^\[::]/, "[::1]");
-  try {
-    const url = apiUrl(address, args.has("ca") ? "https" : "http");
-    if (!isLoopback(addressOf(new URL(url)).hostname)) return [url];
-    return [...new Set(["http", "https"].map((scheme) => apiUrl(address, scheme)))];
-  } catch (error) {
-    throw error instanceof AlephError ? new UsageError(`--api: ${error.message}`) : error;
-  }
-}
-
-function isStatus(value: Partial<Record<keyof Status, unknown>>): value is Status {
-  const { publicKey, networkId, committee, forkers, peers } = value;
-  return [committee, forkers, peers].every(Array.isArray) &&
-    [publicKey, networkId, committee, forkers].flat().every((key) => typeof key === "string");
+  const url = new URL(apiAddresses(args)[0]!);
+  const schemes = isThisMachine(url) && !args.text("api").includes("://")
+    ? ["http:", "https:"]
+    : [url.protocol];
+  return schemes.map((scheme) => url.href.replace(url.protocol, scheme));
 }
 
 async function fetchStatus(
@@ -68,9 +63,7 @@ async function fetchStatus(
   for (const url of urls) {
     const endpoint = new Endpoint(url, access);
     try {
-      const status = await endpoint.json("/v1/status");
-      if (isStatus(status)) return status;
-      return new AlephError("invalid", `${url} gives no node's status; correct --api`);
+      return await statusAt(endpoint);
     } catch (error) {
       if (!(error instanceof AlephError)) throw error;
       if (error.code !== "unavailable") return error;
@@ -93,7 +86,13 @@ function checkFiles(args: Arguments, report: Report): Member | undefined {
   if (roster !== undefined) report.add("peers", ...checks.judgeRoster(roster));
   const ca = report.attempt("ca", () => loadCa(args));
   if (signer === undefined || roster === undefined) return undefined;
-  report.attempt("peers", () => ownPeer(roster, signer.publicKey, peersPath));
+  const own = report.attempt("peers", () => ownPeer(roster, signer.publicKey, peersPath));
+  if (own !== undefined && args.has("tls-cert")) {
+    report.attempt("tls", () => {
+      const warnings = ownTlsWarnings(own.url, readCertificates(args.text("tls-cert"), "tls-cert"));
+      report.add("tls", ...warnings.map(checks.warning));
+    });
+  }
   return { roster, signer, ca };
 }
 
@@ -137,6 +136,33 @@ function checkNode(
   return answer;
 }
 
+/** The quorum is that of the committee in office, which a peers file may lag or be ahead of. */
+function checkPeers(
+  { roster: { peers }, signer: { publicKey: own } }: Member,
+  probes: readonly ProbeResult[],
+  { status, running }: { readonly status: Status | undefined; readonly running: boolean },
+  report: Report,
+): void {
+  const listed = peers.map((peer) => peer.publicKey);
+  const committee = status?.committee ?? listed;
+  const links = new Map(status?.peers.map((peer) => [peer.publicKey, peer]));
+  const linked = (key: Hex): boolean => links.get(key)?.connected === true;
+  const inReach = new Set(committee.filter(linked));
+  peers.forEach((peer, i) => {
+    const [key, probe] = [peer.publicKey, probes[i]!];
+    if (probe.outcome === "accepted") inReach.add(key);
+    const finding = key === own
+      ? checks.judgeOwnUrl(peer, probe, running)
+      : checks.judgePeer(peer, probe, linked(key));
+    const counts = key === own || committee.includes(key);
+    report.add(`peer ${peer.name}`, counts ? finding : checks.outOfOffice(finding));
+  });
+  for (const key of committee.filter((key) => key !== own && !listed.includes(key))) {
+    report.add(`peer ${links.get(key)?.name ?? shortKey(key)}`, checks.judgeUnlisted(linked(key)));
+  }
+  report.add("quorum", checks.judgeQuorum(committee, inReach, { own, inOffice: !!status }));
+}
+
 async function diagnose(args: Arguments, report: Report): Promise<void> {
   const urls = apiUrls(args);
   const member = checkFiles(args, report);
@@ -149,23 +175,18 @@ async function diagnose(args: Arguments, report: Report): Promise<void> {
     ...peers.map((peer) => probePeer({ network, signer, peer, ca })),
   ]);
   const status = checkNode(answer, inUse, member, report);
-  let inReach = 0;
-  peers.forEach((peer, i) => {
-    const own = peer.publicKey === signer.publicKey;
-    const linked = !!status?.peers.some((p) => p?.publicKey === peer.publicKey && p.connected);
-    const finding = own
-      ? checks.judgeOwnUrl(peer, probes[i]!, status !== undefined || inUse === true)
-      : checks.judgePeer(peer, probes[i]!, linked);
-    report.add(`peer ${peer.name}`, finding);
-    if (own || finding.verdict !== "problem") inReach++;
-  });
-  report.add("quorum", checks.judgeQuorum(inReach, peers.length));
+  checkPeers(member, probes, { status, running: status !== undefined || inUse === true }, report);
 }
 
 export const command: Command = {
   description: "Checks a member's key, peers file, data folder, node and every peer, and says\n" +
     "what is wrong and how to mend it. It changes nothing, and disturbs no running node.",
-  flags: { ...MEMBER_FLAGS, ...TOKEN_FLAGS, json: { help: "print the checks as JSON" } },
+  flags: {
+    ...MEMBER_FLAGS,
+    ...TOKEN_FLAGS,
+    "tls-cert": { value: "FILE", variable: true, help: "check that this certificate fits our URL" },
+    json: { help: "print the checks as JSON" },
+  },
   examples: ["aleph doctor --peers peers.json --key key.json --data data --api 127.0.0.1:7200"],
   async run(args: Arguments): Promise<number> {
     const report = new Report();

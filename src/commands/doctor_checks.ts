@@ -1,6 +1,7 @@
 /** What `doctor` concludes from what it finds. */
 import type { Hex } from "../base/bytes.ts";
 import { addressOf, isLoopback } from "../config/address.ts";
+import { describeFingerprints } from "../config/fingerprint.ts";
 import { type Peer, type Roster, toleranceOf } from "../config/peers_file.ts";
 import type { Status } from "../contract/status.ts";
 import { faultyOf, quorumOf } from "../crypto/committee.ts";
@@ -27,11 +28,15 @@ export function judgeKey(path: string, publicKey: Hex, mode: number | null): Fin
     : ok(`${path} holds the key ${publicKey}`);
 }
 
-export function judgeRoster({ network, peers }: Roster): Finding[] {
+export function judgeRoster(roster: Roster): Finding[] {
+  const { network, peers } = roster;
   const size = `network "${network.name}" (id ${shortKey(network.id)}): ${
     toleranceOf(peers.length)
   }`;
-  const findings = [faultyOf(peers.length) > 0 ? ok(size) : warning(size)];
+  const findings = [
+    faultyOf(peers.length) > 0 ? ok(size) : warning(size),
+    ok(describeFingerprints(roster)),
+  ];
   const local = peers.filter((peer) => isLoopback(addressOf(new URL(peer.url)).hostname));
   const plain = peers.filter((peer) => !local.includes(peer) && peer.url.startsWith("ws:"));
   if (local.length > 0 && local.length < peers.length) {
@@ -66,7 +71,10 @@ export function judgeNode(status: Status, { peers }: Roster): Finding[] {
       : problem(`${status.state} and not ready: ${status.problem}`),
   ];
   if (`${status.committee}` !== `${peers.map((peer) => peer.publicKey).toSorted()}`) {
-    findings.push(warning('its committee is not the one in the peers file; see "aleph committee"'));
+    findings.push(warning(
+      `its committee, of ${status.committee.length} members, is not the one in the peers file; ` +
+        'see "aleph committee", and install the file that was approved',
+    ));
   }
   for (const key of status.forkers) {
     const name = peers.find((peer) => peer.publicKey === key)?.name ?? shortKey(key);
@@ -99,10 +107,31 @@ export function judgeOwnUrl(own: Peer, probe: ProbeResult, running: boolean): Fi
     : ok(`no other node runs at our own URL ${own.url}`);
 }
 
-export function judgeQuorum(inReach: number, members: number): Finding {
-  const quorum = quorumOf(members);
-  const count = `${inReach} of ${members} members in reach, counting this one`;
-  return inReach >= quorum
-    ? ok(`${count}; ordering takes ${quorum}`)
-    : problem(`${count}; nothing is ordered until there are ${quorum}`);
+/** A member in office of which the peers file says nothing, so only the node's link tells of it. */
+export function judgeUnlisted(linked: boolean): Finding {
+  const fact = "it is in the committee, and not in the peers file";
+  return linked
+    ? warning(`${fact}; the node has a link to it`)
+    : problem(`${fact}; the node has no link to it, so check that it runs`);
+}
+
+/** A key that is in the peers file, and has left the committee or is yet to join it. */
+export function outOfOffice({ verdict, detail }: Finding): Finding {
+  return (verdict === "ok" ? ok : warning)(`not in the committee in office: ${detail}`);
+}
+
+/** `inOffice` is whether a running node named the committee. Otherwise it is the file's. */
+export function judgeQuorum(
+  committee: readonly Hex[],
+  inReach: ReadonlySet<Hex>,
+  { own, inOffice }: { readonly own: Hex; readonly inOffice: boolean },
+): Finding {
+  const quorum = quorumOf(committee.length);
+  const reached = committee.filter((key) => key === own || inReach.has(key)).length;
+  const count = `${reached} of ${committee.length} members in reach` +
+    (committee.includes(own) ? ", counting this one" : "");
+  const basis = inOffice ? "" : " (by the peers file; only a running node knows who is in office)";
+  return reached >= quorum
+    ? ok(`${count}; ordering takes ${quorum}${basis}`)
+    : problem(`${count}; nothing is ordered until there are ${quorum}${basis}`);
 }

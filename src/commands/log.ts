@@ -2,7 +2,8 @@ import { setImmediate } from "node:timers";
 import { concat, KiB, utf8 } from "../base/bytes.ts";
 import { messageJson } from "../contract/entries.ts";
 import type { LogEntry } from "../contract/log.ts";
-import { CLIENT_FLAGS, openClient } from "./api_flags.ts";
+import { checkIndex } from "../contract/submission.ts";
+import { CLIENT_FLAGS, firstStatus, openClient } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
 import { messageText, writeOut } from "./message_text.ts";
 
@@ -56,12 +57,20 @@ async function print(
   stop.signal.throwIfAborted();
 }
 
+async function tailStart(args: Arguments, count: number): Promise<number> {
+  const { logLength, firstIndex } = await firstStatus(args);
+  checkIndex(logLength);
+  checkIndex(firstIndex);
+  return Math.max(firstIndex, logLength - count);
+}
+
 export const command: Command = {
   description: "Prints the log, an entry a line. Control characters never reach a terminal.",
   flags: {
     from: { value: "INDEX", default: "0", help: "the first entry" },
     limit: { value: "N", help: "stop after this many entries" },
-    follow: { help: "wait for new entries at the end" },
+    tail: { value: "N", short: "n", help: "start with the last N entries" },
+    follow: { short: "f", help: "wait for new entries at the end" },
     format: {
       value: "FORMAT",
       default: "text",
@@ -70,14 +79,21 @@ export const command: Command = {
     json: { help: "print each entry as a line of JSON, its data in base64" },
     ...CLIENT_FLAGS,
   },
-  examples: ["aleph log --follow", "aleph log --from 7 --limit 1 --format raw > a.png"],
+  examples: ["aleph log -f --tail 10", "aleph log --from 7 --limit 1 --format raw > a.png"],
   async run(args: Arguments): Promise<number> {
-    const from = args.integer("from", 0);
-    const limit = args.has("limit") ? args.integer("limit", 1) : Infinity;
+    const follow = args.has("follow");
+    const tail = args.has("tail") ? args.integer("tail", 0) : undefined;
+    if (tail !== undefined && args.sourceOf("from") === "flag") {
+      throw new UsageError("give --from or --tail, not both");
+    }
+    const asked = args.has("limit") ? args.integer("limit", 1) : Infinity;
+    const limit = follow ? asked : Math.min(asked, tail ?? Infinity);
     const format = formatterOf(args);
+    const from = tail === undefined ? args.integer("from", 0) : await tailStart(args, tail);
+    if (limit === 0) return 0;
     using client = await openClient(args);
     const stop = new AbortController();
-    const entries = client.log({ from, follow: args.has("follow"), signal: stop.signal });
+    const entries = client.log({ from, follow, signal: stop.signal });
     await print(entries, limit, format, stop);
     return 0;
   },

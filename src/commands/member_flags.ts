@@ -10,11 +10,16 @@ import type { TlsIdentity } from "../transport/link.ts";
 import { type Arguments, type Flag, UsageError } from "./command.ts";
 
 export const MEMBER_FLAGS: Readonly<Record<"peers" | "key" | "data" | "api" | "ca", Flag>> = {
-  peers: { value: "FILE", default: "peers.json", help: "the peers file" },
-  key: { value: "FILE", default: "key.json", help: "this member's key file" },
-  data: { value: "DIR", default: "data", help: "this member's data folder" },
-  api: { value: "HOST:PORT", default: "127.0.0.1:7200", help: "the address of its HTTP API" },
-  ca: { value: "FILE", help: "certificates of a private CA to trust, in PEM" },
+  peers: { value: "FILE", default: "peers.json", variable: true, help: "the peers file" },
+  key: { value: "FILE", default: "key.json", variable: true, help: "this member's key file" },
+  data: { value: "DIR", default: "data", variable: true, help: "this member's data folder" },
+  api: {
+    value: "HOST:PORT",
+    default: "127.0.0.1:7200",
+    variable: true,
+    help: "the address of its HTTP API",
+  },
+  ca: { value: "FILE", variable: true, help: "certificates of a private CA to trust, in PEM" },
 };
 
 export interface MemberFiles {
@@ -39,7 +44,7 @@ function readPem(path: string, what: string, flag: string): string {
   return decodeText(readConfigFile(path, what, `check --${flag}`));
 }
 
-function readCertificates(path: string, flag: string): string {
+export function readCertificates(path: string, flag: string): string {
   const pem = readPem(path, "certificate file", flag);
   parseCertificates(pem, `${path} is damaged or holds no certificate; --${flag} takes PEM`);
   return pem;
@@ -60,10 +65,12 @@ export function loadTls(
   return { cert: readCertificates(certPath, certFlag), key: readPem(keyPath, "TLS key", keyFlag) };
 }
 
-/** Reads a flag of the form HOST:PORT, with an IPv6 address in brackets. */
+/** Reads HOST:PORT, with an IPv6 address in brackets, also in the form that clients take. */
 export function addressFlag(args: Arguments, name: string): Address {
   const text = args.text(name);
-  const [, bracketed, plain, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text) ?? [];
+  const address = text.replace(/^http:\/\/(.*?)\/?$/i, "$1");
+  const [, bracketed, plain, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(address) ??
+    [];
   const hostname = bracketed ?? plain;
   if (hostname !== undefined && Number(port) <= 65_535) return { hostname, port: Number(port) };
   throw new UsageError(`--${name} must be like 127.0.0.1:7200 or [::1]:7200, not "${text}"`);

@@ -21,7 +21,7 @@ export async function writeOut(bytes: Uint8Array): Promise<void> {
 
 /** All of a stream. `refusal` is the error's message beyond `limit` bytes. */
 export async function readAll(
-  stream: ReadableStream<Uint8Array>,
+  stream: AsyncIterable<Uint8Array>,
   limit: number,
   refusal: string,
 ): Promise<Uint8Array> {
@@ -34,17 +34,21 @@ export async function readAll(
   return concat(chunks);
 }
 
-/** A text file, or standard input for `-`. `what` names it in errors. */
+/** The bytes of a file, or of standard input for `-`. `what` names it in errors. */
+export async function* chunksOf(path: string, what: string): AsyncGenerator<Uint8Array, void> {
+  try {
+    yield* (path === "-" ? Deno.stdin : await Deno.open(path)).readable;
+  } catch (error) {
+    throw fileError(error, `read ${what}`, "check the path and its permissions");
+  }
+}
+
+/** A text file, or standard input for `-`. */
 export async function readText(
   path: string,
   what: string,
   limit: number,
   refusal: string,
 ): Promise<string> {
-  try {
-    const input = path === "-" ? Deno.stdin : await Deno.open(path);
-    return decodeText(await readAll(input.readable, limit, refusal));
-  } catch (error) {
-    throw fileError(error, `read ${what}`, "check the path and its permissions");
-  }
+  return decodeText(await readAll(chunksOf(path, what), limit, refusal));
 }

@@ -11,6 +11,7 @@ import { interruption, whenAborted } from "./interrupt.ts";
 import { lineLogger, LOG_FORMATS, LOG_LEVELS } from "./log_lines.ts";
 import { LogWriter } from "./log_writer.ts";
 import { addressFlag, loadMember, loadTls, MEMBER_FLAGS } from "./member_flags.ts";
+import { ownTlsWarnings } from "./own_tls.ts";
 import { Reloader } from "./reloading.ts";
 
 /** Reads sizes like 500MB (powers of 1000), and 2GiB or 2G (powers of 1024). */
@@ -62,6 +63,7 @@ async function runMember(
   // An unsafe API is refused before the data folder is touched.
   new Access(api.address.hostname, api.token);
   const { roster, secretKey, own, ca } = loadMember(args);
+  for (const warning of ownTlsWarnings(own.url, settings.tls?.cert)) logger("warn", warning);
   // The runtime undoes `nohup`, and a write past a file size limit must fail like one to a full disk.
   const interrupted = interruption(["SIGHUP", "SIGXFSZ"]);
   const node = openNode({ ...settings, roster, secretKey, ca, logger });
@@ -102,6 +104,7 @@ export const command: Command = {
     "log-format": { value: "FORMAT", default: "text", help: LOG_FORMATS.join(" or ") },
     "log-level": { value: "LEVEL", default: "info", help: LOG_LEVELS.join(", ") },
   },
+  variables: true,
   examples: ["aleph run --peers net/peers.json --key net/node-0/key.json --data net/node-0/data"],
   run,
 };

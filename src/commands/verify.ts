@@ -55,7 +55,7 @@ export const command: Command = {
   flags: { peers: MEMBER_FLAGS.peers, json: { help: "print the result as JSON" } },
   examples: [
     "aleph verify receipt.json --peers peers.json",
-    "curl -s 127.0.0.1:7200/v1/receipts/0 | aleph verify -",
+    "aleph receipt 0 | aleph verify -",
   ],
   async run(args: Arguments): Promise<number> {
     const roster = readPeersFile(args.text("peers"));

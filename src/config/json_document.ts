@@ -29,12 +29,14 @@ export function quoted(text: string): string {
 export class JsonDocument {
   readonly #text: string;
   readonly #source: string;
+  readonly #firstLine: number;
 
-  /** `source` names the text in errors. */
-  constructor(text: string, source: string) {
+  /** `source` names the text in errors, and `firstLine` is where it starts there. */
+  constructor(text: string, source: string, firstLine = 1) {
     // Mail and chat programs put in spaces that JSON does not know.
     this.#text = text.replace(/[\p{Zs}\u200b\ufeff]/gu, " ");
     this.#source = source;
+    this.#firstLine = firstLine;
   }
 
   root(): Node {
@@ -57,12 +59,12 @@ export class JsonDocument {
   }
 
   lineOf(place: { readonly offset: number }): number {
-    return this.#linesBefore(place.offset).length;
+    return this.#firstLine - 1 + this.#linesBefore(place.offset).length;
   }
 
   fail(place: { readonly offset: number }, problem: string): never {
-    const lines = this.#linesBefore(place.offset);
-    const where = `${this.#source}:${lines.length}:${lines.at(-1)!.length + 1}`;
+    const column = this.#linesBefore(place.offset).at(-1)!.length + 1;
+    const where = `${this.#source}:${this.lineOf(place)}:${column}`;
     throw new AlephError("configuration", `${where}: ${problem}`);
   }
 

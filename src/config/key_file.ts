@@ -14,9 +14,17 @@ export function newSecretKey(): Uint8Array {
   return crypto.getRandomValues(new Uint8Array(SECRET_KEY_LENGTH));
 }
 
-export function formatKeyFile(secretKey: Uint8Array): string {
+/** The name and URL that a key was made with. Only `keygen --show` reads them. */
+export interface KeyLabels {
+  readonly name?: string;
+  readonly url?: string;
+}
+
+export function formatKeyFile(secretKey: Uint8Array, { name, url }: KeyLabels = {}): string {
   const fields = {
     version: KEY_FILE_VERSION,
+    name,
+    url,
     publicKey: signerOf(secretKey).publicKey,
     secretKey: SECRET_PREFIX + toHex(secretKey),
   };
@@ -53,13 +61,23 @@ export function parseKeyFile(input: Uint8Array | string, source: string): Uint8A
   return secret;
 }
 
-export function readKeyFile(path: string): Uint8Array {
+export function readLabelledKey(path: string): KeyLabels & { readonly secretKey: Uint8Array } {
   const mend = 'name yours with --key, or make one with "aleph keygen"';
-  return parseKeyFile(readConfigFile(path, "key file", mend), path);
+  const text = decodeText(readConfigFile(path, "key file", mend));
+  const { name, url } = fieldsOf(text);
+  return {
+    secretKey: parseKeyFile(text, path),
+    name: typeof name === "string" ? name : undefined,
+    url: typeof url === "string" ? url : undefined,
+  };
+}
+
+export function readKeyFile(path: string): Uint8Array {
+  return readLabelledKey(path).secretKey;
 }
 
 /** Writes a file that only its owner can read, and gives the public key. It never overwrites. */
-export function writeKeyFile(path: string, secretKey: Uint8Array): Hex {
-  createConfigFile(path, "key file", formatKeyFile(secretKey), 0o600);
+export function writeKeyFile(path: string, secretKey: Uint8Array, labels?: KeyLabels): Hex {
+  createConfigFile(path, "key file", formatKeyFile(secretKey, labels), 0o600);
   return signerOf(secretKey).publicKey;
 }

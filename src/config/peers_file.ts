@@ -46,7 +46,7 @@ function isSecretOf(digits: string, publicKey: Hex): boolean {
 }
 
 /** Comes before all other checks, and covers comments, so that no other error can quote a secret. */
-function refuseSecrets(document: JsonDocument, text: string, ownKey: Hex | undefined): void {
+export function refuseSecrets(document: JsonDocument, text: string, ownKey: Hex | undefined): void {
   const offset = text.search(SECRET_MARK);
   if (offset >= 0) document.fail({ offset }, SECRET_PASTED);
   if (ownKey === undefined) return;
@@ -68,19 +68,31 @@ function distinct(document: JsonDocument, what: string): (value: string, node: N
   };
 }
 
+function peerFields(document: JsonDocument, entry: Node): Record<keyof Peer, Node> {
+  return document.fields(entry, "a peer", ["name", "url", "publicKey"]);
+}
+
+/** One entry of `peers`. */
+export function readPeer(document: JsonDocument, entry: Node): Peer {
+  const fields = peerFields(document, entry);
+  return {
+    name: document.text(fields.name, "name", parseName),
+    url: document.text(fields.url, "url", parsePeerUrl),
+    publicKey: document.text(fields.publicKey, "publicKey", parsePublicKey),
+  };
+}
+
 function readPeers(document: JsonDocument, list: Node): Peer[] {
   const checkName = distinct(document, "name");
   const checkUrl = distinct(document, "URL");
   const checkKey = distinct(document, "public key");
   return document.list(list, "peers", MAX_MEMBERS).map((entry) => {
-    const fields = document.fields(entry, "a peer", ["name", "url", "publicKey"]);
-    const name = document.text(fields.name, "name", parseName);
-    const url = document.text(fields.url, "url", parsePeerUrl);
-    const publicKey = document.text(fields.publicKey, "publicKey", parsePublicKey);
-    checkKey(publicKey, fields.publicKey);
-    checkUrl(url.replace(/^wss?:\/\/localhost(?=[:/]|$)/, "ws://127.0.0.1"), fields.url);
-    checkName(name, fields.name);
-    return { name, url, publicKey };
+    const peer = readPeer(document, entry);
+    const { publicKey, url, name } = peerFields(document, entry);
+    checkKey(peer.publicKey, publicKey);
+    checkUrl(peer.url.replace(/^wss?:\/\/localhost(?=[:/]|$)/, "ws://127.0.0.1"), url);
+    checkName(peer.name, name);
+    return peer;
   });
 }
 

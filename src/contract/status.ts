@@ -38,6 +38,10 @@ export interface Status {
   readonly publicKey: Hex;
   readonly network: string;
   readonly networkId: Hex;
+  /** The program's version. Nodes of the first release give neither this nor `wireVersion`. */
+  readonly version?: string;
+  /** The version of what it speaks with peers. */
+  readonly wireVersion?: number;
   readonly mode: "default" | "paper";
   readonly state: NodeState;
   /** Active, connected to a quorum, and near its peers. */

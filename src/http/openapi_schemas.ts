@@ -86,6 +86,8 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
     publicKey: HEX,
     network: TEXT,
     networkId: HEX,
+    version: TEXT,
+    wireVersion: WHOLE,
     mode: TEXT,
     state: TEXT,
     ready: FLAG,

@@ -1,6 +1,7 @@
 /** A committee of real processes on this machine, for the demo, the benchmark and tests. */
 import { join } from "node:path";
 import { AlephError } from "../base/errors.ts";
+import { Endpoint } from "../client/endpoint.ts";
 import type { Roster } from "../config/peers_file.ts";
 import type { Status } from "../contract/status.ts";
 import { freePorts } from "../transport/free_ports.ts";
@@ -10,7 +11,6 @@ import { selfCommand } from "./self_command.ts";
 
 /** How much of a process's log is kept. */
 const MAX_LOG_CHARACTERS = 262_144;
-const STATUS_TIMEOUT_MS = 5000;
 
 export interface ProcessOptions {
   readonly peers: string;
@@ -21,6 +21,15 @@ export interface ProcessOptions {
   readonly command?: readonly string[] | undefined;
   /** Further flags of `run`. */
   readonly flags?: readonly string[] | undefined;
+}
+
+/** The operator's variables describe their own member, and must not reach one that is started here. */
+function blankSettings(): Record<string, string> {
+  const readable = Deno.permissions.querySync({ name: "env" }).state === "granted";
+  const names = readable ? Object.keys(Deno.env.toObject()) : ["ALEPH_TOKEN"];
+  return Object.fromEntries(
+    names.filter((name) => /^ALEPH_/i.test(name)).map((name) => [name, ""]),
+  );
 }
 
 /** One `aleph run`, which can be killed and started again. */
@@ -53,7 +62,7 @@ export class NodeProcess {
     const child = new Deno.Command(command[0]!, {
       args: [...command.slice(1), "run", ...files, "--api", `127.0.0.1:${apiPort}`]
         .concat(this.options.flags ?? [], flags),
-      env: { ALEPH_TOKEN: "" },
+      env: blankSettings(),
       stdin: "null",
       stdout: "null",
       stderr: "piped",
@@ -78,13 +87,11 @@ export class NodeProcess {
   }
 
   async status(): Promise<Status> {
-    const timeout = new AbortController();
-    const timer = setTimeout(() => timeout.abort(), STATUS_TIMEOUT_MS);
+    const endpoint = new Endpoint(this.url);
     try {
-      const response = await fetch(`${this.url}/v1/status`, { signal: timeout.signal });
-      return await response.json();
+      return await endpoint.json("/v1/status") as unknown as Status;
     } finally {
-      clearTimeout(timer);
+      endpoint.close();
     }
   }
 

@@ -46,7 +46,7 @@ export function writeLocalCommittee(dir: string, options: LocalCommitteeOptions)
       `${taken} exists and is never overwritten; choose another folder`,
     );
   }
-  secrets.forEach((secret, i) => writeKeyFile(localKeyPath(dir, i), secret));
+  secrets.forEach((secret, i) => writeKeyFile(localKeyPath(dir, i), secret, peers[i]));
   createConfigFile(peersPath, "peers file", text, 0o644);
   return roster;
 }

@@ -3,6 +3,7 @@ import { randomInt } from "node:crypto";
 import { type Hex, release } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
+import { VERSION } from "../base/version.ts";
 import type { Acknowledgement, LoggedBatch, ValidatedBatch } from "../contract/batches.ts";
 import type { CommitteeStatus, PosetSketch, Status } from "../contract/status.ts";
 import { suiteOf } from "../crypto/coin.ts";
@@ -13,6 +14,7 @@ import type { Engine } from "../engine/engine.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { Folder } from "../store/folder.ts";
 import type { Store } from "../store/store.ts";
+import { WIRE_VERSION } from "../transport/handshake.ts";
 import type { Links } from "../transport/link.ts";
 import { openMesh } from "../transport/mesh.ts";
 import { encodeMessage } from "../transport/wire.ts";
@@ -155,6 +157,8 @@ class Node implements Service {
       publicKey,
       network: this.network.name,
       networkId: this.network.id,
+      version: VERSION,
+      wireVersion: WIRE_VERSION,
       mode: this.#options.mode ?? "default",
       ...engineStatusOf(this.#engine, this.#peering, this.#readiness, outage),
       ...reader.extent,

@@ -10,7 +10,7 @@ import type { Readiness } from "./readiness.ts";
 import type { Counters } from "./service.ts";
 import type { Subscribers } from "./subscribers.ts";
 
-type Identity = "name" | "publicKey" | "network" | "networkId" | "mode";
+type Identity = "name" | "publicKey" | "network" | "networkId" | "version" | "wireVersion" | "mode";
 type Stored = "firstIndex" | "logLength" | "logHash" | "forkers";
 
 function peersOf(engine: Engine, { contacts, links }: Peering): PeerStatus[] {

@@ -10,6 +10,8 @@ export interface ProbeResult {
   /** `refused` is a fault of the set-up. `unreachable` may be a node that is not running. */
   readonly outcome: "accepted" | "refused" | "unreachable";
   readonly problem: string | null;
+  /** It did not accept us, but proved that it runs the peer's key on this network. */
+  readonly proved?: boolean;
 }
 
 /**
@@ -38,8 +40,9 @@ export async function probePeer(options: {
       resolve({ outcome: "accepted", problem: null });
       socket.close({ reason: "the probe is done", refusal: false });
     },
-    failed({ reason, refusal }): void {
-      resolve({ outcome: refusal ? "refused" : "unreachable", problem: reason });
+    failed({ reason, refusal }, hello): void {
+      const proved = hello?.network.id === options.network.id;
+      resolve({ outcome: refusal ? "refused" : "unreachable", problem: reason, proved });
     },
   });
   await socket.closed;

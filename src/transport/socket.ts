@@ -2,6 +2,7 @@
 import { setImmediate } from "node:timers/promises";
 import { KiB, MiB } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
+import { certificateAdvice } from "../config/tls_advice.ts";
 import { MAX_FRAME_BYTES } from "./link.ts";
 import { SendQueue } from "./send_queue.ts";
 import {
@@ -53,9 +54,9 @@ function endingOf(error: unknown): Ending {
   if (error instanceof Deno.errors.UnexpectedEof) return { reason: CLOSED, refusal: false };
   const refusal = error instanceof Deno.errors.InvalidData;
   if (!refusal) return { reason: `the connection was lost: ${messageOf(error)}`, refusal };
-  const mend = /certificate|alert/i.test(error.message)
-    ? "the certificate must be valid for the URL's host, and a private CA needs --ca"
-    : "use wss:// on both sides or neither";
+  const mend = certificateAdvice(error.message) ??
+    "the other side speaks no TLS; a member with a wss:// URL needs --tls-cert and --tls-key, " +
+      "and one with a ws:// URL must not have them";
   return { reason: `TLS failed (${error.message}); ${mend}`, refusal };
 }
 

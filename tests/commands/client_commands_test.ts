@@ -2,27 +2,9 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { MiB, utf8 } from "../../src/base/bytes.ts";
 import { packMessages } from "../../src/poset/batch.ts";
-import { apiTest, ROOT, take, text } from "../support/api.ts";
+import { apiTest, take, text } from "../support/api.ts";
+import { runAleph as aleph, spawnAleph as spawn } from "../support/command_line.ts";
 import { freePorts, systemTest } from "../support/system.ts";
-
-function spawn(words: string[], token = "") {
-  return new Deno.Command(Deno.execPath(), {
-    args: ["run", "--allow-all", join(ROOT, "cli.ts"), ...words],
-    env: { ALEPH_TOKEN: token },
-    stdin: "piped",
-    stdout: "piped",
-    stderr: "piped",
-  }).spawn();
-}
-
-async function aleph(words: string[], input: string | Uint8Array = "", token = "") {
-  const child = spawn(words, token);
-  const [{ code, stdout, stderr }] = await Promise.all([
-    child.output(),
-    new Response(input as BodyInit).body!.pipeTo(child.stdin).catch(() => {}),
-  ]);
-  return { code, bytes: stdout, out: text(stdout), err: text(stderr) };
-}
 
 apiTest(
   "submit and log carry any bytes through pipes, and escape them for people",
@@ -33,8 +15,8 @@ apiTest(
     assert.equal((await aleph(["submit", ...api, "--format", "raw"], binary)).out, "0\n");
     for (let i = 0; i < 2; i++) {
       const keyed = await aleph(
-        ["submit", ...api, "--idempotency-key", "k"],
-        "é\x1b[2J\r\n\n\u009bz",
+        ["submit", ...api, "--idempotency-key", "k", "--format", "base64"],
+        ["é\x1b[2J\r", "", "\u009bz"].map((line) => utf8(line).toBase64()).join("\n"),
       );
       assert.equal(keyed.out, "1\n2\n3\n");
     }
@@ -66,12 +48,13 @@ apiTest("log --follow prints entries as they come, and ends with its reader", {}
 
 apiTest("the token comes from a file or the environment", { token: "secret" }, async (c) => {
   const api = ["--api", c.urls[0]!];
+  const env = { ALEPH_TOKEN: "secret" };
   const file = join(c.dir, "token");
   Deno.writeTextFileSync(file, "secret\r\n");
   assert.equal((await aleph(["submit", ...api, "--token-file", file, "a", "b"])).out, "0\n1\n");
-  assert.match((await aleph(["status", ...api], "", "secret")).out, /ready.*log +2 entries/s);
+  assert.match((await aleph(["status", ...api], "", env)).out, /ready.*log +2 entries/s);
   assert.equal(
-    JSON.parse((await aleph(["status", "--json", ...api], "", "secret")).out).logLength,
+    JSON.parse((await aleph(["status", "--json", ...api], "", env)).out).logLength,
     2,
   );
   const refused = await aleph(["log", ...api]);

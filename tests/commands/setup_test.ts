@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
-import { readKeyFile } from "../../src/config/key_file.ts";
-import { parsePeersFile, readPeersFile } from "../../src/config/peers_file.ts";
+import { newSecretKey, readKeyFile, writeKeyFile } from "../../src/config/key_file.ts";
+import { formatPeersFile, parsePeersFile, readPeersFile } from "../../src/config/peers_file.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
 import { runMain } from "../support/run_main.ts";
-import { systemTest } from "../support/system.ts";
+import { savedForms } from "../support/saved_text.ts";
+import { freePorts, systemTest } from "../support/system.ts";
 
 systemTest("keygen prints an entry for the peers file and never overwrites", async (dir) => {
   const words = ["keygen", "--key", `${dir}/key.json`, "--name", "acme", "--url", "wss://A.b:1/"];
@@ -52,4 +53,57 @@ systemTest("a refused init or keygen writes nothing", async (dir) => {
     assert.equal(result.code, code);
   }
   assert.deepEqual([...Deno.readDirSync(dir)].map((entry) => entry.name), ["node-2"]);
+});
+
+systemTest(
+  "keygen --show gives the name and URL of the peers file, or of the key file",
+  async (dir) => {
+    const key = ["--key", `${dir}/key.json`];
+    const made = await runMain("keygen", ...key, "--name", "acme", "--url", "wss://a.example:1");
+    assert.equal((await runMain("keygen", ...key, "--show")).stdout, made.stdout);
+    const moved = made.stdout.replace("a.example", "b.example");
+    Deno.writeTextFileSync(`${dir}/peers.json`, `{"network": "n", "peers": [${moved}]}`);
+    assert.equal((await runMain("keygen", ...key, "--show")).stdout, moved);
+
+    writeKeyFile(`${dir}/bare.json`, newSecretKey());
+    const bare = await runMain("keygen", "--key", `${dir}/bare.json`, "--show");
+    assert.match(bare.stderr, /No file here has this key's URL/);
+  },
+);
+
+systemTest("peers build gives one file and one fingerprint, in any order", async (dir) => {
+  const forms = ["Notepad", "PowerShell", "UTF-8", "CR"];
+  const files: string[] = [];
+  for (const [i, port] of freePorts(4).entries()) {
+    const entry = ["--name", `m${i}`, "--url", `ws://127.0.0.1:${port}`];
+    const { stdout, stderr } = await runMain("keygen", "--key", `${dir}/${i}.key`, ...entry);
+    files.push(`${dir}/${i}.txt`);
+    Deno.writeFileSync(files[i]!, savedForms(stderr + stdout)[forms[i]!]!);
+  }
+  const build = (name: string, paths: string[]) =>
+    runMain("peers", "build", "--network", name, ...paths);
+  const printsOf = (text: string) => text.match(/(\w{4}-){7}\w{4}/g)!;
+  const built = await build("trade", files);
+  assert.deepEqual(await build("trade", files.toReversed()), built);
+  const [print] = printsOf(built.stderr);
+  assert.notEqual(printsOf((await build("Trade", files)).stderr)[0], print);
+  assert.notEqual(printsOf((await build("trade", files.slice(1))).stderr)[0], print);
+
+  const peers = `${dir}/peers.json`;
+  Deno.writeTextFileSync(peers, built.stdout.replace('"m0"', '"renamed"'));
+  const flags = [`--key=${dir}/0.key`, `--data=${dir}/data`, `--api=127.0.0.1:${freePorts(1)[0]}`];
+  assert.deepEqual(printsOf((await runMain("doctor", "--peers", peers, ...flags)).stdout), [print]);
+
+  // A change of members keeps the network's fingerprint, and adds one for the members.
+  const roster = readPeersFile(peers);
+  const without = async (i: number) => {
+    Deno.writeTextFileSync(
+      peers,
+      formatPeersFile({ ...roster, peers: roster.peers.toSpliced(i, 1) }),
+    );
+    return printsOf((await runMain("peers", "show", peers)).stdout);
+  };
+  const [first, second] = [await without(0), await without(1)];
+  assert.deepEqual([first[0], second[0]], [print, print]);
+  assert.notEqual(first[1], second[1]);
 });

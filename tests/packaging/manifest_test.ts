@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
+import { join } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
 import { VERSION } from "../../src/base/version.ts";
 import { HEAP_FLAG } from "../../src/local/self_command.ts";
+import { ROOT } from "../support/api.ts";
+import { execute } from "../support/cluster.ts";
 import { systemTest } from "../support/system.ts";
 
 const read = (path: string) => Deno.readTextFile(new URL(`../../${path}`, import.meta.url));
@@ -25,5 +28,18 @@ systemTest("every way of starting the program sets the same heap flags", async (
   const { tasks } = JSON.parse(await read("deno.json"));
   for (const start of [tasks.aleph, tasks.compile, await read("packaging/launcher.js")]) {
     assert.ok(start.includes(HEAP_FLAG), start);
+  }
+});
+
+systemTest("the executable's permissions let it use a path under /dev/shm", async (dir) => {
+  const { tasks } = JSON.parse(await read("deno.json"));
+  const flags = tasks.compile.match(/--allow-\S+/g);
+  const folder = Deno.makeTempDirSync({ dir: Deno.build.os === "linux" ? "/dev/shm" : dir });
+  try {
+    const program = [Deno.execPath(), "run", "--no-prompt", ...flags, join(ROOT, "cli.ts")];
+    const { code, stderr } = await execute([...program, "init", folder]);
+    assert.equal(code, 0, stderr);
+  } finally {
+    Deno.removeSync(folder, { recursive: true });
   }
 });

@@ -226,7 +226,7 @@ meshTest("wss:// works with a private CA, and each TLS mistake is named", async 
   assert.deepEqual([...a.warnings, ...b.warnings], []);
   assert.match(await problem(`wss://127.0.0.1:${b.port}`), /UnknownIssuer.*--ca/);
   assert.match(await problem(b.url), /speaks TLS/);
-  assert.match(await problem(`wss://127.0.0.1:${a.port}`, ca), /wss:\/\/ on both/);
+  assert.match(await problem(`wss://127.0.0.1:${a.port}`, ca), /needs --tls-cert/);
 });
 
 meshTest("a taken port and a bad certificate are clear errors", ({ start }) => {

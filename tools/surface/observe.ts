@@ -59,7 +59,10 @@ async function observeSingle({ build, dir, surface }: Commands): Promise<void> {
     const [token, path] = [crypto.randomUUID(), join(dir, "token")];
     Deno.writeTextFileSync(path, token);
     node.start("--token-file", path);
-    await eventually("a member to answer", () => node.status());
+    await eventually(
+      "a member to answer",
+      async () => (await fetch(`${node.url}/healthz`)).bytes(),
+    );
     await routes.observe("GET /healthz without the token");
     await routes.observe("GET /v1/committee without the token");
     const headers = { authorization: `Bearer ${token}` };

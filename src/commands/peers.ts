@@ -1,0 +1,91 @@
+import { printable } from "../base/text.ts";
+import { MAX_CONFIG_BYTES } from "../config/config_file.ts";
+import { describeFingerprints, fingerprintsOf } from "../config/fingerprint.ts";
+import { membersOf, pastedEntries, type PastedEntry } from "../config/pasted_entries.ts";
+import { parseName } from "../config/peer_fields.ts";
+import {
+  committeeOf,
+  formatPeersFile,
+  MAX_EPOCH_UNITS,
+  MIN_EPOCH_UNITS,
+  parsePeersFile,
+  readPeersFile,
+  type Roster,
+  toleranceOf,
+} from "../config/peers_file.ts";
+import { DEFAULT_SETTINGS, defineNetwork } from "../crypto/network.ts";
+import { type Arguments, type Command, UsageError } from "./command.ts";
+import { MEMBER_FLAGS } from "./member_flags.ts";
+import { readText } from "./message_text.ts";
+import { parsedFlag } from "./parsed_flag.ts";
+import { table } from "./table.ts";
+
+function describe(roster: Roster): string {
+  const { network, peers } = roster;
+  return [
+    printable(`network "${network.name}": ${toleranceOf(peers.length)}`),
+    ...table(peers.map(({ name, url, publicKey }) => ["", name, url, publicKey])),
+    describeFingerprints(roster),
+  ].join("\n");
+}
+
+async function build(args: Arguments, paths: readonly string[]): Promise<void> {
+  const name = parsedFlag(args, "network", parseName);
+  const epochUnits = args.integer("epoch-units", MIN_EPOCH_UNITS, MAX_EPOCH_UNITS);
+  if (paths.length === 0 && Deno.stdin.isTerminal()) {
+    throw new UsageError('give the files that hold the entries, or "-" to paste them');
+  }
+  const entries: PastedEntry[] = [];
+  for (const path of paths.length === 0 ? ["-"] : new Set(paths)) {
+    const source = path === "-" ? "standard input" : path;
+    const refusal = `${source} is over 1 MiB; save the entries alone`;
+    entries.push(...pastedEntries(await readText(path, source, MAX_CONFIG_BYTES, refusal), source));
+  }
+  const peers = membersOf(entries);
+  const network = defineNetwork(name, committeeOf(peers), { epochUnits });
+  const text = formatPeersFile({ network, peers });
+  const roster = parsePeersFile(text, "the new peers file");
+  console.log(text.trimEnd());
+  if (args.has("json")) return;
+  console.error(describe(roster));
+  console.error("Each operator checks their own entry, and compares the fingerprint by phone.");
+}
+
+function show(args: Arguments, path: string): void {
+  const roster = readPeersFile(path);
+  const { network: { name: network, id: networkId }, peers } = roster;
+  const fields = { network, networkId, ...fingerprintsOf(roster), peers };
+  console.log(args.has("json") ? printable(JSON.stringify(fields)) : describe(roster));
+}
+
+export const command: Command = {
+  operands: { usage: "[show [FILE] | build FILE...]", min: 0, max: Infinity },
+  description: [
+    "Makes and compares peers files.",
+    "",
+    "  show   the members and the fingerprint of FILE, or of --peers (the default)",
+    '  build  print a peers file from the entries of "aleph keygen" in the FILEs or standard input',
+    "",
+    "The entries may stand in any order, and among other text, as in a mail.",
+  ].join("\n"),
+  flags: {
+    network: { value: "NAME", help: "the name of the network to build" },
+    "epoch-units": {
+      value: "K",
+      default: String(DEFAULT_SETTINGS.epochUnits),
+      help: "ordered units after which an epoch of it ends",
+    },
+    peers: MEMBER_FLAGS.peers,
+    json: { help: "print JSON alone" },
+  },
+  examples: ["aleph peers build --network trade entries/*.txt > peers.json", "aleph peers show"],
+  async run(args: Arguments): Promise<number> {
+    const [action = "show", ...paths] = args.operands;
+    if (action === "build") await build(args, paths);
+    else if (action !== "show") {
+      throw new UsageError(`unknown action "${action}"; write show or build before any file`);
+    } else if (paths.length > 1) throw new UsageError(`unexpected argument "${paths[1]}"`);
+    else show(args, paths[0] ?? args.text("peers"));
+    return 0;
+  },
+};

@@ -7,6 +7,7 @@ import type { Service } from "../node/service.ts";
 import { loadToken } from "./api_flags.ts";
 import type { Arguments } from "./command.ts";
 import { loadCa, loadTls } from "./member_flags.ts";
+import { ownTlsWarnings } from "./own_tls.ts";
 
 const WATCH_MS = 2000;
 
@@ -18,7 +19,15 @@ interface Setting {
   apply(): Promise<void>;
 }
 
-function settingsOf(args: Arguments, node: Service, server: ApiServer): Setting[] {
+export interface RunningMember {
+  readonly args: Arguments;
+  readonly node: Service;
+  readonly server: ApiServer;
+  readonly logger: Logger;
+  readonly ownUrl: string;
+}
+
+function settingsOf({ args, node, server, logger, ownUrl }: RunningMember): Setting[] {
   const { publicKey } = node.status();
   const api = ["api-tls-cert", "api-tls-key"] as const;
   const settings: Setting[] = [
@@ -31,7 +40,11 @@ function settingsOf(args: Arguments, node: Service, server: ApiServer): Setting[
     {
       flags: ["tls-cert", "tls-key"],
       watched: true,
-      apply: () => node.reload({ tls: loadTls(args) }),
+      async apply(): Promise<void> {
+        const tls = loadTls(args);
+        await node.reload({ tls });
+        for (const warning of ownTlsWarnings(ownUrl, tls?.cert)) logger("warn", warning);
+      },
     },
     { flags: api, watched: true, apply: () => server.reload({ tls: loadTls(args, ...api) }) },
     {
@@ -69,10 +82,10 @@ export class Reloader implements Disposable {
   #work: Promise<void> = Promise.resolve();
   #requested = false;
 
-  constructor(args: Arguments, node: Service, server: ApiServer, log: Logger) {
-    this.#args = args;
-    this.#log = log;
-    this.#settings = settingsOf(args, node, server);
+  constructor(member: RunningMember) {
+    this.#args = member.args;
+    this.#log = member.logger;
+    this.#settings = settingsOf(member);
     for (const setting of this.#settings.filter(({ watched }) => watched)) {
       const stamp = stampOf(this.#pathsOf(setting));
       this.#stamps.set(setting, { seen: stamp, tried: stamp });

@@ -1,6 +1,7 @@
 import { KiB } from "../base/bytes.ts";
 import type { Logger } from "../base/logger.ts";
 import { VERSION } from "../base/version.ts";
+import { isLoopback } from "../config/address.ts";
 import { toleranceOf } from "../config/peers_file.ts";
 import { Access } from "../http/access.ts";
 import { serveApi } from "../http/server.ts";
@@ -63,13 +64,16 @@ async function runMember(
   // An unsafe API is refused before the data folder is touched.
   new Access(api.address.hostname, api.token);
   const { roster, secretKey, own, ca } = loadMember(args);
-  for (const warning of ownTlsWarnings(own.url, settings.tls?.cert)) logger("warn", warning);
+  // Listening on loopback by choice, without TLS, is how a member stands behind a proxy.
+  const proxied = settings.tls === undefined && isLoopback(settings.listen?.hostname ?? "");
+  const warnings = proxied ? [] : ownTlsWarnings(own.url, settings.tls?.cert);
+  for (const warning of warnings) logger("warn", warning);
   // The runtime undoes `nohup`, and a write past a file size limit must fail like one to a full disk.
   const interrupted = interruption(["SIGHUP", "SIGXFSZ"]);
   const node = openNode({ ...settings, roster, secretKey, ca, logger });
   try {
     const server = serveApi(node, { ...api, logger, logLinesDropped });
-    using reloader = new Reloader(args, node, server, logger);
+    using reloader = new Reloader({ args, node, server, logger, ownUrl: own.url });
     if (Deno.build.os !== "windows") Deno.addSignalListener("SIGHUP", () => reloader.reloadAll());
     const { network, committee } = node.status();
     logger("info", `aleph ${VERSION} started; ${toleranceOf(committee.length)}`, {

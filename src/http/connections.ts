@@ -7,31 +7,36 @@ import { connectionServer, type Served } from "./serve_connection.ts";
 const SWEEP_MS = 1000;
 const WARNING_INTERVAL_MS = 60_000;
 
-/** How many are closed at once to make room. */
-const EVICTIONS = 8;
-/** A connection that has just opened or been answered gets this long before it has to make room. */
-const GRACE_MS = 250;
+/** To make room, this share of the connections is closed at once, or at least this many. */
+const EVICTIONS = { share: 1 / 16, least: 8 };
 
-/** What one connection is doing. Whoever answers on it keeps this current. */
+/** How often room is asked for, some 25 ms apart, before a connection that went quiet must give it. */
+const GRACE_ASKS = 10;
+
+/**
+ * What one connection is doing. Its quiet time is counted in events and not on a clock, so that a
+ * pause of this process is not held against a client whose request is still unread.
+ */
 export class Activity {
   /** Requests that have no answer yet. */
   requests = 0;
   /** Long responses that are being sent. */
   streams = 0;
   answered = false;
-  /** When it opened, or last finished something. */
-  since: number = performance.now();
+  /** The sweeps, and the asks for room, since it opened or last finished something. */
+  sweeps = 0;
+  asks = 0;
 
   /** `streamEnd` is given for a response that goes on after the answer. */
   noteAnswer(streamEnd: AbortSignal | undefined): void {
     this.requests--;
     this.answered = true;
-    this.since = performance.now();
+    this.sweeps = this.asks = 0;
     if (streamEnd === undefined || streamEnd.aborted) return;
     this.streams++;
     streamEnd.addEventListener("abort", () => {
       this.streams--;
-      this.since = performance.now();
+      this.sweeps = this.asks = 0;
     });
   }
 }
@@ -55,8 +60,7 @@ export class Connections {
 
   constructor(options: ConnectionsOptions) {
     this.#options = options;
-    const interval = Math.min(SWEEP_MS, options.limits.firstRequestMs);
-    this.#timer = setInterval(() => this.#closeIdle(), interval);
+    this.#timer = setInterval(() => this.#closeIdle(), SWEEP_MS);
   }
 
   get count(): number {
@@ -79,16 +83,17 @@ export class Connections {
     const { limits, reserve } = this.#options;
     const full = this.#open.size >= limits.connections;
     if (!full && claimDescriptor(reserve())) return true;
-    const now = performance.now();
-    const quiet = [...this.#open.keys()].filter(({ requests }) => requests === 0)
-      .sort((a, b) => a.since - b.since);
+    const quiet = [...this.#open.keys()].filter(({ requests }) => requests === 0);
+    for (const activity of quiet) activity.asks++;
+    quiet.sort((a, b) => b.sweeps - a.sweeps || b.asks - a.asks);
     const idle = quiet.filter(({ streams }) => streams === 0);
-    for (const activity of idle.length > 0 ? idle.slice(0, EVICTIONS) : quiet.slice(0, 1)) {
-      if (now - activity.since < GRACE_MS) break;
+    const most = Math.max(EVICTIONS.least, EVICTIONS.share * this.#open.size);
+    const candidates = idle.length > 0 ? idle.slice(0, most) : quiet.slice(0, 1);
+    for (const activity of candidates.filter(({ asks }) => asks > GRACE_ASKS)) {
       this.#close(activity);
       this.evicted++;
     }
-    if (now >= this.#warnedAt + WARNING_INTERVAL_MS) this.#warn(full, now);
+    this.#warn(full);
     return false;
   }
 
@@ -100,8 +105,9 @@ export class Connections {
     await Promise.all(finished);
   }
 
-  #warn(full: boolean, now: number): void {
-    this.#warnedAt = now;
+  #warn(full: boolean): void {
+    if (performance.now() < this.#warnedAt + WARNING_INTERVAL_MS) return;
+    this.#warnedAt = performance.now();
     this.#options.logger(
       "warn",
       "the API has no room for more connections, and closes idle ones; look for a client that " +
@@ -112,10 +118,9 @@ export class Connections {
 
   #closeIdle(): void {
     const { idleMs, firstRequestMs } = this.#options.limits;
-    const now = performance.now();
     for (const activity of this.#open.keys()) {
-      const { requests, streams, answered, since } = activity;
-      const late = now - since > (answered ? idleMs : firstRequestMs);
+      const { requests, streams, answered } = activity;
+      const late = activity.sweeps++ * SWEEP_MS >= (answered ? idleMs : firstRequestMs);
       if (late && requests + streams === 0) this.#close(activity);
     }
   }

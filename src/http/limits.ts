@@ -27,7 +27,7 @@ export interface Limits {
 }
 
 export const LIMITS: Limits = {
-  connections: 16_384,
+  connections: 8192,
   firstRequestMs: 10_000,
   // Longer than the 60 s for which common proxies keep a connection, so that they close first.
   idleMs: 65_000,

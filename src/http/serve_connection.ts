@@ -13,7 +13,7 @@ type Serve = (
   handler: Handler,
   onError: () => Response,
   onListen: () => void,
-) => { readonly finished: Promise<void> };
+) => { readonly finished: Promise<void>; shutdown(): Promise<void> };
 
 export interface Served {
   /** Resolves once the connection is closed, by either side. */
@@ -36,9 +36,10 @@ export function connectionServer(): (conn: Deno.Conn, handler: Handler) => Serve
     // into an uncaught error.
     const signal = { addEventListener: (_: string, listener: () => void) => abort = listener };
     const failed = (): Response => new Response(null, { status: 500 });
-    const { finished } = serve(conn, signal, handler, failed, () => {});
+    const server = serve(conn, signal, handler, failed, () => {});
     return {
-      finished: finished.catch(() => {}),
+      // After a broken connection, Deno 2.7 keeps its record of it until it is shut down.
+      finished: server.finished.catch(() => server.shutdown()).catch(() => {}),
       close(): void {
         try {
           abort();

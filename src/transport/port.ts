@@ -62,7 +62,7 @@ function bind({ address, tls, alpnProtocols, purpose, flag }: PortOptions): Deno
       (hostname, port) =>
         tls === undefined
           ? Deno.listen({ hostname, port })
-          : Deno.listenTls({ hostname, port, ...tls, alpnProtocols }),
+          : Deno.listenTls({ hostname, port, cert: tls.cert, key: tls.key, alpnProtocols }),
     );
   } catch (error) {
     if (error instanceof Deno.errors.NotCapable) throw error;

@@ -94,11 +94,13 @@ async function tour(page: Page, committee: ApiCommittee, t: Deno.TestContext) {
     await committee.stop(3);
     await see("#members tr:has(.bad)", "node-3");
     await see("#poset .absent", "node-3");
+    await see("#state .waiting", "ready, no spare");
+    await see("#problems", "No spare member is left: 3 of 4");
     await committee.stop(0);
     await see("#state", "offline");
     committee.start(0);
     committee.start(3);
-    await see("#state", "ready");
+    await see("#state .good", "ready");
   });
 
   assert.deepEqual(requests.filter((request) => !request.startsWith(`${url}/`)), []);

@@ -43,3 +43,12 @@ systemTest("the executable's permissions let it use a path under /dev/shm", asyn
     Deno.removeSync(folder, { recursive: true });
   }
 });
+
+systemTest("the systemd unit reloads by SIGHUP, and may listen on port 443", async () => {
+  const unit = await read("packaging/aleph.service");
+  assert.match(unit, /^ExecReload=\S*kill -HUP \$MAINPID$/m);
+  for (const setting of ["AmbientCapabilities", "CapabilityBoundingSet"]) {
+    const lines = unit.split("\n").filter((line) => line.startsWith(`${setting}=`));
+    assert.deepEqual(lines, [`${setting}=CAP_NET_BIND_SERVICE`]);
+  }
+});

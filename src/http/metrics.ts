@@ -2,7 +2,7 @@
 import { cpuUsage } from "node:process";
 import { VERSION } from "../base/version.ts";
 import type { NodeState, PeerStatus, Status } from "../contract/status.ts";
-import type { Counters, Histogram, Service } from "../node/service.ts";
+import type { Counters, Histogram, Service, StorageFigures } from "../node/service.ts";
 import { headersOf } from "./responses.ts";
 
 type Labels = Readonly<Record<string, string>>;
@@ -34,7 +34,7 @@ export interface ServerFigures {
 }
 
 export function metricsResponse(
-  service: Pick<Service, "status" | "counters">,
+  service: Pick<Service, "status" | "counters" | "storage">,
   server: ServerFigures,
 ): Response {
   const status = service.status();
@@ -42,6 +42,7 @@ export function metricsResponse(
     ...nodeGauges(status),
     ...peerGauges(status),
     ...totals(service.counters()),
+    ...storageFamilies(service.storage()),
     ...serverFamilies(server),
     ...processUsage(),
   ];
@@ -148,6 +149,13 @@ function totals(counters: Counters): string[] {
       "The time from accepting a batch here to ordering it.",
       histogramSamples(counters.orderSeconds),
     ),
+  ];
+}
+
+function storageFamilies({ freeBytes, totalBytes }: StorageFigures): string[] {
+  return [
+    family("disk_free_bytes", "gauge", "Room left on the data folder's disk.", [[freeBytes]]),
+    family("disk_size_bytes", "gauge", "The size of the data folder's disk.", [[totalBytes]]),
   ];
 }
 

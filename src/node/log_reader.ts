@@ -24,7 +24,7 @@ export class LogReader {
   }
 
   get length(): number {
-    return this.#history.tip?.logLength ?? 0;
+    return this.#history.length;
   }
 
   /** Needs no open database, so it also describes a store that has failed. */
@@ -41,7 +41,9 @@ export class LogReader {
       try {
         const { placement, body } = this.#batchAt(next);
         const { index, creator, batch, block } = placement;
-        if (header?.number !== block) header = this.#header(block);
+        if (header?.number !== block || index >= header.logLength) {
+          header = this.#history.headerOf(placement);
+        }
         batches.push({
           index,
           creator,
@@ -70,19 +72,17 @@ export class LogReader {
         `there is no entry ${index} yet; the log has ${this.length}`,
       );
     }
-    const { placement: { index: first, creator, batch, block }, body } = this.#batchAt(index);
-    const header = this.#header(block);
+    const { placement, body } = this.#batchAt(index);
+    const { index: first, creator, batch, block } = placement;
+    const header = this.#history.headerOf(placement);
     const placements = this.#history.placementsOf(header);
-    if (rootOf(placements) !== header.root) throw damaged(`block ${block}`);
+    if (rootOf(placements) !== header.root) {
+      this.#history.suspects.add({ block });
+      throw damaged(`block ${block}`);
+    }
     const place = placements.findIndex((other) => other.index === first);
     const path = merklePath(placements.map(placementHash), place);
     return { placement: { index: first, creator, batch }, body, place, path, header };
-  }
-
-  #header(number: number): BlockHeader {
-    const header = this.#history.header(number);
-    if (header === undefined) throw damaged(`block ${number}`);
-    return header;
   }
 
   #batchAt(index: number): { placement: StoredPlacement; body: Uint8Array } {

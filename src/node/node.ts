@@ -29,7 +29,7 @@ import { Peering } from "./peering.ts";
 import { Readiness } from "./readiness.ts";
 import { countersOf, engineStatusOf, sketchOf } from "./report.ts";
 import { Runner } from "./runner.ts";
-import type { Counters, NodeChanges, Service, SubmitOptions } from "./service.ts";
+import type { Counters, NodeChanges, Service, StorageFigures, SubmitOptions } from "./service.ts";
 import { StateLogger } from "./state_logger.ts";
 import { Submissions } from "./submissions.ts";
 import { Subscribers } from "./subscribers.ts";
@@ -87,7 +87,7 @@ class Node implements Service {
     const runner = this.#runner = new Runner({
       folder: this.#folder,
       logger,
-      openStore: (): Store => this.#openStore(),
+      openStore: (): Store => this.#openStore(recover),
       startMember: (store): Member => this.#startMember(store, recover),
       onFailure: (error): void => this.#failAll(error),
       onRestart: (): void => this.#rejoin(),
@@ -141,7 +141,7 @@ class Node implements Service {
 
   async prove(index: number, signal?: AbortSignal): Promise<Proof> {
     const outline = this.#reading((reader) => reader.outline(index));
-    const handovers = this.#runner.store.history.handovers();
+    const handovers = this.#runner.read((store) => store.history.handovers());
     const committee = handovers.at(-1)?.header.next ?? this.network.founders;
     const attestations = await this.#attestations.collect(outline.header, committee, signal);
     return { ...outline, handovers, attestations };
@@ -201,6 +201,11 @@ class Node implements Service {
     return countersOf(this.#runner.member, this.#subscribers);
   }
 
+  storage(): StorageFigures {
+    const space = this.#folder.space();
+    return { freeBytes: space?.free ?? null, totalBytes: space?.total ?? null };
+  }
+
   sketch(limit: number): PosetSketch {
     return sketchOf(this.#engine, this.#stored.membership, limit);
   }
@@ -231,9 +236,10 @@ class Node implements Service {
     return this.stopped;
   }
 
-  #openStore(): Store {
+  #openStore(recover: boolean | undefined): Store {
     const onDamage = (error: AlephError): void => this.#stateLogger.damage(error);
-    const store = this.#folder.openStore({ retainBytes: this.#options.retainBytes, onDamage });
+    const { retainBytes } = this.#options;
+    const store = this.#folder.openStore({ retainBytes, onDamage, recover });
     this.#stored = {
       membership: new Membership(this.#options.roster, this.#suite.publicKey, store),
       reader: new LogReader(store.history),
@@ -282,9 +288,7 @@ class Node implements Service {
 
   #reading<T>(read: (reader: LogReader) => T): T {
     try {
-      // Throws while no store is open.
-      void this.#runner.store;
-      return read(this.#stored.reader);
+      return this.#runner.read(() => read(this.#stored.reader));
     } catch (error) {
       if (error instanceof AlephError && error.code === "corrupt") this.#stateLogger.damage(error);
       throw error;

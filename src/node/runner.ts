@@ -6,7 +6,12 @@ import type { Folder } from "../store/folder.ts";
 import type { Store } from "../store/store.ts";
 import type { Member } from "./member.ts";
 
-const RETRY_MS = 1000;
+/** The wait before a new member starts doubles from the first time to the last while failures go on. */
+const FIRST_RETRY_MS = 50;
+const LAST_RETRY_MS = 1000;
+const FAILURES_FORGOTTEN_MS = 60_000;
+/** Every commit checks the files that it wrote. This checks the rest, and a folder that is idle. */
+const VERIFY_MS = 1000;
 
 export interface RunnerOptions {
   readonly folder: Folder;
@@ -32,6 +37,9 @@ export class Runner {
   #immediate: ReturnType<typeof setImmediate> | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #timerAt = Infinity;
+  #retryMs = FIRST_RETRY_MS;
+  #failedAt = -Infinity;
+  #verifiedAt = 0;
 
   constructor(options: RunnerOptions) {
     this.#options = options;
@@ -72,6 +80,16 @@ export class Runner {
     }
   }
 
+  /** Reads the store. A read that fails can undo the open transaction, which ends the member. */
+  read<T>(action: (store: Store) => T): T {
+    const { store } = this;
+    try {
+      return action(store);
+    } finally {
+      if (store.failure !== undefined && this.#failure === undefined) this.#onError(store.failure);
+    }
+  }
+
   /** For events that a failed member has no use for. */
   tell(action: (member: Member) => void): void {
     try {
@@ -104,6 +122,10 @@ export class Runner {
     if (this.#immediate !== undefined) clearImmediate(this.#immediate);
     this.#immediate = undefined;
     try {
+      if (performance.now() >= this.#verifiedAt + VERIFY_MS) {
+        this.#verifiedAt = performance.now();
+        this.#options.folder.verify();
+      }
       const time = this.#member.flush();
       // A listener may have stopped the node in the middle of the deliveries.
       if (this.#failure) return;
@@ -143,7 +165,10 @@ export class Runner {
   }
 
   #reopen(): void {
-    this.#timer = setTimeout(() => this.#retry(), RETRY_MS);
+    const recent = performance.now() < this.#failedAt + FAILURES_FORGOTTEN_MS;
+    this.#failedAt = performance.now();
+    this.#retryMs = recent ? Math.min(LAST_RETRY_MS, 2 * this.#retryMs) : FIRST_RETRY_MS;
+    this.#timer = setTimeout(() => this.#retry(), this.#retryMs);
     try {
       this.#store ??= this.#options.openStore();
     } catch (error) {

@@ -39,6 +39,12 @@ export interface Counters {
   readonly orderSeconds: Histogram;
 }
 
+export interface StorageFigures {
+  /** Of the data folder's file system. They are null if the process may not ask. */
+  readonly freeBytes: number | null;
+  readonly totalBytes: number | null;
+}
+
 export interface Histogram {
   /** Ascending upper bounds. */
   readonly bounds: readonly number[];
@@ -80,6 +86,7 @@ export interface Service {
   /** How many other nodes may connect. */
   readonly peerCount: number;
   counters(): Counters;
+  storage(): StorageFigures;
   /** When its certificates expire, in seconds since 1970. */
   readonly certificateExpiries: Partial<Record<CertificateUse, number>>;
   /** Takes the changes in their order above, up to the first that is refused. */

@@ -51,7 +51,7 @@ export class Submissions {
     watchers.add(watcher);
     for (const promised of outstanding) {
       if (!watchers.has(watcher)) break;
-      const body = this.#runner.store.body(promised.batch.digest);
+      const body = this.#runner.read((store) => store.body(promised.batch.digest));
       if (body !== undefined) listener({ ...promised, body });
       else if (watchers.delete(watcher)) onEnd();
     }

@@ -38,6 +38,11 @@ export class VirtualDisk implements Segments {
     this.#unsynced.push([epoch, start]);
   }
 
+  overwrite(epoch: number, start: number, body: Uint8Array): void {
+    const bodies = this.#files.get(epoch) ?? new Map<number, Uint8Array>();
+    this.#files.set(epoch, bodies.set(start, new Uint8Array(body)));
+  }
+
   read(epoch: number, start: number): Uint8Array | undefined {
     return this.#files.get(epoch)?.get(start);
   }

@@ -2,7 +2,7 @@ import { closeSync, constants, fdatasyncSync, openSync, readSync, writeSync } fr
 import { KiB, MiB } from "../base/bytes.ts";
 
 /** Direct writes must start, end and lie in memory at multiples of this. */
-const BLOCK_BYTES = 4 * KiB;
+export const BLOCK_BYTES: number = 4 * KiB;
 const STAGE_BYTES = 2 * MiB;
 const WASM_PAGE_BYTES = 64 * KiB;
 

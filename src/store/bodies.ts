@@ -1,6 +1,6 @@
 import { type Hex, KiB } from "../base/bytes.ts";
 import { sha256 } from "../crypto/hash.ts";
-import { MAX_BATCH_BYTES } from "../poset/batch.ts";
+import { type Batch, MAX_BATCH_BYTES } from "../poset/batch.ts";
 import { damaged, type Database } from "./database.ts";
 import type { Segments } from "./segments.ts";
 
@@ -13,6 +13,8 @@ interface Row {
   readonly start: number | null;
   readonly data: Uint8Array | null;
 }
+
+type Listed = Omit<Row, "data"> & { readonly id: number; readonly digest: Hex };
 
 /** Batch bodies, each written once an epoch, and checked against its digest whenever it is read. */
 export class Bodies {
@@ -31,9 +33,13 @@ export class Bodies {
     this.#segments = segments;
     this.#epoch = epoch;
     this.#nextId = firstId;
-    type Listed = Row & { id: number; digest: Hex };
-    const sql = "SELECT id, digest, size, start FROM bodies WHERE id >= ? ORDER BY id";
-    for (const { id, digest, size, start } of database.all<Listed>(sql, firstId)) {
+    const sql = "SELECT id, epoch, digest, size, start FROM bodies WHERE id >= ? ORDER BY id";
+    for (const { id, digest, size, start, epoch: of } of database.all<Listed>(sql, firstId)) {
+      // These rows say where the file is cut at a start, so they must fit together exactly.
+      const place = size > INLINE_BYTES ? this.#segmentLength : null;
+      if (id !== this.#nextId || of !== epoch || start !== place) {
+        throw damaged(`the list of the batches of epoch ${epoch}`);
+      }
       this.#ids.set(digest, id);
       this.#nextId = id + 1;
       this.#epochBytes += size;
@@ -47,6 +53,22 @@ export class Bodies {
 
   get epochBytes(): number {
     return this.#epochBytes;
+  }
+
+  get epoch(): number {
+    return this.#epoch;
+  }
+
+  /** The length of the current epoch's file, without its padding. */
+  get segmentLength(): number {
+    return this.#segmentLength;
+  }
+
+  /** By epoch, how long its file must be. Reads every row. */
+  segmentLengths(): { epoch: number; length: number }[] {
+    return this.#database.all(
+      "SELECT epoch, max(start + size) AS length FROM bodies WHERE start IS NOT NULL GROUP BY epoch",
+    );
   }
 
   idOf(digest: Hex): number | undefined {
@@ -87,6 +109,31 @@ export class Bodies {
     throw damaged(`a batch of messages of epoch ${row.epoch}`);
   }
 
+  /**
+   * Replaces a damaged body of an epoch, and returns its id. It goes to its old place if its row is
+   * intact. Otherwise that place may be another body's, so it is stored as a new body.
+   */
+  restore(id: number | null, epoch: number, { digest, size }: Batch, body: Uint8Array): number {
+    const database = this.#database;
+    const row = database.get<Listed>(
+      "SELECT id, epoch, digest, size, start FROM bodies WHERE id = ?",
+      id,
+    );
+    if (row?.digest === digest && row.size === size && row.epoch === epoch) {
+      if (size <= INLINE_BYTES) {
+        database.run("UPDATE bodies SET start = NULL, data = ? WHERE id = ?", body, row.id);
+        return row.id;
+      }
+      if (row.start === this.#endBefore(row)) {
+        this.#segments.overwrite(epoch, row.start, body);
+        return row.id;
+      }
+    }
+    this.#ids.delete(digest);
+    this.put(digest, body);
+    return this.#ids.get(digest)!;
+  }
+
   beginEpoch(epoch: number): void {
     this.#epoch = epoch;
     this.#ids.clear();
@@ -101,5 +148,16 @@ export class Bodies {
         this.#segments.cut(epoch, this.#segmentLength);
       }
     }
+  }
+
+  /** Where the body before this one ends in their file. */
+  #endBefore({ id, epoch }: Listed): number {
+    const before = this.#database.get<{ epoch: number; end: number }>(
+      "SELECT epoch, start + size AS end FROM bodies " +
+        "WHERE id < ? AND (start IS NOT NULL OR epoch <> ?) ORDER BY id DESC LIMIT 1",
+      id,
+      epoch,
+    );
+    return before?.epoch === epoch ? before.end : 0;
   }
 }

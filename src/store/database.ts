@@ -36,6 +36,9 @@ const SETTINGS = `
   PRAGMA temp_store = MEMORY;
 `;
 
+/** SQLite copies its write-ahead log into the database when the log has this many pages. */
+const CHECKPOINT_PAGES = 1000;
+
 export const MEND_DAMAGE =
   'stop the node, move its data folder aside and start it with "--recover" to fetch the log again';
 
@@ -43,15 +46,33 @@ const MEND_DISK = "check its free space, limits and permissions";
 
 /** A write or sync failed. Nothing since the last commit may be acted on. */
 export class DiskError extends AlephError {
-  constructor(cause: unknown) {
-    super("unavailable", `cannot use the data folder: ${messageOf(cause)}; ${MEND_DISK}`, {
-      cause,
-    });
+  constructor(cause: unknown, mend: string = MEND_DISK) {
+    super("unavailable", `cannot use the data folder: ${messageOf(cause)}; ${mend}`, { cause });
   }
 }
 
-export function damaged(what: string): AlephError {
-  return new AlephError("corrupt", `${what} in the data folder is damaged; ${MEND_DAMAGE}`);
+/** One stored value fails its check, and the others may be intact. */
+export class DamageError extends AlephError {
+  readonly what: string;
+
+  constructor(what: string) {
+    super("corrupt", `${what} in the data folder is damaged; ${MEND_DAMAGE}`);
+    this.what = what;
+  }
+}
+
+export function damaged(what: string): DamageError {
+  return new DamageError(what);
+}
+
+/** Nothing if a value that is read fails its check. */
+export function unlessDamaged<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof DamageError) return undefined;
+    throw error;
+  }
 }
 
 /** SQLite does not check the content of rows, so every record carries a CRC-32. */
@@ -72,8 +93,12 @@ export function unpack<T>(record: unknown, what: string, read: (reader: Reader) 
 }
 
 function translate(error: unknown): AlephError {
-  const isDamage = /malformed|not a database|no such (table|column)/.test(messageOf(error));
-  return isDamage ? damaged(`the database (${messageOf(error)})`) : new DiskError(error);
+  const message = messageOf(error);
+  if (!/malformed|not a database|no such (table|column)|too large to be/.test(message)) {
+    return new DiskError(error);
+  }
+  // This is no `DamageError`, since fetching a value again does not mend SQLite's own structure.
+  return new AlephError("corrupt", damaged(`the database (${message})`).message);
 }
 
 /** SQLite with cached statements. A write opens a transaction, which stays open until `commit`. */
@@ -81,19 +106,18 @@ export class Database {
   readonly #sqlite: DatabaseSync;
   readonly #statements = new Map<string, StatementSync>();
   #open = false;
+  #failure: AlephError | undefined;
+  #checkpoints = true;
 
-  /** Creates the tables if the file is new. */
-  constructor(path: string) {
+  /** `create` makes the tables if the file is new. `read` leaves the file and its log as they are. */
+  constructor(path: string, mode: "create" | "write" | "read" = "create") {
     try {
-      this.#sqlite = new DatabaseSync(path);
+      this.#sqlite = new DatabaseSync(path, { readOnly: mode === "read" });
     } catch (error) {
       throw translate(error);
     }
     try {
-      this.#sqlite.exec(SETTINGS);
-      if (this.get("SELECT 1 FROM sqlite_schema") !== undefined) return;
-      this.#sqlite.exec("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;");
-      this.#sqlite.exec(`BEGIN; ${SCHEMA} COMMIT;`);
+      if (mode !== "read") this.#prepare(mode === "create");
     } catch (error) {
       this.#sqlite.close();
       throw error instanceof AlephError ? error : translate(error);
@@ -102,6 +126,11 @@ export class Database {
 
   get dirty(): boolean {
     return this.#open;
+  }
+
+  /** Why writes since the last commit are lost. Every later statement throws it. */
+  get failure(): AlephError | undefined {
+    return this.#failure;
   }
 
   get<Row>(sql: string, ...values: SQLInputValue[]): Row | undefined {
@@ -114,7 +143,7 @@ export class Database {
 
   run(sql: string, ...values: SQLInputValue[]): void {
     this.#begin();
-    this.#use(sql, (statement) => statement.run(...values));
+    this.#write(sql, ...values);
   }
 
   /** Gives free pages back to the file system, with the open transaction. */
@@ -127,9 +156,26 @@ export class Database {
     this.#end("COMMIT");
   }
 
+  /** Without checkpoints the database file stays as it is, and its write-ahead log only grows. */
+  allowCheckpoints(allowed: boolean): void {
+    if (allowed === this.#checkpoints) return;
+    // A pragma acts when it is prepared, so it cannot be a cached statement.
+    this.#sqlite.exec(`PRAGMA wal_autocheckpoint = ${allowed ? CHECKPOINT_PAGES : 0}`);
+    this.#checkpoints = allowed;
+  }
+
   /** Writes the whole write-ahead log into the database, syncs that, and empties the log. */
   checkpoint(): void {
-    this.all("PRAGMA wal_checkpoint(TRUNCATE)");
+    const [result] = this.all<{ busy: number }>("PRAGMA wal_checkpoint(TRUNCATE)");
+    if (result?.busy !== 0) throw new DiskError("the write-ahead log could not be emptied");
+  }
+
+  /** Reads every page, and throws if SQLite's own structure is damaged. */
+  checkStructure(): void {
+    const { integrity_check: result } = this.get<{ integrity_check: string }>(
+      "PRAGMA integrity_check(1)",
+    )!;
+    if (result !== "ok") throw damaged(`the database (${result.split("\n").at(-1)})`);
   }
 
   /** Forgets all since the last commit, as a crash does. */
@@ -141,23 +187,45 @@ export class Database {
     this.#sqlite.close();
   }
 
+  #prepare(mayCreate: boolean): void {
+    this.#sqlite.exec(SETTINGS);
+    const isNew = this.get("SELECT 1 FROM sqlite_schema") === undefined;
+    if (isNew && !mayCreate) throw damaged("the database (it has no tables)");
+    if (isNew) this.#sqlite.exec("PRAGMA auto_vacuum = INCREMENTAL");
+    // This pragma gives its row before it writes, so only reading past the row shows a failure.
+    this.all("PRAGMA journal_mode = WAL");
+    if (isNew) this.#sqlite.exec(`BEGIN; ${SCHEMA} COMMIT;`);
+  }
+
   #begin(): void {
-    if (!this.#open) this.#use("BEGIN", (statement) => statement.run());
+    if (!this.#open) this.#write("BEGIN");
     this.#open = true;
   }
 
   #end(sql: string): void {
-    if (this.#open) this.#use(sql, (statement) => statement.run());
+    if (this.#open) this.#write(sql);
     this.#open = false;
   }
 
+  #write(sql: string, ...values: SQLInputValue[]): void {
+    try {
+      this.#use(sql, (statement) => statement.run(...values));
+    } catch (error) {
+      throw this.#failure ??= error as AlephError;
+    }
+  }
+
   #use<T>(sql: string, action: (statement: StatementSync) => T): T {
+    if (this.#failure) throw this.#failure;
     try {
       let statement = this.#statements.get(sql);
       if (!statement) this.#statements.set(sql, statement = this.#sqlite.prepare(sql));
       return action(statement);
-    } catch (error) {
-      throw translate(error);
+    } catch (cause) {
+      const error = translate(cause);
+      // Even a read may write, to make room in the cache, and SQLite rolls back if that fails.
+      if (this.#open && !this.#sqlite.isTransaction) this.#failure = error;
+      throw error;
     }
   }
 }

@@ -1,28 +1,36 @@
 /** The data folder: locked, versioned, and bound to one network and key. */
-import { rmSync } from "node:fs";
+import { rmSync, statfsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { type Hex, MiB, utf8 } from "../base/bytes.ts";
-import { AlephError, messageOf } from "../base/errors.ts";
-import type { Network } from "../crypto/network.ts";
-import { Database, MEND_DAMAGE } from "./database.ts";
-import { onDisk, SegmentFiles, syncFolder } from "./segments.ts";
+import { MiB } from "../base/bytes.ts";
+import { messageOf } from "../base/errors.ts";
+import { Database } from "./database.ts";
+import {
+  BACKUP_NOTE,
+  DATABASE,
+  IDENTITY,
+  LOCK,
+  NEW_IDENTITY,
+  onDisk,
+  sameWrites,
+  SCRATCH,
+  stampOf,
+  syncFolder,
+  syncIfAllowed,
+  writeSynced,
+} from "./files.ts";
+import { FolderGuard, replaced } from "./folder_guard.ts";
+import { checkIdentity, encodeIdentity, type Owner, refuse } from "./identity.ts";
+import { type ProgressRecord, readProgress } from "./progress.ts";
+import { checkDatabaseExists, ReadOnlyStore } from "./read_only.ts";
+import { SegmentFiles } from "./segments.ts";
+import { checkNotOlder, checkStart } from "./start_check.ts";
 import { Store, type StoreOptions } from "./store.ts";
 
-export const STORE_VERSION = 1;
-
-/** Read before anything is opened for writing, so that a wrong folder stays untouched. */
-const IDENTITY = "identity.json";
-const LOCK = "lock";
-const SCRATCH = "scratch.tmp";
-const DATABASE = "store.db";
-
-export interface Owner {
-  readonly network: Network;
-  readonly publicKey: Hex;
-}
-
-function refuse(path: string, problem: string): never {
-  throw new AlephError("configuration", `the data folder ${path} ${problem}`);
+export interface OpenOptions extends Pick<StoreOptions, "retainBytes" | "onDamage"> {
+  /** The folder may be old or incomplete. */
+  readonly recover?: boolean | undefined;
+  /** Messages may be missing even if no peer can supply them. `recover` implies it. */
+  readonly allowHoles?: boolean;
 }
 
 function namesIn(path: string): string[] {
@@ -34,97 +42,138 @@ function namesIn(path: string): string[] {
   }
 }
 
-function checkIdentity(path: string, { network, publicKey }: Owner): void {
-  let found: Record<string, unknown>;
-  try {
-    found = { ...JSON.parse(Deno.readTextFileSync(join(path, IDENTITY))) };
-  } catch (error) {
-    refuse(path, `has an unreadable ${IDENTITY} (${messageOf(error)}); ${MEND_DAMAGE}`);
-  }
-  if (found.version !== STORE_VERSION) {
-    refuse(
-      path,
-      `has format version ${found.version}, not ${STORE_VERSION}; run a release that knows it`,
-    );
-  }
-  if (found.networkId !== network.id) {
-    refuse(
-      path,
-      found.network === network.name
-        ? `belongs to a network "${network.name}" with other founders or settings; use its peers ` +
-          'file, or after a change of members list the first committee under "founders"'
-        : `belongs to network "${found.network}", not "${network.name}"; choose another folder`,
-    );
-  }
-  if (found.publicKey !== publicKey) {
-    refuse(path, `belongs to key ${found.publicKey}, not ${publicKey}; choose another folder`);
-  }
-}
-
-function isLocked(path: string): boolean {
-  using lock = Deno.openSync(join(path, LOCK));
-  return !lock.tryLockSync(false);
+/** Whether a node runs on the folder. */
+export function isLocked(path: string): boolean {
+  if (stampOf(join(path, LOCK)) === undefined) return false;
+  return onDisk(() => {
+    using lock = Deno.openSync(join(path, LOCK));
+    return !lock.tryLockSync(false);
+  });
 }
 
 /** Throws if this owner cannot use the folder. Changes nothing. */
 export function inspectFolder(path: string, owner: Owner): { exists: boolean; inUse: boolean } {
   const names = namesIn(path);
   const exists = names.includes(IDENTITY);
+  const interrupted = names.includes(NEW_IDENTITY);
   const stranger = names.find((name) =>
-    ![LOCK, SCRATCH, "lost+found"].includes(name) && name[0] !== "."
+    ![LOCK, SCRATCH, NEW_IDENTITY, "lost+found"].includes(name) && name[0] !== "." &&
+    !(interrupted && name.startsWith(DATABASE))
   );
-  if (exists) checkIdentity(path, owner);
-  else if (stranger !== undefined) {
+  if (exists) {
+    checkIdentity(path, owner);
+    checkDatabaseExists(path);
+  } else if (stranger !== undefined) {
     refuse(path, `holds "${stranger}" but no ${IDENTITY}; choose a new or empty folder`);
   }
-  return { exists, inUse: names.includes(LOCK) && onDisk(() => isLocked(path)) };
+  return { exists, inUse: isLocked(path) };
+}
+
+/** Makes a folder and its missing parents, and syncs the name of each where that is allowed. */
+export function makeFolder(path: string): void {
+  const parent = dirname(resolve(path));
+  try {
+    Deno.mkdirSync(path, { mode: 0o700 });
+  } catch (error) {
+    if (error instanceof Deno.errors.AlreadyExists) return;
+    if (!(error instanceof Deno.errors.NotFound) || parent === resolve(path)) throw error;
+    makeFolder(parent);
+    Deno.mkdirSync(path, { recursive: true, mode: 0o700 });
+  }
+  syncIfAllowed(parent);
 }
 
 /** A folder that this process has locked. */
 export class Folder {
   readonly #path: string;
-  readonly #network: Network;
+  readonly #owner: Owner;
   readonly #lock: Deno.FsFile;
+  readonly #lockInode: number;
+  /** That of the store which was opened last. */
+  #guard: FolderGuard | undefined;
+  /** What this process last committed, which no replaced file can take back. */
+  #reached: ProgressRecord | undefined;
 
   /** Creates the folder if it is missing. */
   constructor(path: string, owner: Owner) {
-    this.#path = path;
-    this.#network = owner.network;
+    // A program that embeds a node may change its working directory.
+    this.#path = resolve(path);
+    this.#owner = owner;
     inspectFolder(path, owner);
-    this.#lock = onDisk(() => {
-      Deno.mkdirSync(path, { recursive: true, mode: 0o700 });
+    const lock = this.#lock = onDisk(() => {
+      makeFolder(path);
       return Deno.openSync(join(path, LOCK), { write: true, create: true });
     });
     try {
-      if (!this.#lock.tryLockSync(true)) {
+      if (!onDisk(() => lock.tryLockSync(true))) {
         refuse(path, "is locked by a running node; stop that node or choose another folder");
       }
+      this.#lockInode = onDisk(() => lock.statSync().ino ?? 0);
       if (namesIn(path).includes(IDENTITY)) checkIdentity(path, owner);
-      else this.#claim(owner);
+      else onDisk(() => this.#claim());
     } catch (error) {
-      this.#lock.close();
+      lock.close();
       throw error;
     }
   }
 
-  openStore(options: Pick<StoreOptions, "retainBytes" | "onDamage">): Store {
-    const database = new Database(join(this.#path, DATABASE));
-    try {
-      onDisk(() => syncFolder(this.#path));
-      const segments = new SegmentFiles(this.#path);
-      return new Store({ ...options, database, segments, network: this.#network });
-    } catch (error) {
-      database.close();
-      throw error;
+  /** Refuses, and changes nothing, if the folder's files do not belong together. */
+  openStore({ recover = false, allowHoles = recover, ...options }: OpenOptions): Store {
+    const folder = this.#path;
+    const owner = this.#owner;
+    const { network } = owner;
+    this.#verifyLock();
+    checkIdentity(folder, owner);
+    const reached = (this.#reached = this.#guard?.record ?? this.#reached) ?? readProgress(folder);
+    const start = { folder, owner, reached, recover };
+    // A reader needs room on the disk, so files that only this process wrote are opened directly.
+    const isOwn = this.#guard?.disturbed === false &&
+      sameWrites(stampOf(join(folder, DATABASE)), reached?.database);
+    if (!isOwn) {
+      using found = new ReadOnlyStore(folder, network);
+      checkStart(start, found, allowHoles);
     }
+    using undo = new DisposableStack();
+    const database = undo.adopt(new Database(join(folder, DATABASE), "write"), (d) => d.close());
+    const guard = onDisk(() => new FolderGuard(folder, isOwn ? reached : undefined));
+    undo.defer(() => guard.close(() => {}, false));
+    onDisk(() => {
+      rmSync(join(folder, BACKUP_NOTE), { force: true });
+      syncFolder(folder);
+    });
+    const segments = new SegmentFiles(folder);
+    const store = new Store({ ...options, database, segments, network, guard });
+    if (isOwn) checkNotOlder(start, store);
+    undo.move();
+    this.#guard = guard;
+    return store;
+  }
+
+  /** Throws if the folder, or a file of the open store, is no longer the one that was opened. */
+  verify(): void {
+    this.#verifyLock();
+    this.#guard?.verify();
   }
 
   /** Throws unless the disk has some room and takes a sync. */
   probe(): void {
+    this.#verifyLock();
+    const scratch = join(this.#path, SCRATCH);
     try {
-      this.#writeScratch(new Uint8Array(MiB));
+      onDisk(() => writeSynced(scratch, new Uint8Array(MiB)));
     } finally {
-      onDisk(() => rmSync(join(this.#path, SCRATCH), { force: true }));
+      onDisk(() => rmSync(scratch, { force: true }));
+    }
+  }
+
+  /** The bytes of the folder's file system. Nothing if the process may not or cannot ask. */
+  space(): { free: number; total: number } | undefined {
+    if (Deno.permissions.querySync({ name: "sys", kind: "statfs" }).state !== "granted") return;
+    try {
+      const { bavail, blocks, bsize } = statfsSync(this.#path);
+      return { free: bavail * bsize, total: blocks * bsize };
+    } catch {
+      return undefined;
     }
   }
 
@@ -132,26 +181,20 @@ export class Folder {
     this.#lock.close();
   }
 
-  #claim({ network, publicKey }: Owner): void {
-    const identity = {
-      version: STORE_VERSION,
-      network: network.name,
-      networkId: network.id,
-      publicKey,
-    };
-    this.#writeScratch(utf8(`${JSON.stringify(identity, null, 2)}\n`));
-    onDisk(() => {
-      Deno.renameSync(join(this.#path, SCRATCH), join(this.#path, IDENTITY));
-      syncFolder(this.#path);
-      syncFolder(dirname(resolve(this.#path)));
-    });
+  /** The open lock keeps its inode from being used again, so no other folder can pass for this one. */
+  #verifyLock(): void {
+    if (stampOf(join(this.#path, LOCK))?.inode === this.#lockInode) return;
+    throw replaced(`${this.#path} or its ${LOCK}`);
   }
 
-  #writeScratch(bytes: Uint8Array): void {
-    onDisk(() => {
-      using file = Deno.createSync(join(this.#path, SCRATCH));
-      for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
-      file.syncSync();
-    });
+  #claim(): void {
+    const path = this.#path;
+    writeSynced(join(path, NEW_IDENTITY), encodeIdentity(this.#owner));
+    syncFolder(path);
+    new Database(join(path, DATABASE)).close();
+    syncFolder(path);
+    Deno.renameSync(join(path, NEW_IDENTITY), join(path, IDENTITY));
+    syncFolder(path);
+    syncIfAllowed(dirname(path));
   }
 }

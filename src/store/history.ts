@@ -1,5 +1,4 @@
-import { fromHex, type Hex } from "../base/bytes.ts";
-import { invariant } from "../base/errors.ts";
+import type { Hex } from "../base/bytes.ts";
 import type { Network } from "../crypto/network.ts";
 import {
   type Block,
@@ -12,11 +11,12 @@ import {
   writePlacement,
 } from "../ordering/block.ts";
 import { readSeal, type Seal, writeSeal } from "../ordering/seal.ts";
-import { batchId } from "../poset/batch.ts";
 import { Bodies } from "./bodies.ts";
-import { damaged, type Database, pack, unpack } from "./database.ts";
+import { damaged, type Database, pack, unlessDamaged, unpack } from "./database.ts";
 import { Meta } from "./meta.ts";
+import { RecentBatches } from "./recent_batches.ts";
 import type { Segments } from "./segments.ts";
+import { Suspects } from "./suspects.ts";
 
 /** From where on the log is kept without gaps. Older parts may survive before a gap. */
 interface Kept {
@@ -31,6 +31,9 @@ interface Kept {
 
 interface SealRow {
   readonly epoch: number;
+  /** 1 if the seal changes the committee. */
+  readonly handover: number;
+  readonly log_length: number;
   /** The first body of the epoch after. */
   readonly next_body: number;
   /** The bytes of all bodies stored up to this seal. */
@@ -43,20 +46,21 @@ export interface StoredPlacement extends Placement {
   readonly bodyId: number | null;
 }
 
-type PlacementRow = { block: number; body: number | null; record: unknown };
-
-function placementOf(row: PlacementRow): StoredPlacement {
-  const placement = unpack(row.record, `a batch of block ${row.block}`, readPlacement);
-  return { ...placement, block: row.block, bodyId: row.body };
-}
+type PlacementRow = { position: number; block: number; body: number | null; record: unknown };
 
 function sealOf(row: SealRow): Seal {
-  return unpack(row.seal, `the seal of epoch ${row.epoch}`, readSeal);
+  const what = `the seal of epoch ${row.epoch}`;
+  const seal = unpack(row.seal, what, readSeal);
+  if (seal.header.epoch === row.epoch && seal.header.logLength === row.log_length) return seal;
+  throw damaged(what);
 }
 
 /** The stored log: blocks, their batches, and seals. */
 export class History {
   readonly bodies: Bodies;
+  readonly recent: RecentBatches;
+  /** Where reads have met damage. */
+  readonly suspects: Suspects = new Suspects();
   readonly #database: Database;
   readonly #network: Network;
   readonly #kept: Meta<Kept>;
@@ -64,6 +68,7 @@ export class History {
   #totalBytes: number;
   #tip: BlockHeader | undefined;
   #lastFilled: BlockHeader | undefined;
+  #firstBlock: { kept: Kept | undefined; number: number; index: number } | undefined;
 
   constructor(database: Database, segments: Segments, network: Network) {
     this.#database = database;
@@ -80,8 +85,34 @@ export class History {
       "SELECT max(number) AS number FROM blocks",
     )!;
     this.#tip = number === null ? undefined : this.header(number);
-    const last = this.placementAt((this.#tip?.logLength ?? 0) - 1);
-    this.#lastFilled = last && this.header(last.block);
+    if ((this.#tip?.number ?? -1) < (this.#lastSeal?.header.number ?? -1)) {
+      throw damaged("the newest block");
+    }
+    const last = this.placementAt(this.length - 1);
+    if (!last && this.length > this.kept.placement) throw damaged("the newest batch");
+    this.#lastFilled = last && this.headerOf(last);
+    this.recent = new RecentBatches(database, this);
+  }
+
+  get length(): number {
+    return this.#tip?.logLength ?? 0;
+  }
+
+  /** The batches from this index on must be recognised if they come again. */
+  get windowStart(): number {
+    return Math.max(0, (this.#lastSeal?.header.logLength ?? 0) - this.#network.duplicateWindow);
+  }
+
+  /** From this block on, every header and placement is kept. `index` is its first entry. */
+  get firstBlock(): { readonly number: number; readonly index: number } {
+    const kept = this.#kept.value;
+    if (this.#firstBlock === undefined || this.#firstBlock.kept !== kept) {
+      const sql = "SELECT * FROM seals WHERE log_length <= ? ORDER BY epoch DESC LIMIT 1";
+      const row = kept && this.#database.get<SealRow>(sql, kept.placement);
+      const { number = -1, logLength = 0 } = row ? sealOf(row).header : {};
+      this.#firstBlock = { kept, number: number + 1, index: logLength };
+    }
+    return this.#firstBlock;
   }
 
   get kept(): Kept {
@@ -106,12 +137,36 @@ export class History {
       "SELECT header FROM blocks WHERE number = ?",
       number,
     );
-    return row && unpack(row.header, `block ${number}`, readBlockHeader);
+    if (row === undefined) return undefined;
+    const header = unlessDamaged(() => unpack(row.header, "a block", readBlockHeader));
+    if (header?.number === number) return header;
+    this.suspects.add({ block: number });
+    throw damaged(`block ${number}`);
+  }
+
+  /** The header of the block that holds a placement. */
+  headerOf({ block, index }: StoredPlacement): BlockHeader {
+    const header = this.header(block);
+    // The block's number has no checksum, so the headers must vouch for it.
+    const start = this.header(block - 1)?.logLength ?? 0;
+    if (header !== undefined && start <= index && index < header.logLength) return header;
+    this.suspects.add({ entry: index });
+    throw damaged(`block ${block}`);
   }
 
   seal(epoch: number): Seal | undefined {
     const row = this.#database.get<SealRow>("SELECT * FROM seals WHERE epoch = ?", epoch);
     return row && sealOf(row);
+  }
+
+  /** Whether the columns beside a seal, which have no checksum, agree with it and the seal before. */
+  isListedRight({ header }: Seal, before: Seal | undefined): boolean {
+    const sql = "SELECT * FROM seals WHERE epoch = ?";
+    const row = this.#database.get<SealRow>(sql, header.epoch)!;
+    const earlier = this.#database.get<SealRow>(sql, header.epoch - 1);
+    const handover = !header.next.equals(before?.header.next ?? this.#network.founders);
+    return row.handover === Number(handover) && row.next_body >= (earlier?.next_body ?? 0) &&
+      row.total_bytes >= (earlier?.total_bytes ?? 0);
   }
 
   handovers(fromEpoch = 0, limit = -1): Seal[] {
@@ -123,8 +178,10 @@ export class History {
   placementAt(index: number): StoredPlacement | undefined {
     const sql = "SELECT * FROM placements WHERE position <= ? ORDER BY position DESC LIMIT 1";
     const row = this.#database.get<PlacementRow>(sql, index);
-    const placement = row && placementOf(row);
-    return placement && index < placement.index + placement.batch.count ? placement : undefined;
+    const placement = row && this.#placementOf(row);
+    if (placement && index < placement.index + placement.batch.count) return placement;
+    if (index >= this.kept.placement && index < this.length) this.suspects.add({ entry: index });
+    return undefined;
   }
 
   /** Consecutive placements that start at `from` and before `to`. */
@@ -134,10 +191,9 @@ export class History {
     const run: StoredPlacement[] = [];
     // A peer pays for what it gets, so an empty answer must be cheap.
     if (this.placementAt(from)?.index !== from) return run;
-    for (
-      const placement of this.#database.all<PlacementRow>(sql, from, to, limit).map(placementOf)
-    ) {
-      if (placement.index !== from) break;
+    for (const row of this.#database.all<PlacementRow>(sql, from, to, limit)) {
+      const placement = unlessDamaged(() => this.#placementOf(row));
+      if (placement?.index !== from) break;
       run.push(placement);
       from += placement.batch.count;
     }
@@ -146,45 +202,28 @@ export class History {
 
   placementsOf({ logLength, batches }: BlockHeader): StoredPlacement[] {
     const sql = "SELECT * FROM placements WHERE position < ? ORDER BY position DESC LIMIT ?";
-    return this.#database.all<PlacementRow>(sql, logLength, batches).map(placementOf).reverse();
+    return this.#database.all<PlacementRow>(sql, logLength, batches)
+      .map((row) => this.#placementOf(row)).reverse();
   }
 
-  bodyOf({ bodyId, batch }: StoredPlacement): Uint8Array | undefined {
-    return bodyId === null ? undefined : this.bodies.get(bodyId, batch.digest);
-  }
-
-  placeOf(id: Hex): { index: number; count: number } | undefined {
-    const sql = "SELECT position FROM recent WHERE id = ?";
-    const index = this.#database.get<{ position: number }>(sql, fromHex(id))?.position;
-    if (index === undefined) return undefined;
-    // These rows have no checksum, so the placement must vouch for an index that a client will get.
-    const placement = this.placementAt(index);
-    if (placement?.index === index && batchId(placement.batch, placement.creator) === id) {
-      return { index, count: placement.batch.count };
+  /** Nothing if it is pruned or missing. Throws if it is damaged. */
+  bodyOf({ bodyId, batch, index }: StoredPlacement): Uint8Array | undefined {
+    let body: Uint8Array | undefined;
+    try {
+      return body = bodyId === null ? undefined : this.bodies.get(bodyId, batch.digest);
+    } finally {
+      if (body === undefined && index >= this.kept.index) this.suspects.add({ entry: index });
     }
-    throw damaged("the index of recent batches");
   }
 
   append({ header, placements }: Block, ids: readonly Hex[], whole: boolean): void {
     this.#appendHeader(header);
     placements.forEach((placement, i) => {
-      const { index, batch } = placement;
-      const body = this.bodies.idOf(batch.digest) ?? null;
-      invariant(body !== null || !whole, "a block's bodies are stored before it");
-      const record = pack(placement, writePlacement);
-      this.#database.run(
-        "INSERT INTO placements VALUES (?, ?, ?, ?)",
-        index,
-        header.number,
-        body,
-        record,
-      );
-      this.#database.run(
-        "REPLACE INTO recent VALUES (?, ?, ?)",
-        fromHex(ids[i]!),
-        index,
-        batch.count,
-      );
+      const body = this.bodies.idOf(placement.batch.digest) ?? null;
+      // A block's bodies are stored before it, so only a damaged digest can hide one.
+      if (body === null && whole) throw damaged(`the list of the batches of epoch ${header.epoch}`);
+      this.#insertPlacement(placement, header.number, body);
+      this.recent.add(ids[i]!, placement);
     });
     if (!whole) this.#kept.set({ ...this.kept, epoch: header.epoch + 1, index: header.logLength });
   }
@@ -210,11 +249,8 @@ export class History {
       pack(seal, writeSeal),
     ];
     this.#database.run("INSERT INTO seals VALUES (?, ?, ?, ?, ?, ?)", ...row);
-    const windowStart = logLength - this.#network.duplicateWindow;
-    if (windowStart > 0) {
-      this.#database.run("DELETE FROM recent WHERE position + count <= ?", windowStart);
-    }
     this.#lastSeal = seal;
+    this.recent.forgetOld();
     this.bodies.beginEpoch(epoch + 1);
   }
 
@@ -241,6 +277,56 @@ export class History {
     }
     this.#kept.set({ epoch, index, placement, unpruned });
     database.shrink();
+  }
+
+  /** Replaces a damaged or missing header. */
+  restoreHeader(header: BlockHeader): void {
+    if (header.number < this.firstBlock.number) return;
+    const record = pack(header, writeBlockHeader);
+    this.#database.run("REPLACE INTO blocks VALUES (?, ?)", header.number, record);
+  }
+
+  /** Replaces a block's placements. One whose body is not found then shows as a damaged body. */
+  restorePlacements({ header, placements }: Block): void {
+    if (header.number < this.firstBlock.number) return;
+    const range = [placements[0]?.index ?? header.logLength, header.logLength];
+    const where = "FROM placements WHERE position >= ? AND position < ?";
+    const rows = this.#database.all<PlacementRow>(`SELECT position, body ${where}`, ...range);
+    const bodies = new Map(rows.map(({ position, body }) => [position, body]));
+    this.#database.run(`DELETE ${where}`, ...range);
+    for (const placement of placements) {
+      this.#insertPlacement(placement, header.number, bodies.get(placement.index) ?? null);
+    }
+    this.suspects.add({ entry: range[0]! });
+  }
+
+  /** Replaces the body of a placement, if it is damaged or missing. */
+  restoreBody(index: number, body: Uint8Array): void {
+    const placement = unlessDamaged(() => this.placementAt(index));
+    if (placement === undefined || index < this.kept.index || this.hasIntactBody(placement)) return;
+    const header = unlessDamaged(() => this.headerOf(placement));
+    if (header === undefined) return;
+    const id = this.bodies.restore(placement.bodyId, header.epoch, placement.batch, body);
+    this.#database.run("UPDATE placements SET body = ? WHERE position = ?", id, index);
+  }
+
+  hasIntactBody({ bodyId, batch }: StoredPlacement): boolean {
+    if (bodyId === null) return false;
+    return unlessDamaged(() => this.bodies.get(bodyId, batch.digest)) !== undefined;
+  }
+
+  #placementOf(row: PlacementRow): StoredPlacement {
+    const placement = unlessDamaged(() => unpack(row.record, "a batch", readPlacement));
+    if (placement?.index === row.position) {
+      return { ...placement, block: row.block, bodyId: row.body };
+    }
+    this.suspects.add({ entry: row.position });
+    throw damaged(`a batch of block ${row.block}`);
+  }
+
+  #insertPlacement(placement: Placement, block: number, body: number | null): void {
+    const row = [placement.index, block, body, pack(placement, writePlacement)];
+    this.#database.run("INSERT INTO placements VALUES (?, ?, ?, ?)", ...row);
   }
 
   #appendHeader(header: BlockHeader): void {

@@ -1,5 +1,18 @@
 import type { Reader, Writer } from "../base/codec.ts";
-import { type Database, pack, unpack } from "./database.ts";
+import { damaged, type Database, pack, unpack } from "./database.ts";
+
+const KEYS = ["kept", "recovery", "approval"] as const;
+
+/** The keys of the records of recent batches are this and a number. */
+export const IDS_KEY = "ids ";
+
+/** A value under a damaged key would read as one that was never set. */
+export function checkMetaKeys(database: Database): void {
+  for (const { key } of database.all<{ key: unknown }>("SELECT key FROM meta")) {
+    const known = KEYS.some((name) => name === key) || String(key).startsWith(IDS_KEY);
+    if (!known) throw damaged("the name of a record");
+  }
+}
 
 /** A single stored value. */
 export class Meta<T> {
@@ -10,7 +23,7 @@ export class Meta<T> {
 
   constructor(
     database: Database,
-    key: string,
+    key: typeof KEYS[number],
     codec: { write(writer: Writer, value: T): unknown; read(reader: Reader): T },
   ) {
     this.#database = database;

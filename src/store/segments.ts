@@ -1,13 +1,17 @@
+import { closeSync, constants, fdatasyncSync, openSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { Appender, newStage } from "./appender.ts";
 import { DiskError } from "./database.ts";
+import { onDisk, segmentName, segmentsIn, stampOf, syncFolder } from "./files.ts";
 
 /** One append-only file of large bodies for each epoch. Failures are `DiskError`s. */
 export interface Segments {
   epochs(): number[];
   /** Writes at `start`, which is the end of what was written so far. */
   append(epoch: number, start: number, body: Uint8Array): void;
-  /** Nothing if the file is missing or too short. */
+  /** Writes a damaged body again in its place, durably. */
+  overwrite(epoch: number, start: number, body: Uint8Array): void;
+  /** Nothing if the file is missing, too short, or unreadable at that place. */
   read(epoch: number, start: number, size: number): Uint8Array | undefined;
   /** Makes every append durable. */
   sync(): void;
@@ -16,24 +20,17 @@ export interface Segments {
   close(): void;
 }
 
-export function onDisk<T>(action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    throw new DiskError(error);
-  }
-}
-
-/** A new file's name is durable only once its folder is synced. Windows needs and allows no such step. */
-export function syncFolder(path: string): void {
-  if (Deno.build.os === "windows") return;
-  using folder = Deno.openSync(path);
-  folder.syncSync();
+function isBadSector(error: unknown): boolean {
+  return error instanceof Error && /\(os error 5\)/.test(error.message);
 }
 
 export class SegmentFiles implements Segments {
   readonly #folder: string;
-  #current: { epoch: number; file: Appender; dirty: boolean } | undefined;
+  #current:
+    | { epoch: number; file: Appender; inode: number | undefined; dirty: boolean }
+    | undefined;
+  /** Why appends are lost. A failed write or sync is never tried again. */
+  #failure: DiskError | undefined;
   #stage: Uint8Array | undefined;
 
   constructor(folder: string) {
@@ -41,10 +38,7 @@ export class SegmentFiles implements Segments {
   }
 
   epochs(): number[] {
-    const names = onDisk(() => [...Deno.readDirSync(this.#folder)].map(({ name }) => name));
-    return names.filter((name) => /^epoch-\d+\.bin$/.test(name)).map((name) =>
-      parseInt(name.slice(6))
-    );
+    return segmentsIn(this.#folder);
   }
 
   append(epoch: number, start: number, body: Uint8Array): void {
@@ -52,10 +46,11 @@ export class SegmentFiles implements Segments {
       this.sync();
       this.close();
     }
-    onDisk(() => {
+    this.#write(() => {
       if (this.#current === undefined) {
         const file = new Appender(this.#path(epoch), start, this.#stage ??= newStage());
-        this.#current = { epoch, file, dirty: false };
+        this.#current = { epoch, file, inode: undefined, dirty: false };
+        this.#current.inode = stampOf(this.#path(epoch))?.inode;
         syncFolder(this.#folder);
       }
       this.#current.dirty = true;
@@ -63,9 +58,29 @@ export class SegmentFiles implements Segments {
     });
   }
 
+  overwrite(epoch: number, start: number, body: Uint8Array): void {
+    // The appender holds the file's last block, and would write its damaged bytes back.
+    if (this.#current?.epoch === epoch) {
+      this.sync();
+      this.close();
+    }
+    this.#write(() => {
+      const descriptor = openSync(this.#path(epoch), constants.O_WRONLY | constants.O_CREAT);
+      try {
+        for (let done = 0; done < body.length;) {
+          done += writeSync(descriptor, body, done, body.length - done, start + done);
+        }
+        fdatasyncSync(descriptor);
+      } finally {
+        closeSync(descriptor);
+      }
+      syncFolder(this.#folder);
+    });
+  }
+
   read(epoch: number, start: number, size: number): Uint8Array | undefined {
     const current = this.#current;
-    if (current?.epoch === epoch) onDisk(() => current.file.write());
+    if (current?.epoch === epoch) this.#write(() => current.file.write());
     try {
       using file = Deno.openSync(this.#path(epoch));
       file.seekSync(start, Deno.SeekMode.Start);
@@ -77,7 +92,7 @@ export class SegmentFiles implements Segments {
       }
       return body;
     } catch (error) {
-      if (error instanceof Deno.errors.NotFound) return undefined;
+      if (error instanceof Deno.errors.NotFound || isBadSector(error)) return undefined;
       throw new DiskError(error);
     }
   }
@@ -85,7 +100,11 @@ export class SegmentFiles implements Segments {
   sync(): void {
     const current = this.#current;
     if (!current?.dirty) return;
-    onDisk(() => current.file.sync());
+    this.#write(() => {
+      current.file.sync();
+      if (stampOf(this.#path(current.epoch))?.inode === current.inode) return;
+      throw new Error(`${segmentName(current.epoch)} was deleted or replaced`);
+    });
     current.dirty = false;
   }
 
@@ -96,11 +115,25 @@ export class SegmentFiles implements Segments {
   }
 
   close(): void {
-    this.#current?.file.close();
+    const current = this.#current;
     this.#current = undefined;
+    try {
+      current?.file.close();
+    } catch {
+      // The descriptor is released even then, and only synced bytes are relied on.
+    }
+  }
+
+  #write(action: () => void): void {
+    if (this.#failure) throw this.#failure;
+    try {
+      onDisk(action);
+    } catch (error) {
+      throw this.#failure = error as DiskError;
+    }
   }
 
   #path(epoch: number): string {
-    return join(this.#folder, `epoch-${String(epoch).padStart(8, "0")}.bin`);
+    return join(this.#folder, segmentName(epoch));
   }
 }

@@ -8,18 +8,32 @@ import type { Archive, Saved } from "../engine/archive.ts";
 import type { Evidence, Recovery, Write } from "../engine/effects.ts";
 import type { BlockHeader, Placement } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
-import { readBatch, writeBatch } from "../poset/batch.ts";
+import { batchId, readBatch, writeBatch } from "../poset/batch.ts";
 import { MAX_HEADER_BYTES } from "../poset/header.ts";
 import { damaged, type Database, pack, unpack } from "./database.ts";
+import { type Gap, gapAt, type Mend } from "./gaps.ts";
 import { History } from "./history.ts";
-import { Meta } from "./meta.ts";
+import { checkMetaKeys, Meta } from "./meta.ts";
+import type { Progress } from "./progress.ts";
 import type { Segments } from "./segments.ts";
 import { Staging } from "./staging.ts";
+
+/** What a real folder does around the store's writes. */
+export interface CommitGuard {
+  /**
+   * Runs a write that ends with all committed, and throws unless it reached the folder's own files.
+   * While `copying`, a backup reads the files, and they should only grow.
+   */
+  around(write: (copying: boolean) => Progress): void;
+  /** `finished` says that no file holds anything uncommitted. */
+  close(closeFiles: () => void, finished: boolean): void;
+}
 
 export interface StoreOptions {
   readonly database: Database;
   readonly segments: Segments;
   readonly network: Network;
+  readonly guard?: CommitGuard | undefined;
   /** At least 1. Without it the log is kept whole. */
   readonly retainBytes?: number | undefined;
   /** Told of damage that the engine sees only as absence. */
@@ -54,18 +68,23 @@ export class Store implements Archive {
   readonly approval: Meta<Uint8Array>;
   /** The keys against which evidence of a fork is stored. */
   readonly forkers: Set<Hex>;
+  /** How many damaged values were replaced. */
+  mends = 0;
   readonly #options: StoreOptions;
   readonly #database: Database;
   readonly #staging: Staging;
   readonly #recovery: Meta<Recovery>;
   readonly #outboxRows = new Map<Hex, number>();
   #nextOutboxRow = 0;
+  #units: number;
   #pruned = false;
+  #resumed = false;
 
   /** Only reads. */
   constructor(options: StoreOptions) {
     const database = this.#database = options.database;
     this.#options = options;
+    checkMetaKeys(database);
     this.history = new History(database, options.segments, options.network);
     this.approval = new Meta(database, "approval", BLOB);
     this.forkers = new Set(this.evidence().map(({ creator }) => creator));
@@ -79,6 +98,25 @@ export class Store implements Archive {
       this.#outboxRows.set(id, position);
       this.#nextOutboxRow = position + 1;
     }
+    this.#units = database.get<{ last: number | null }>("SELECT max(position) AS last FROM units")!
+      .last ?? 0;
+  }
+
+  get progress(): Progress {
+    const { bodies, tip } = this.history;
+    return {
+      epoch: bodies.epoch,
+      blocks: (tip?.number ?? -1) + 1,
+      units: this.#units,
+      bodies: bodies.nextId,
+      accepted: this.#outboxRows.size,
+      unpruned: this.history.kept.unpruned,
+    };
+  }
+
+  /** Why the writes since the last commit are lost, which even a read can cause. */
+  get failure(): AlephError | undefined {
+    return this.#database.failure;
   }
 
   get firstEpoch(): number {
@@ -100,11 +138,13 @@ export class Store implements Archive {
    */
   resume(): void {
     const { history } = this;
+    history.recent.load();
     history.bodies.trimFiles(history.kept.unpruned, true);
     this.#staging.clearAll();
     this.#prune();
     this.commit();
-    this.#database.checkpoint();
+    this.#guarded(() => this.#database.checkpoint());
+    this.#resumed = true;
   }
 
   apply(write: Write): void {
@@ -115,7 +155,8 @@ export class Store implements Archive {
         return history.bodies.put(write.digest, write.body);
       case "unit":
         return database.run(
-          "INSERT INTO units (header) VALUES (?)",
+          "INSERT INTO units VALUES (?, ?)",
+          ++this.#units,
           pack(write.header, BLOB.write),
         );
       case "accept": {
@@ -128,14 +169,18 @@ export class Store implements Archive {
           pack(write.batch, writeBatch),
         );
       }
-      case "retire":
-        database.run("DELETE FROM outbox WHERE position = ?", this.#outboxRows.get(write.id)!);
+      case "retire": {
+        const row = this.#outboxRows.get(write.id);
+        if (row === undefined) throw damaged("an accepted batch");
+        database.run("DELETE FROM outbox WHERE position = ?", row);
         return void this.#outboxRows.delete(write.id);
+      }
       case "block":
         return history.append(write.block, write.ids, write.whole);
       case "seal":
         history.close(write.seal);
         database.run("DELETE FROM units");
+        this.#units = 0;
         this.#staging.clearAll();
         return this.#prune();
       case "evidence": {
@@ -156,14 +201,36 @@ export class Store implements Archive {
   /** Bodies are synced before the rows that point to them, and files are deleted after theirs. */
   commit(): void {
     this.#options.segments.sync();
-    this.#database.commit();
-    if (this.#pruned) this.history.bodies.trimFiles(this.history.kept.unpruned, false);
+    let mayDelete = false;
+    this.#guarded((copying) => {
+      this.#database.allowCheckpoints(!copying);
+      this.#database.commit();
+      mayDelete = !copying;
+    });
+    if (!this.#pruned || !mayDelete) return;
+    this.history.bodies.trimFiles(this.history.kept.unpruned, false);
     this.#pruned = false;
   }
 
   close(): void {
-    this.#options.segments.close();
-    this.#database.close();
+    const { guard, segments } = this.#options;
+    const closeFiles = (): void => {
+      segments.close();
+      this.#database.close();
+    };
+    if (guard === undefined) closeFiles();
+    else guard.close(closeFiles, this.#resumed && !this.dirty && this.failure === undefined);
+  }
+
+  /** Throws if anything that the member with this key starts from is damaged. */
+  checkSaved(publicKey: Hex): void {
+    const { outbox, units } = this.saved();
+    if (outbox.some(({ batch }) => !this.#outboxRows.has(batchId(batch, publicKey)))) {
+      throw damaged("an accepted batch");
+    }
+    if (Iterator.from(units).reduce((count) => count + 1, 0) !== this.#units) {
+      throw damaged("the list of units");
+    }
   }
 
   saved(): Saved {
@@ -202,7 +269,7 @@ export class Store implements Archive {
   }
 
   placeOf(id: Hex): { index: number; count: number } | undefined {
-    return this.history.placeOf(id);
+    return this.history.recent.placeOf(id);
   }
 
   seal(epoch: number): Seal | undefined {
@@ -228,6 +295,25 @@ export class Store implements Archive {
     });
   }
 
+  /** Looks at the next place at which a read has failed. Nothing if that needs no mending. */
+  nextGap(): Gap | undefined {
+    const { suspects } = this.history;
+    const suspect = suspects.take();
+    if (suspect === undefined) return undefined;
+    const gap = this.#intact(() => gapAt(this.history, suspect));
+    if (gap === undefined) suspects.clear(suspect);
+    return gap;
+  }
+
+  mend(mend: Mend): void {
+    const { history } = this;
+    if ("header" in mend) history.restoreHeader(mend.header);
+    else if ("block" in mend) history.restorePlacements(mend.block);
+    else history.restoreBody(mend.index, mend.body);
+    history.suspects.renewTaken();
+    this.mends++;
+  }
+
   stagedHeader(peer: Hex, hash: Hex): Uint8Array | undefined {
     return this.#staging.header(peer, hash);
   }
@@ -241,10 +327,19 @@ export class Store implements Archive {
     try {
       return read();
     } catch (error) {
-      if (!(error instanceof AlephError) || error.code !== "corrupt") throw error;
+      if (!(error instanceof AlephError) || error.code !== "corrupt" || this.failure) throw error;
       this.#options.onDamage?.(error);
       return undefined;
     }
+  }
+
+  #guarded(write: (copying: boolean) => void): void {
+    const { guard } = this.#options;
+    if (guard === undefined) return write(false);
+    guard.around((copying) => {
+      write(copying);
+      return this.progress;
+    });
   }
 
   #prune(): void {

@@ -80,7 +80,12 @@ systemTest("a data folder serves one node of one network and key", async (dir, t
       assert.equal(http, 503);
       assert.match(error.message, /the node is stopping/);
     }
-    assert.deepEqual(Object.keys(fingerprint(data)).sort(), ["identity.json", "lock", "store.db"]);
+    assert.deepEqual(Object.keys(fingerprint(data)).sort(), [
+      "identity.json",
+      "lock",
+      "progress",
+      "store.db",
+    ]);
     await cluster.start();
     await cluster.agreement(1);
     assert.deepEqual((await readLog(other)).map(({ data }) => atob(data)), ["waits for a quorum"]);

@@ -61,6 +61,8 @@ const counters: Counters = {
   orderSeconds: { bounds: [0.01, 1], counts: [2, 0, 3], sum: 30.5 },
 };
 
+const storage = { freeBytes: null, totalBytes: null };
+
 const server = {
   connections: 2,
   connectionsEvicted: 0,
@@ -69,7 +71,11 @@ const server = {
 };
 
 const metricsText = (changes: Partial<Status> = {}) =>
-  metricsResponse({ status: () => ({ ...status, ...changes }), counters: () => counters }, server)
+  metricsResponse({
+    status: () => ({ ...status, ...changes }),
+    counters: () => counters,
+    storage: () => storage,
+  }, server)
     .text();
 
 Deno.test("metrics escape names, add up buckets and leave out what is unknown", async () => {
@@ -121,6 +127,7 @@ apiTest("/metrics counts what a member has ordered", {}, async (committee) => {
   for (const name of ["log_length", "messages_ordered_total", "order_duration_seconds_count"]) {
     assert.match(text, new RegExp(`^aleph_${name} 2$`, "m"));
   }
+  assert.match(text, /^aleph_disk_free_bytes [1-9]\d*$[^]*^aleph_disk_size_bytes [1-9]\d*$/m);
 });
 
 programTest(

@@ -111,5 +111,72 @@ Deno.test("F5: a repeated submission never gets a damaged index", () => {
   using net = new Members(1);
   order(net, small(1), small(2));
   net.disks[0]!.database.run("UPDATE recent SET position = 1");
-  assert.throws(() => net.submit(small(1)), DAMAGE);
+  assert.deepEqual(net.stores[0]!.placeOf(net.idOf(small(1))), { index: 0, count: 1 });
 });
+
+for (
+  const harm of [
+    "UPDATE recent SET id = zeroblob(32) WHERE position = 0",
+    "DELETE FROM recent",
+    "UPDATE placements SET record = x'00' WHERE position = 0",
+  ]
+) {
+  Deno.test(`a repeated batch is still left out after: ${harm}`, () => {
+    using net = new Members(1, { epochUnits: 8 });
+    order(net, small(1), small(2), small(3));
+    net.disks[0]!.database.run(harm);
+    net.disks[0]!.database.commit();
+    order(net, small(1));
+    net.restart();
+    order(net, small(1), small(4));
+    assert.deepEqual(net.read(1), [small(2), small(3), small(4)]);
+  });
+}
+
+Deno.test("thousands of batches are known for the window, whatever happens to their records", () => {
+  using net = new Members(1, { epochUnits: 8, duplicateWindow: 3000 });
+  const message = (n: number) => Uint8Array.of(n >> 8, n);
+  for (let n = 0; n < 5000; n++) {
+    net.submit(message(n));
+    if (n % 500 === 499) net.run(1);
+  }
+  const { database } = net.disks[0]!;
+  const check = () => {
+    const { windowStart } = net.stores[0]!.history;
+    assert.ok(windowStart > 0 && windowStart <= 2000);
+    for (let n = 0; n < 5010; n += 7) {
+      const place = net.stores[0]!.placeOf(net.idOf(message(n)));
+      assert.equal(place?.index, n >= windowStart && n < 5000 ? n : undefined);
+    }
+  };
+  check();
+  for (
+    const harm of [
+      () => {},
+      () => flip(net, "meta", "value"),
+      () => database.run("DELETE FROM meta"),
+    ]
+  ) {
+    harm();
+    database.commit();
+    net.restart();
+    check();
+  }
+});
+
+for (
+  const harm of [
+    "UPDATE bodies SET start = 1 WHERE start > 0",
+    "UPDATE bodies SET size = size - 1",
+    "DELETE FROM placements",
+  ]
+) {
+  Deno.test(`a start is refused before it cuts a file, after: ${harm}`, () => {
+    using net = new Members(1);
+    order(net, large(1), large(2));
+    net.disks[0]!.database.run(harm);
+    net.disks[0]!.database.commit();
+    assert.throws(() => net.restart(), DAMAGE);
+    assert.deepEqual(net.disks[0]!.read(0, 20 * KiB + 4)?.slice(4), large(2));
+  });
+}

@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { DatabaseSync } from "node:sqlite";
 import { sha256 } from "../../src/crypto/hash.ts";
 
 /** Changes if a file in the folder is added, removed or written. */
@@ -16,6 +17,18 @@ export function bytesIn(dir: string) {
     (sum, { name }) => sum + (statSync(join(dir, name), { throwIfNoEntry: false })?.size ?? 0),
     0,
   );
+}
+
+export function segmentsIn(dir: string) {
+  return [...Deno.readDirSync(dir)].map(({ name }) => name).filter((name) => name.endsWith(".bin"))
+    .sort();
+}
+
+/** Changes the database of a node that is stopped. */
+export function editDatabase(dir: string, sql: string) {
+  const database = new DatabaseSync(join(dir, "store.db"));
+  database.exec(sql);
+  database.close();
 }
 
 /** Flips a bit in every copy of these bytes in the folder's files, and counts the copies. */

@@ -2,11 +2,16 @@ import { concat, toHex } from "../../src/base/bytes.ts";
 import type { Settings } from "../../src/crypto/network.ts";
 import { LogReader } from "../../src/node/log_reader.ts";
 import { Member } from "../../src/node/member.ts";
-import { describeBatch, NONCE_LENGTH, packMessages } from "../../src/poset/batch.ts";
+import { batchId, describeBatch, NONCE_LENGTH, packMessages } from "../../src/poset/batch.ts";
 import { VirtualDisk } from "../../src/simulation/disk.ts";
 import { Store } from "../../src/store/store.ts";
 import { fixedCommittee } from "./committee.ts";
 import { seeded } from "./random.ts";
+
+function submissionOf(message: Uint8Array) {
+  const body = packMessages([message]);
+  return { body, batch: describeBatch(body, toHex(new Uint8Array(NONCE_LENGTH)), false) };
+}
 
 /** Honest members with stores in memory, on a virtual clock and a network without delay. */
 export class Members {
@@ -60,10 +65,12 @@ export class Members {
 
   /** Hands the first member a message. The same message again is a duplicate. */
   submit(message: Uint8Array) {
-    const body = packMessages([message]);
-    const batch = describeBatch(body, toHex(new Uint8Array(NONCE_LENGTH)), false);
-    this.members[0]!.handle({ type: "submit", batch, body });
+    this.members[0]!.handle({ type: "submit", ...submissionOf(message) });
     this.#wakeAt[0] = this.now;
+  }
+
+  idOf(message: Uint8Array) {
+    return batchId(submissionOf(message).batch, "");
   }
 
   run(milliseconds: number) {

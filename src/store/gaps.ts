@@ -1,0 +1,83 @@
+/** From a place at which a read failed to what must be fetched, and what that is checked against. */
+import type { Hex } from "../base/bytes.ts";
+import { PAGE_BYTES } from "../engine/messages.ts";
+import type { Block, BlockHeader, Placement } from "../ordering/block.ts";
+import { unlessDamaged } from "./database.ts";
+import type { History, StoredPlacement } from "./history.ts";
+import { expectedHash, intactHeader, intactPlacements } from "./log_scan.ts";
+import type { Suspect } from "./suspects.ts";
+
+/** A damaged or missing part of the stored log, with the intact values that vouch for its content. */
+export type Gap =
+  /** The blocks from number `from` up to `to`, of which the last has this hash. */
+  | { readonly type: "headers"; readonly from: number; readonly to: number; readonly hash: Hex }
+  /** A block's placements, which start at log index `from`. */
+  | { readonly type: "placements"; readonly header: BlockHeader; readonly from: number }
+  /** The bodies of consecutive placements. */
+  | { readonly type: "bodies"; readonly placements: readonly Placement[] };
+
+/** A verified replacement for part of a gap. */
+export type Mend =
+  | { readonly header: BlockHeader }
+  | { readonly block: Block }
+  | { readonly index: number; readonly body: Uint8Array };
+
+/** How many batches after a damaged one are looked at, to be fetched with it. */
+const LOOK_AHEAD = 256;
+
+/** Headers are checked from the top down, so the gap reaches up to one whose hash is known. */
+function headersGap(history: History, from: number): Gap {
+  for (let number = from;; number++) {
+    const hash = expectedHash(history, number);
+    if (hash !== undefined) return { type: "headers", from, to: number + 1, hash };
+  }
+}
+
+function blockGap(history: History, number: number): Gap | undefined {
+  const { firstBlock, tip } = history;
+  if (number < firstBlock.number || number > (tip?.number ?? -1)) return undefined;
+  const header = intactHeader(history, number);
+  if (header === undefined) return headersGap(history, number);
+  if (intactPlacements(history, header) !== undefined) return undefined;
+  const from = number === firstBlock.number
+    ? firstBlock.index
+    : intactHeader(history, number - 1)?.logLength;
+  return from === undefined
+    ? headersGap(history, number - 1)
+    : { type: "placements", header, from };
+}
+
+/** The block of an entry, or one on the way to it whose header cannot be read. */
+function searchBlock(history: History, index: number): number {
+  let [low, high] = [history.firstBlock.number, history.tip!.number];
+  while (low < high) {
+    const middle = Math.floor((low + high) / 2);
+    const header = unlessDamaged(() => history.header(middle));
+    if (header === undefined) return middle;
+    if (header.logLength > index) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+/** Peers serve consecutive bodies, so intact ones between damaged ones are part of the gap. */
+function bodiesGap(history: History, first: StoredPlacement): Gap | undefined {
+  if (first.index < history.kept.index || history.hasIntactBody(first)) return undefined;
+  const placements = history.placements(first.index, history.length, LOOK_AHEAD);
+  let end = 1;
+  for (let i = 1, bytes = first.batch.size; i < placements.length && bytes < PAGE_BYTES; i++) {
+    if (!history.hasIntactBody(placements[i]!)) end = i + 1;
+    bytes += placements[i]!.batch.size;
+  }
+  return { type: "bodies", placements: placements.slice(0, end) };
+}
+
+/** Nothing if the place is intact, or no longer kept. */
+export function gapAt(history: History, suspect: Suspect): Gap | undefined {
+  if ("block" in suspect) return blockGap(history, suspect.block);
+  const { entry } = suspect;
+  if (!(entry >= history.kept.placement && entry < history.length)) return undefined;
+  const placement = unlessDamaged(() => history.placementAt(entry));
+  const isPlaced = placement && unlessDamaged(() => history.headerOf(placement));
+  return isPlaced ? bodiesGap(history, placement) : blockGap(history, searchBlock(history, entry));
+}

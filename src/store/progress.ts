@@ -1,0 +1,88 @@
+/**
+ * A small file that says how far the database has come. A database that has lost its newest commits
+ * is consistent in itself, so only a record outside it can show the loss.
+ */
+import { closeSync, constants, fdatasyncSync, openSync, writeSync } from "node:fs";
+import { join } from "node:path";
+import type { Reader, Writer } from "../base/codec.ts";
+import { DiskError, pack, unlessDamaged, unpack } from "./database.ts";
+import { PROGRESS, type Stamp } from "./files.ts";
+
+/** Counts of what a store holds. No commit lowers one without raising an earlier one. */
+export interface Progress {
+  readonly epoch: number;
+  readonly blocks: number;
+  readonly units: number;
+  readonly bodies: number;
+  readonly accepted: number;
+  /** The first epoch whose messages are not pruned. */
+  readonly unpruned: number;
+}
+
+const COUNTS = ["epoch", "blocks", "units", "bodies", "accepted", "unpruned"] as const;
+
+export function isBehind(found: Progress, reached: Progress): boolean {
+  const differing = COUNTS.find((count) => found[count] !== reached[count]);
+  return differing !== undefined && found[differing] < reached[differing];
+}
+
+export interface ProgressRecord extends Progress {
+  /** The database file as the node left it. */
+  readonly database: Omit<Stamp, "inode">;
+  /** The node stopped with everything committed. */
+  readonly finished: boolean;
+}
+
+function writeRecord(writer: Writer, record: ProgressRecord): void {
+  for (const count of COUNTS) writer.u48(record[count]);
+  writer.u48(record.database.size).u48(record.database.modified).flag(record.finished);
+}
+
+function readRecord(reader: Reader): ProgressRecord {
+  return {
+    epoch: reader.u48(),
+    blocks: reader.u48(),
+    units: reader.u48(),
+    bodies: reader.u48(),
+    accepted: reader.u48(),
+    unpruned: reader.u48(),
+    database: { size: reader.u48(), modified: reader.u48() },
+    finished: reader.flag(),
+  };
+}
+
+/** Nothing if the file is missing or damaged, as a power cut may leave it. */
+export function readProgress(folder: string): ProgressRecord | undefined {
+  let bytes: Uint8Array;
+  try {
+    bytes = Deno.readFileSync(join(folder, PROGRESS));
+  } catch (error) {
+    if (error instanceof Deno.errors.NotFound) return undefined;
+    throw new DiskError(error);
+  }
+  return unlessDamaged(() => unpack(bytes, PROGRESS, readRecord));
+}
+
+/** It is written after each commit with no sync, so it may lag the database but never leads it. */
+export class ProgressFile {
+  readonly #descriptor: number;
+  #synced = false;
+
+  constructor(folder: string) {
+    const { O_WRONLY, O_CREAT, O_TRUNC } = constants;
+    const emptied = readProgress(folder) === undefined ? O_TRUNC : 0;
+    this.#descriptor = openSync(join(folder, PROGRESS), O_WRONLY | O_CREAT | emptied, 0o666);
+  }
+
+  write(record: ProgressRecord): void {
+    const bytes = pack(record, writeRecord);
+    writeSync(this.#descriptor, bytes, 0, bytes.length, 0);
+    // A power cut must not bring back the record that the last run finished.
+    if (!this.#synced) fdatasyncSync(this.#descriptor);
+    this.#synced = true;
+  }
+
+  close(): void {
+    closeSync(this.#descriptor);
+  }
+}

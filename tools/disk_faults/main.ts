@@ -1,0 +1,30 @@
+import type { Arguments } from "../../src/commands/command.ts";
+import { scratchFolder } from "../support/scratch.ts";
+import { runTool } from "../support/tool.ts";
+import { failEachCall } from "./trials.ts";
+
+await runTool("disk-faults", {
+  description:
+    "Fails each system call of a node on its data folder in turn, while clients submit\n" +
+    "and read. The exit code is 1 unless the log is whole after each. Needs strace.",
+  flags: { error: { value: "NAME", default: "EIO", help: "EIO, ENOSPC or EMFILE" } },
+  examples: ["deno task disk-faults --error ENOSPC"],
+  async run(args: Arguments): Promise<number> {
+    const error = args.choice("error", ["EIO", "ENOSPC", "EMFILE"]);
+    for (const fresh of [true, false]) {
+      using scratch = scratchFolder("disk-faults");
+      const { failed, refusals } = await failEachCall(scratch.path, {
+        error,
+        fresh,
+        limit: Infinity,
+      });
+      const total = Object.values(failed).reduce((sum, count) => sum + count, 0);
+      console.log(
+        `${fresh ? "a new" : "a used"} folder: ${total} calls failed with ${error}, ` +
+          `${refusals} starts refused by name, every log whole\n  ` +
+          Object.entries(failed).map(([call, count]) => `${call} ${count}`).join(", "),
+      );
+    }
+    return 0;
+  },
+});

@@ -1,4 +1,5 @@
 /** A unit's chain is the unit, its predecessor, and so on down to a dealing unit. */
+import { work } from "../base/work.ts";
 import type { Unit } from "./unit.ts";
 
 /** A creator whose units in a cone are not one chain. */
@@ -21,6 +22,7 @@ export function jumpAfter(predecessor: Unit): Unit {
 
 /** The unit of that height in a chain, or its newest if the chain is shorter. */
 export function chainAt(unit: Unit, height: number): Unit {
+  work.steps++;
   while (unit.height > height) unit = unit.jump.height >= height ? unit.jump : unit.parents[0]!;
   return unit;
 }

@@ -73,6 +73,11 @@ export function unitWeight({ batches, approval }: Draft): number {
   return weightOf(batches) + (approval === undefined ? 0 : APPROVAL_WEIGHT);
 }
 
+/** The size of a unit with its messages. */
+export function unitBytes({ bytes, batches }: UncheckedHeader): number {
+  return batches.reduce((sum, { size }) => sum + size, bytes.length);
+}
+
 function writeDraft(writer: Writer, draft: Draft): void {
   writer.u8(draft.creator).u32(draft.height)
     .list(draft.parents, (parent) => writer.hex(parent))

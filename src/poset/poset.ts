@@ -1,5 +1,6 @@
 import type { Hex } from "../base/bytes.ts";
 import { invariant } from "../base/errors.ts";
+import { work } from "../base/work.ts";
 import { quorumOf } from "../crypto/committee.ts";
 import { supportSize, type Unit } from "./unit.ts";
 
@@ -37,10 +38,12 @@ export class Poset {
   }
 
   has(hash: Hex): boolean {
+    work.steps++;
     return this.#positions.has(hash);
   }
 
   get(hash: Hex): Unit | undefined {
+    work.steps++;
     const position = this.#positions.get(hash);
     return position === undefined ? undefined : this.#units[position];
   }

@@ -23,6 +23,8 @@ function featuresOf(plan: Plan): Set<string> {
     ...plan.modes.includes("paper") ? ["paperMode"] : [],
     ...plan.steered ? ["coinAwareScheduler"] : [],
     ...plan.disorder > 0 ? ["reordering"] : [],
+    ...plan.bandwidth.some(Boolean) ? ["thinLinks"] : [],
+    ...plan.delayMs > 1000 ? ["delaysOfSeconds"] : [],
     ...plan.traitors.map(({ conduct }) => conduct),
   ]);
 }

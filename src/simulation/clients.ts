@@ -1,4 +1,4 @@
-import { KiB } from "../base/bytes.ts";
+import { concat, KiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Submission } from "../engine/creation/outbox.ts";
 import type { Machine } from "./machine.ts";
@@ -16,18 +16,22 @@ export function submit(machine: Machine, submission: Submission): boolean {
     machine.handle({ type: "submit", ...submission });
     return true;
   } catch (error) {
-    if (error instanceof AlephError && error.code === "unavailable") return false;
+    if (error instanceof AlephError && ["unavailable", "overloaded"].includes(error.code)) {
+      return false;
+    }
     throw error;
   }
 }
 
 /** Submits the plan's batches at random times: some exclusive, some large, some again elsewhere. */
 export function scheduleLoad(world: World): void {
-  const { seed, batches, duration } = world.plan;
+  const { seed, batches, duration, messageBytes } = world.plan;
   const random = new Prng(seed, 3);
   const sent: Submission[] = [];
   const message = (): Uint8Array =>
-    random.chance(0.02)
+    messageBytes > 0
+      ? concat([random.bytes(8), new Uint8Array(messageBytes)])
+      : random.chance(0.02)
       ? new Uint8Array(LARGE_MESSAGE).fill(random.below(256))
       : random.bytes(random.below(24));
   for (let i = 0; i < batches; i++) {

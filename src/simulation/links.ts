@@ -1,5 +1,6 @@
 /** The virtual network. As on TCP, a connection keeps its frames in order and loses them only by breaking. */
 import type { Agenda } from "./agenda.ts";
+import { Bottleneck } from "./bottleneck.ts";
 import type { Machine } from "./machine.ts";
 import type { Plan } from "./plan.ts";
 import { Prng } from "./prng.ts";
@@ -41,12 +42,17 @@ export class Links {
   readonly #plan: Plan;
   readonly #random: Prng;
   readonly #routes = new Map<Machine, Map<Machine, Route>>();
+  /** By receiving node. */
+  readonly #bottlenecks: readonly (Bottleneck | undefined)[];
   #healed = false;
 
   constructor(agenda: Agenda, plan: Plan) {
     this.#agenda = agenda;
     this.#plan = plan;
     this.#random = new Prng(plan.seed, 1);
+    this.#bottlenecks = plan.bandwidth.map((rate) =>
+      rate ? new Bottleneck(agenda, rate) : undefined
+    );
   }
 
   /** Lets two machines connect whenever both are up. */
@@ -66,11 +72,13 @@ export class Links {
   send(end: End, frame: Uint8Array): void {
     if (this.holding) return void end.held.push(frame);
     const deliver = (): void => this.#deliver(end, frame);
-    if (!this.#healed && this.#plan.disorder > 0 && this.#random.chance(this.#plan.disorder)) {
-      this.#agenda.after(this.#random.between(0, 6) * this.#delay(end.route), deliver);
-      if (this.#random.chance(0.5)) return;
-    }
-    this.#agenda.at(this.#arrival(end), deliver);
+    this.#transmit(end, frame.length, () => {
+      if (!this.#healed && this.#plan.disorder > 0 && this.#random.chance(this.#plan.disorder)) {
+        this.#agenda.after(this.#random.between(0, 6) * this.#delay(end.route), deliver);
+        if (this.#random.chance(0.5)) return;
+      }
+      this.#agenda.at(this.#arrival(end), deliver);
+    });
   }
 
   /** Delivers the first held frames now. */
@@ -85,8 +93,11 @@ export class Links {
     end.open = false;
     route.refusals = refused ? route.refusals + 1 : 0;
     route.from.detach(route.to.key);
+    this.#bottlenecks[route.from.node]?.cancel(other);
     if (lossy) this.close(other);
-    else this.#agenda.at(this.#arrival(end), () => this.close(other));
+    else if (other.open) {
+      this.#transmit(end, 0, () => this.#agenda.at(this.#arrival(end), () => this.close(other)));
+    }
     this.dial(route, 4 * (2 ** Math.min(route.refusals, 8) - 1) + 2 * this.#random.fraction());
   }
 
@@ -111,6 +122,12 @@ export class Links {
     for (const routes of this.#routes.values()) {
       for (const { end } of routes.values()) if (end) this.release(end, Infinity);
     }
+  }
+
+  #transmit(end: End, bytes: number, done: () => void): void {
+    const bottleneck = this.#bottlenecks[end.route.to.node];
+    if (bottleneck === undefined) done();
+    else if (end.other.open) bottleneck.send(end, bytes, done);
   }
 
   #deliver(end: End, frame: Uint8Array): void {

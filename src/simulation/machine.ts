@@ -1,4 +1,5 @@
 import { concat, type Hex } from "../base/bytes.ts";
+import { work } from "../base/work.ts";
 import type { Suite } from "../crypto/suite.ts";
 import type { Event } from "../engine/effects.ts";
 import type { Engine } from "../engine/engine.ts";
@@ -49,6 +50,7 @@ export class Machine {
   #fuse: { effects: number; then: () => void } | undefined;
   #wakeAt = Infinity;
   #alarmAt = Infinity;
+  #steps = 0;
 
   constructor(world: World, node: number, suite: Suite) {
     this.#world = world;
@@ -141,7 +143,9 @@ export class Machine {
 
   receive(peer: Hex, frame: Uint8Array): void {
     this.touch();
-    if (this.conduct?.hear === undefined) return void this.member.receive(peer, frame);
+    if (this.conduct?.hear === undefined) {
+      return void this.#counting(() => this.member.receive(peer, frame));
+    }
     const message = this.conduct.hear(peer, decodeMessage(frame));
     if (message !== undefined) this.member.handle({ type: "message", peer, message });
   }
@@ -161,7 +165,7 @@ export class Machine {
     if (!this.up) return;
     const { agenda, observers } = this.#world;
     try {
-      const wait = (this.member.flush() - this.#clock()) / this.#clockRate;
+      const wait = (this.#counting(() => this.member.flush()) - this.#clock()) / this.#clockRate;
       this.#wakeAt = agenda.now + (wait > 0 ? wait : FLUSH_MS);
     } catch (error) {
       if (!(error instanceof PowerFailure)) throw error;
@@ -171,9 +175,18 @@ export class Machine {
       this.crash();
       return fuse.then();
     }
+    for (const observer of observers) observer.worked?.(this, this.#steps);
+    this.#steps = 0;
     for (const observer of observers) observer.flushed?.(this);
     this.conduct?.act?.();
     this.#setAlarm();
+  }
+
+  #counting<T>(action: () => T): T {
+    const before = work.steps;
+    const result = action();
+    this.#steps += work.steps - before;
+    return result;
   }
 
   #clock(): number {

@@ -41,6 +41,12 @@ export const CONDUCTS = [
   "framing",
   "withholding",
   "false-history",
+  "favouring",
+  "reconnecting",
+  "dripping",
+  "hiding-seals",
+  "hoarding",
+  "hoarding-forker",
   "cheating-dealer",
   "forged-shares",
 ] as const;
@@ -71,6 +77,8 @@ export interface Plan {
   readonly grain: number;
   /** The σ of the log-normal factors by which links, and clocks' rates, differ. */
   readonly spread: number;
+  /** By node: the bytes a millisecond that can reach it. Unlimited if 0 or missing. */
+  readonly bandwidth: readonly number[];
   /** The share of frames that arrive out of turn, or twice. */
   readonly disorder: number;
   /** Whether a scheduler that knows the coin controls the network. */
@@ -79,6 +87,10 @@ export interface Plan {
   readonly duration: number;
   /** How many batches clients submit until then. */
   readonly batches: number;
+  /** The size of each of their messages, or 0 for a mix of small ones. */
+  readonly messageBytes: number;
+  /** How many lone messages are timed at the end. */
+  readonly probes: number;
   readonly faults: readonly Fault[];
   readonly traitors: readonly Traitor[];
   /** The committees that operators approve, one after another. */
@@ -98,10 +110,13 @@ export function calmPlan(members: number, rest: Partial<Plan> = {}): Plan {
     jitter: 0.3,
     grain: 0,
     spread: 0,
+    bandwidth: [],
     disorder: 0,
     steered: false,
     duration: 40,
     batches: 10,
+    messageBytes: 0,
+    probes: 0,
     faults: [],
     traitors: [],
     changes: [],

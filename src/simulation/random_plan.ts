@@ -18,8 +18,25 @@ const SIZE_WEIGHTS = [14, 14, 14, 120, 12, 5, 16, 2, 2, 2, 1, 1, 1];
 const SIZES = SIZE_WEIGHTS.flatMap((weight, i) => new Array<number>(weight).fill(i + 1));
 
 const COIN_CONDUCTS: readonly ConductName[] = ["cheating-dealer", "forged-shares"];
-const HISTORY_CONDUCTS: readonly ConductName[] = ["false-history", "false-history", "withholding"];
-const FORKING_CONDUCTS: readonly ConductName[] = ["equivocating", "hidden-branches", "sponsoring"];
+const HISTORY_CONDUCTS: readonly ConductName[] = [
+  "false-history",
+  "false-history",
+  "withholding",
+  "dripping",
+  "hiding-seals",
+];
+const SLOWING_CONDUCTS: readonly ConductName[] = [
+  "favouring",
+  "favouring",
+  "reconnecting",
+  "hoarding",
+];
+const FORKING_CONDUCTS: readonly ConductName[] = [
+  "equivocating",
+  "hidden-branches",
+  "sponsoring",
+  "hoarding-forker",
+];
 
 function randomSettings(random: Prng, members: number): Partial<Settings> {
   return {
@@ -106,10 +123,13 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     jitter: random.pick([0, 0.3, 0.6, 1, 1.5]),
     grain: random.pick([0, 0.25, 0.5, 0.5, 1]),
     spread: random.pick([0, 0, 0.3, 0.8]),
+    bandwidth: random.chance(0.15) ? range(members).map(() => random.pick([0, 100, 1000])) : [],
     disorder: random.pick([0, 0, 0, 0.02, 0.2]),
     steered: false,
     duration,
     batches: random.between(1, duration >> 1),
+    messageBytes: 0,
+    probes: 0,
     faults,
     traitors,
     changes,
@@ -136,12 +156,15 @@ function stragglerPlan(random: Prng, mixed: Plan): Plan {
     { type: random.pick(["isolate", "mute", "deafen"] as const), nodes: [node], ...absence },
   ]);
   const stretch = duration / mixed.duration;
+  // The others need these to form a quorum without the straggler.
+  const helpers = traitors.map(({ node }) => randomTraitor(random, node, HISTORY_CONDUCTS));
+  const drips = helpers.filter(({ conduct }) => conduct === "dripping").map(({ node }) => node);
   return {
     ...mixed,
     modes: ["default"],
     realCryptography: false,
     settings: { ...mixed.settings, epochUnits: members, duplicateWindow: random.between(1, 30) },
-    retainBytes: range(members).map(() => random.chance(0.8) ? 1 : 0),
+    retainBytes: range(members).map((i) => random.chance(0.85) && !drips.includes(i) ? 1 : 0),
     delayMs: 40,
     jitter: random.pick([0, 0.3]),
     grain: 1,
@@ -149,10 +172,48 @@ function stragglerPlan(random: Prng, mixed: Plan): Plan {
     duration,
     batches: duration >> 1,
     faults: [away, ...faults.map((fault) => ({ ...fault, at: fault.at * stretch }))],
-    // The others need these to form a quorum without the straggler.
-    traitors: traitors.map(({ node }) => randomTraitor(random, node, HISTORY_CONDUCTS)),
+    traitors: helpers,
     changes: changes.map(({ at, nodes }) => ({ at: at * stretch, nodes })),
   };
+}
+
+/** A calm network on which traitors try to slow down a long run of lone messages. */
+function steadyPlan(random: Prng, { seed, members }: Plan): Plan {
+  const conduct = random.pick(SLOWING_CONDUCTS);
+  const traitors = random.shuffled(range(members)).slice(0, faultyOf(members))
+    .map((node) => randomTraitor(random, node, [conduct]));
+  const network = { delayMs: random.pick([1, 10, 40]), jitter: random.pick([0, 0.3]) };
+  return calmPlan(members, { seed, traitors, ...network, duration: 10, batches: 3, probes: 24 });
+}
+
+/** Links of seconds, up to a minute, on which every timer runs out many times over. */
+function distantPlan(random: Prng, mixed: Plan): Plan {
+  const duration = Math.min(mixed.duration, 8);
+  return {
+    ...mixed,
+    realCryptography: false,
+    delayMs: random.pick([3000, 6000, 6000, 12_000, 60_000]),
+    jitter: Math.min(mixed.jitter, 0.3),
+    grain: 1,
+    duration,
+    faults: mixed.faults.filter(({ at }) => at < duration),
+    changes: [],
+  };
+}
+
+/** A member misses many large messages, and returns behind a thin link. */
+function thinPlan(random: Prng, { seed, members }: Plan): Plan {
+  const node = random.below(members);
+  return calmPlan(members, {
+    seed,
+    settings: random.chance(0.5) ? { epochUnits: members * random.between(2, 12) } : {},
+    delayMs: 40,
+    bandwidth: range(members).map((i) => i === node ? random.between(250, 2000) : 0),
+    duration: 60,
+    batches: 20,
+    messageBytes: random.pick([10, 40, 100]) * KiB,
+    faults: [{ type: "crash", node, at: random.between(3, 10), fuse: 0, for: 60 }],
+  });
 }
 
 export function randomPlan(seed: number, size?: number): Plan {
@@ -162,5 +223,8 @@ export function randomPlan(seed: number, size?: number): Plan {
   const mixed = mixedPlan(random, seed, members);
   const kind = random.fraction();
   if (members >= 4 && kind < 0.08) return steeredPlan(random, mixed);
-  return kind > (members <= 4 ? 0.93 : 0.985) ? stragglerPlan(random, mixed) : mixed;
+  if (members >= 4 && members <= 7 && kind < 0.12) return steadyPlan(random, mixed);
+  if (members === 4 && kind < 0.15) return distantPlan(random, mixed);
+  if (members === 4 && kind < 0.17) return thinPlan(random, mixed);
+  return kind > (members <= 4 ? 0.89 : 0.985) ? stragglerPlan(random, mixed) : mixed;
 }

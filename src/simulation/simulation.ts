@@ -5,8 +5,10 @@ import { Scheduler } from "./adversary/scheduler.ts";
 import { enlistTraitors, treacherousSuite } from "./adversary/traitors.ts";
 import { CoinCheck } from "./checks/coin_check.ts";
 import { ConductCheck } from "./checks/conduct_check.ts";
-import { demandProgress } from "./checks/liveness.ts";
+import { CostCheck } from "./checks/cost_check.ts";
+import { demandProgress, type Progress } from "./checks/liveness.ts";
 import { LogCheck } from "./checks/log_check.ts";
+import { checkPace, withSilentTraitors } from "./checks/pace_check.ts";
 import { checkUnion, hasFork } from "./checks/union_check.ts";
 import { ViewCheck } from "./checks/view_check.ts";
 import { type CheckName, Violation } from "./checks/violation.ts";
@@ -45,6 +47,9 @@ export class Simulation implements Disposable {
   readonly log: LogCheck;
   readonly views: ViewCheck;
   readonly conduct: ConductCheck;
+  /** Known once the run has passed. */
+  progress: Progress | undefined;
+  readonly #costs: CostCheck;
   readonly #coins: CoinCheck;
   readonly #operators: Operators;
   readonly #faults: Faults;
@@ -61,7 +66,8 @@ export class Simulation implements Disposable {
     this.views = new ViewCheck(world);
     this.conduct = new ConductCheck(world, this.views);
     this.#operators = new Operators(world);
-    world.observers.push(this.log, this.views, this.conduct, this.#operators);
+    this.#costs = new CostCheck(world);
+    world.observers.push(this.log, this.views, this.conduct, this.#costs, this.#operators);
     enlistTraitors(world, this.views, cargo);
     world.at(0, () => world.machines.forEach((machine) => machine.start()));
     this.#faults = new Faults(world);
@@ -92,7 +98,7 @@ export class Simulation implements Disposable {
       this.#faults.heal();
     });
     while (!healed) world.step();
-    demandProgress(world, { log, views, operators: this.#operators });
+    const progress = demandProgress(world, { log, views, operators: this.#operators });
     for (const machine of world.machines) {
       machine.member.commit();
       views.flushed(machine);
@@ -100,6 +106,13 @@ export class Simulation implements Disposable {
     log.conclude();
     this.conduct.conclude();
     views.unions.forEach((union) => checkUnion(union, views.timing[union.epoch] ?? [], log.blocks));
+    this.#costs.conclude(views.unions.reduce((sum, union) => sum + union.bytes, 0));
+    checkPace(world.plan, progress, () => {
+      using silent = new Simulation(withSilentTraitors(world.plan));
+      silent.#play();
+      return silent.progress!;
+    });
+    this.progress = progress;
   }
 
   #outcome(failure: Outcome["failure"]): Outcome {

@@ -7,7 +7,7 @@ import { LeaderlessCoin } from "../ordering/leaderless_coin.ts";
 import type { PosetFile } from "../ordering/poset_file.ts";
 import { TimingChain } from "../ordering/timing.ts";
 import type { Decision, Toss } from "../ordering/voting.ts";
-import type { Header } from "../poset/header.ts";
+import { type Header, unitBytes } from "../poset/header.ts";
 import { Poset } from "../poset/poset.ts";
 import type { Unit } from "../poset/unit.ts";
 import { type ChainLimits, validUnit } from "../poset/validity.ts";
@@ -38,6 +38,11 @@ export class Union {
     const coin = new LeaderlessCoin(this, suite, this.permutations);
     this.toss = (candidate, voter): 0 | 1 => coin.toss(candidate, voter);
     this.timing = new TimingChain(this.poset, this.permutations, this.toss);
+  }
+
+  /** The size of all its units, with their messages. */
+  get bytes(): number {
+    return this.poset.units.reduce((sum, { header }) => sum + unitBytes(header), 0);
   }
 
   /** The header's parents must be here. Throws an `AlephError` if it is invalid. */

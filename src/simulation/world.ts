@@ -18,6 +18,8 @@ import { standInSuite } from "./stand_in.ts";
 export interface Observer {
   started?(machine: Machine): void;
   flushed?(machine: Machine): void;
+  /** The steps that it took in the poset since its last flush. */
+  worked?(machine: Machine, steps: number): void;
   delivered?(machine: Machine, delivery: Delivery): void;
   dropped?(machine: Machine, peer: Machine, reason: string): void;
   logged?(machine: Machine, level: LogLevel, message: string): void;

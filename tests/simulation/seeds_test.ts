@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { type Plan, range } from "../../src/simulation/plan.ts";
+import { calmPlan, type Plan, range } from "../../src/simulation/plan.ts";
 import { randomPlan } from "../../src/simulation/random_plan.ts";
 import { simulate } from "../../src/simulation/simulation.ts";
 import failedPlans from "./failed_plans.json" with { type: "json" };
@@ -21,6 +21,6 @@ Deno.test("every committee size from 1 to 13 passes a seed", () => {
 // Whole plans, from "aleph simulate --seed S --plan", so that a change to the generator keeps them.
 for (const { about, plan } of failedPlans) {
   Deno.test(`seed ${plan.seed}, which once failed: ${about}`, () => {
-    assert.equal(simulate(plan as Plan).failure, undefined);
+    assert.equal(simulate(calmPlan(plan.members, plan as Partial<Plan>)).failure, undefined);
   });
 }

@@ -11,7 +11,9 @@ import { falseHistory, flipped, selective, silent, twin, withholding } from "./f
 import { type Cabal, type Cargo, Forger } from "./forger.ts";
 import { Forker } from "./forker.ts";
 import { framer } from "./framer.ts";
+import { hoarder } from "./hoarder.ts";
 import { ruleBreaker } from "./rule_breaker.ts";
+import { dripping, favouring, hidingSeals, reconnecting } from "./stallers.ts";
 
 /** Deals noise, or a good dealing with bad key shares for most members. */
 function cheatingDealer(suite: Suite, random: Prng): Suite {
@@ -79,6 +81,17 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
       return withholding(cabal.random);
     case "false-history":
       return falseHistory(cabal);
+    case "favouring":
+      return favouring(forger, volume);
+    case "reconnecting":
+      return reconnecting(forger);
+    case "dripping":
+      return dripping(forger);
+    case "hiding-seals":
+      return hidingSeals(forger);
+    case "hoarding":
+    case "hoarding-forker":
+      return hoarder(forger, volume, conduct === "hoarding-forker");
     case "cheating-dealer":
     case "forged-shares":
       return {};

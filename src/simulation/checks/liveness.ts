@@ -1,15 +1,26 @@
+import type { Hex } from "../../base/bytes.ts";
 import { submit } from "../clients.ts";
 import type { Machine } from "../machine.ts";
 import type { Operators } from "../operators.ts";
+import { range } from "../plan.ts";
 import type { World } from "../world.ts";
 import type { LogCheck } from "./log_check.ts";
 import type { ViewCheck } from "./view_check.ts";
 import { violated } from "./violation.ts";
 
-/** Longer than the engine's longest timeout, on the slowest clock. */
+/** A run that has made no progress by then never will. The check of pace is the finer one. */
 const PATIENCE_MS = 300_000;
+const PATIENCE_DELAYS = 300;
 /** The same bound for a run that spins: events for each pair of nodes. */
-const PATIENCE_EVENTS = 20_000;
+const PATIENCE_EVENTS = 40_000;
+
+/** How fast the healed committee was. */
+export interface Progress {
+  /** Until every honest member had all that was due. */
+  readonly recoveryMs: number;
+  /** The time to order, over the later half of the plan's lone messages. */
+  readonly medianMs: number;
+}
 
 interface Watchers {
   readonly log: LogCheck;
@@ -43,26 +54,43 @@ function lack(
 }
 
 /** On the healed network, old and new batches of honest members must reach every honest log. */
-export function demandProgress(world: World, watchers: Watchers): void {
+export function demandProgress(world: World, watchers: Watchers): Progress {
   const { agenda, plan, machines } = world;
   const { log, views, operators } = watchers;
-  const deadline = agenda.now + PATIENCE_MS;
+  const healedAt = agenda.now;
+  const deadline = healedAt + PATIENCE_MS + (PATIENCE_DELAYS + 20 * plan.probes) * plan.delayMs;
   const lastEvent = agenda.added + PATIENCE_EVENTS * machines.length ** 2;
-  const runUntil = (missing: () => string | undefined): void => {
+  const runUntil = (missing: () => string | undefined, stride = plan.delayMs): void => {
     for (let reason = missing(); reason !== undefined; reason = missing()) {
       if (agenda.now > deadline || agenda.added > lastEvent) {
         violated(reason.includes("validated") ? "promises" : "liveness", reason);
       }
-      for (const until = agenda.nextTime + plan.delayMs; agenda.nextTime <= until;) world.step();
+      for (const until = agenda.nextTime + stride; agenda.nextTime <= until;) world.step();
     }
   };
   const isSound = ({ key }: Machine): boolean =>
     !views.isSuspect(key) && operators.finalCommittee.indexOf(key) !== undefined;
   const prober = machines.find(isSound)!;
-  const probe = world.pack([new Uint8Array(1)], false);
-  runUntil(() => submit(prober, probe) ? undefined : `node ${prober.node} takes no batch`);
-  world.settle();
-  runUntil(() => lack(world, watchers, 0));
-  const { length } = log;
-  runUntil(() => lack(world, watchers, length));
+  const probe = (): Hex => {
+    const submission = world.pack([new Uint8Array(1)], false);
+    runUntil(() => submit(prober, submission) ? undefined : `node ${prober.node} takes no batch`);
+    world.settle();
+    return prober.engine.outbox.idOf(submission.batch);
+  };
+  const runUntilLevel = (): void => {
+    runUntil(() => lack(world, watchers, 0));
+    const { length } = log;
+    runUntil(() => lack(world, watchers, length));
+  };
+  probe();
+  runUntilLevel();
+  const recoveryMs = agenda.now - healedAt;
+  const times = range(plan.probes).map(() => {
+    const start = agenda.now;
+    const id = probe();
+    runUntil(() => prober.engine.outbox.has(id) ? "a lone message is not ordered" : undefined, 0);
+    return agenda.now - start;
+  }).slice(plan.probes >> 1).sort((a, b) => a - b);
+  runUntilLevel();
+  return { recoveryMs, medianMs: times[times.length >> 1] ?? 0 };
 }

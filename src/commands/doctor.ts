@@ -14,9 +14,9 @@ import { probePeer, type ProbeResult } from "../transport/probe.ts";
 import { apiAddresses, loadToken, TOKEN_FLAGS } from "./api_flags.ts";
 import type { Arguments, Command } from "./command.ts";
 import { loadCa, MEMBER_FLAGS, readCertificates } from "./member_flags.ts";
-import * as checks from "./doctor_checks.ts";
 import { statusAt } from "./node_answers.ts";
 import { ownTlsWarnings } from "./own_tls.ts";
+import * as checks from "./doctor_checks.ts";
 
 class Report {
   readonly lines: (checks.Finding & { readonly subject: string })[] = [];

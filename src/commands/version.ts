@@ -1,5 +1,5 @@
 import { VERSION } from "../base/version.ts";
-import { WIRE_VERSION } from "../transport/handshake.ts";
+import { WIRE_VERSION } from "../engine/messages.ts";
 import type { Arguments, Command } from "./command.ts";
 
 export const command: Command = {

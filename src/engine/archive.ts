@@ -44,4 +44,6 @@ export interface Archive {
   loggedBody(index: number): Uint8Array | undefined;
 
   stagedHeader(peer: Hex, hash: Hex): Uint8Array | undefined;
+  /** It must have been staged. Throws if it is damaged. */
+  stagedBody(peer: Hex, digest: Hex): Uint8Array;
 }

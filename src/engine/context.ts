@@ -4,6 +4,8 @@ import type { Suite } from "../crypto/suite.ts";
 import type { Archive } from "./archive.ts";
 import type { Effects } from "./effects.ts";
 import type { Status } from "./messages.ts";
+import type { PeerRecords } from "./peer_record.ts";
+import type { Tuning } from "./tuning.ts";
 
 export type Mode = "default" | "paper";
 
@@ -22,16 +24,28 @@ export interface EngineOptions {
   readonly mode: Mode;
   /** The keys in the peers file, which may know of a later committee than the store does. */
   readonly listed?: readonly Hex[] | undefined;
+  readonly tuning?: Partial<Tuning> | undefined;
 }
 
 /** What all parts of an engine share. */
 export interface Context extends EngineOptions {
   /** The connected peers, each with its latest status. */
   readonly peers: Map<Hex, Status | undefined>;
+  /** The wire version of each one's connection. */
+  readonly wires: Map<Hex, number>;
+  readonly records: PeerRecords;
+  readonly tuning: Tuning;
   /** Milliseconds that never decrease. They affect speed only. */
   now: number;
   /** The effects of the current step. */
   out: Effects;
+}
+
+/** The peers that can use this member's units as they come. */
+export function pushTargets({ peers }: Context): Hex[] {
+  const targets: Hex[] = [];
+  for (const [peer, status] of peers) if (status?.paused === false) targets.push(peer);
+  return targets;
 }
 
 export function pick<T>(items: readonly T[], random: Random): T | undefined {

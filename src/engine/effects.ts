@@ -9,7 +9,9 @@ import type { Message } from "./messages.ts";
 
 /** A peer is named by its public key. It need not be a member. */
 export type Event =
-  | { readonly type: "connected" | "disconnected"; readonly peer: Hex }
+  /** Without `wire`, the connection has the newest version. */
+  | { readonly type: "connected"; readonly peer: Hex; readonly wire?: number }
+  | { readonly type: "disconnected"; readonly peer: Hex }
   | { readonly type: "message"; readonly peer: Hex; readonly message: Message }
   | { readonly type: "submit"; readonly batch: Batch; readonly body: Uint8Array }
   | { readonly type: "approve"; readonly committee: Committee }
@@ -56,8 +58,8 @@ export type Write =
     readonly header: Uint8Array;
     readonly bodies: ReadonlyMap<Hex, Uint8Array>;
   }
-  /** Clears what was staged for a peer. If it is admitted, its bodies join the epoch's. */
-  | { readonly type: "unstage"; readonly peer: Hex; readonly admitted: boolean };
+  /** Clears what was staged for a peer. */
+  | { readonly type: "unstage"; readonly peer: Hex };
 
 export interface Send {
   readonly to: readonly Hex[];

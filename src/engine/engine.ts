@@ -3,19 +3,21 @@ import { AlephError, invariant } from "../base/errors.ts";
 import type { Committee } from "../crypto/committee.ts";
 import { blockHash } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
-import { type Context, type EngineOptions, isDue, pick } from "./context.ts";
+import type { Context, EngineOptions } from "./context.ts";
 import { Outbox, type Submission } from "./creation/outbox.ts";
-import { Pace } from "./creation/pace.ts";
+import { Punctuality } from "./creation/punctuality.ts";
 import { SigningGuard, type SigningState } from "./creation/signing_guard.ts";
 import { Effects, type Event, type Promised } from "./effects.ts";
 import { Epoch, type SharedParts } from "./epoch.ts";
 import { LogTip } from "./log_tip.ts";
-import type { Message, Status } from "./messages.ts";
+import { type Message, type Status, WIRE_VERSION } from "./messages.ts";
+import { PeerRecords } from "./peer_record.ts";
 import { CatchUp } from "./sync/catch_up.ts";
+import { Fetcher } from "./sync/fetcher.ts";
+import { Heartbeat } from "./sync/heartbeat.ts";
 import { Server } from "./sync/serving.ts";
+import { DEFAULT_TUNING } from "./tuning.ts";
 import type { View } from "./view.ts";
-
-const STATUS_INTERVAL_MS = 1000;
 
 /**
  * One member as a state machine. It does no I/O, reads no clock and draws no randomness of its own:
@@ -28,23 +30,33 @@ export class Engine {
   readonly #server: Server;
   readonly #guard: SigningGuard;
   readonly #catchUp: CatchUp;
+  readonly #heartbeat: Heartbeat;
   #epoch: Epoch;
   #approval: Committee | undefined;
-  #statusAt = 0;
   #lastClock: number | undefined;
   readonly totals = { unitsCreated: 0, unitsBefore: 0, tossesBefore: 0 };
 
   constructor(options: EngineOptions) {
-    const context = this.#context = { ...options, peers: new Map(), now: 0, out: new Effects() };
+    const context: Context = this.#context = {
+      ...options,
+      tuning: { ...DEFAULT_TUNING, ...options.tuning },
+      peers: new Map(),
+      wires: new Map(),
+      records: new PeerRecords(),
+      now: 0,
+      out: new Effects(),
+    };
+    const fetcher = new Fetcher(context);
     const saved = options.archive.saved();
     const outbox = new Outbox(context, saved.outbox);
     const tip = new LogTip(context, outbox, saved);
-    this.#shared = { context, tip, outbox, pace: new Pace() };
+    this.#shared = { context, tip, outbox, punctuality: new Punctuality(), fetcher };
     this.#epoch = new Epoch(this.#shared, saved.seal);
     this.view.restore(saved);
     this.#server = new Server(context);
     this.#guard = new SigningGuard(context, this.view, saved.recovery);
-    this.#catchUp = new CatchUp(context, tip, this.view);
+    this.#catchUp = new CatchUp(context, tip, this.view, fetcher);
+    this.#heartbeat = new Heartbeat(context, fetcher);
   }
 
   get epoch(): Epoch {
@@ -69,6 +81,11 @@ export class Engine {
 
   get peers(): ReadonlyMap<Hex, Status | undefined> {
     return this.#context.peers;
+  }
+
+  /** The wire version of a peer's last connection. */
+  wireOf(peer: Hex): number {
+    return this.#context.wires.get(peer) ?? WIRE_VERSION;
   }
 
   get state(): SigningState | "catching-up" {
@@ -99,14 +116,21 @@ export class Engine {
     else if (event.type === "approve") this.#approval = event.committee;
     else if (event.type === "message") this.#heed(event.peer, event.message);
     else if (event.type === "disconnected") this.#forget(event.peer);
-    else {
-      context.peers.set(event.peer, undefined);
-      out.send(event.peer, this.#epoch.statusFor(event.peer));
+    else this.#connect(event.peer, event.wire ?? WIRE_VERSION);
+    for (const { peer } of out.drops) {
+      this.#forget(peer);
+      this.#epoch.repair.discard(peer);
     }
-    for (const { peer } of out.drops) this.#forget(peer);
     this.#guard.noteLostWork();
     out.wakeAt = clock + (out.wakeAt - context.now);
     return out;
+  }
+
+  #connect(peer: Hex, wire: number): void {
+    this.#context.peers.set(peer, undefined);
+    this.#context.wires.set(peer, wire);
+    this.#epoch.sendStatus(peer);
+    this.#heartbeat.ping(peer);
   }
 
   #submit(submission: Submission): void {
@@ -147,7 +171,7 @@ export class Engine {
       case "headers":
       case "placements":
       case "bodies":
-        return this.#catchUp.receive(peer, message);
+        return this.#shared.fetcher.receive(peer, message);
       case "attestation":
         return void this.#context.out.deliveries.push({ ...message, peer });
       case "push":
@@ -156,7 +180,7 @@ export class Engine {
       case "evidence":
         if (message.epoch !== epoch.view.epoch) return;
         if (message.type === "evidence") return epoch.onEvidence(message.headers);
-        if (message.type === "push") return epoch.repair.receive(peer, message.parcels);
+        if (message.type === "push") return void epoch.repair.receive(peer, message.parcels);
         if (message.type === "ancestors") return epoch.repair.onAncestors(peer, message.parcels);
         epoch.gossip?.onUnits(peer, message);
         return epoch.repair.onUnits(peer, message);
@@ -168,7 +192,7 @@ export class Engine {
   #onStatus(peer: Hex, status: Status, epochBefore: number | undefined): void {
     this.#context.peers.set(peer, status);
     if (status.seal?.header.epoch === this.view.epoch && this.#catchUp.seal === undefined) {
-      this.#catchUp.offer([status.seal]);
+      this.#catchUp.offer(peer, [status.seal]);
     }
     // The sender's first units of the next epoch follow at once, so it is entered without a tick.
     if (this.#enterNext() || status.epoch !== this.view.epoch) return;
@@ -179,8 +203,7 @@ export class Engine {
 
   #forget(peer: Hex): void {
     this.#context.peers.delete(peer);
-    this.#epoch.repair.forget(peer);
-    this.#catchUp.forget(peer);
+    this.#shared.fetcher.disconnected(peer);
     this.#server.forget(peer);
   }
 
@@ -188,7 +211,8 @@ export class Engine {
     const context = this.#context;
     // An epoch is left in a step of its own, so that all that a step reports is of one epoch.
     if (this.#enterNext()) return context.out.wake(context.now);
-    this.#server.tick(this.view);
+    this.#server.tick(this.#epoch);
+    this.#epoch.relay.tick();
     this.#epoch.repair.tick();
     this.#catchUp.tick();
     if (this.tip.knowsWindow) {
@@ -198,11 +222,9 @@ export class Engine {
     const seal = this.#epoch.trySeal();
     if (seal !== undefined) this.#catchUp.adopt(seal);
     if (this.#reachedSeal()) context.out.wake(context.now);
-    if (isDue(context, this.#statusAt)) {
-      const peer = pick([...context.peers.keys()], context.random);
-      if (peer !== undefined) context.out.send(peer, this.#epoch.statusFor(peer));
-      context.out.wake(this.#statusAt = context.now + STATUS_INTERVAL_MS);
-    }
+    this.#epoch.updatePauses();
+    const peer = this.#heartbeat.tick(this.view.busy);
+    if (peer !== undefined) this.#epoch.sendStatus(peer);
   }
 
   #reachedSeal(): Seal | undefined {
@@ -227,7 +249,7 @@ export class Engine {
     this.#catchUp.enter(this.view);
     if (!this.view.committee.equals(ended.committee)) this.#approval = undefined;
     for (const [peer, status] of peers) {
-      if (status?.epoch !== this.view.epoch) out.send(peer, this.#epoch.statusFor(peer));
+      if (status?.epoch !== this.view.epoch) this.#epoch.sendStatus(peer);
       else {
         peers.set(peer, undefined);
         this.#heed(peer, status);

@@ -8,11 +8,13 @@ import { decodeHeader } from "../poset/header.ts";
 import type { Context } from "./context.ts";
 import { Creator } from "./creation/creator.ts";
 import type { Outbox } from "./creation/outbox.ts";
-import type { Pace } from "./creation/pace.ts";
+import type { Punctuality } from "./creation/punctuality.ts";
 import type { Promised } from "./effects.ts";
 import type { LogTip } from "./log_tip.ts";
 import type { Status } from "./messages.ts";
+import type { Fetcher } from "./sync/fetcher.ts";
 import { Gossip } from "./sync/gossip.ts";
+import { Relay } from "./sync/relay.ts";
 import { Repair } from "./sync/repair.ts";
 import { View } from "./view.ts";
 
@@ -21,13 +23,15 @@ export interface SharedParts {
   readonly context: Context;
   readonly tip: LogTip;
   readonly outbox: Outbox;
-  readonly pace: Pace;
+  readonly punctuality: Punctuality;
+  readonly fetcher: Fetcher;
 }
 
 /** A member's work on one epoch, from its genesis to a quorum of signatures on its final block. */
 export class Epoch {
   readonly view: View;
   readonly repair: Repair;
+  readonly relay: Relay;
   readonly gossip: Gossip | undefined;
   readonly #context: Context;
   readonly #tip: LogTip;
@@ -36,15 +40,35 @@ export class Epoch {
   readonly #origin: Seal | undefined;
   /** By signer. They are not stored: every status repeats its sender's. */
   readonly #finals = new Map<Hex, NonNullable<Status["final"]>>();
+  /** The peers that were last told not to push. */
+  readonly #paused = new Set<Hex>();
 
-  constructor({ context, tip, outbox, pace }: SharedParts, origin: Seal | undefined) {
+  constructor(
+    { context, tip, outbox, punctuality, fetcher }: SharedParts,
+    origin: Seal | undefined,
+  ) {
     this.#context = context;
     this.#tip = tip;
     this.#origin = origin;
     this.view = new View(context, outbox, origin);
-    this.repair = new Repair(context, this.view, pace);
-    this.#creator = new Creator(context, this.view, outbox, pace);
-    if (context.mode === "paper") this.gossip = new Gossip(context, this.view, this.repair, pace);
+    this.repair = new Repair(context, this.view, fetcher);
+    this.relay = new Relay(context, this.view);
+    this.#creator = new Creator(context, this.view, outbox, punctuality);
+    if (context.mode === "paper") this.gossip = new Gossip(context, this.view, this.repair);
+  }
+
+  /** Sends each peer a status whose pushes have become useless, or useful again. */
+  updatePauses(): void {
+    for (const peer of this.#context.peers.keys()) {
+      if (this.#pauses(peer) !== this.#paused.has(peer)) this.sendStatus(peer);
+    }
+  }
+
+  sendStatus(peer: Hex): void {
+    const status = this.statusFor(peer);
+    if (status.paused) this.#paused.add(peer);
+    else this.#paused.delete(peer);
+    this.#context.out.send(peer, status);
   }
 
   statusFor(peer: Hex): Status {
@@ -58,6 +82,7 @@ export class Epoch {
       yours: member === undefined ? undefined : poset.newest(member)?.header.bytes,
       final: this.#finals.get(this.#context.suite.publicKey),
       seal: this.#origin,
+      paused: this.#pauses(peer),
     };
   }
 
@@ -67,7 +92,7 @@ export class Epoch {
     for (const { epoch, headers } of this.view.forkers.values()) {
       out.send(peer, { type: "evidence", epoch, headers });
     }
-    out.send(peer, this.statusFor(peer));
+    this.sendStatus(peer);
   }
 
   /** Takes a status of this epoch. */
@@ -115,11 +140,11 @@ export class Epoch {
   /** Signs the final block once the log holds it, and returns the seal once a quorum has. */
   trySeal(): Seal | undefined {
     const { header, hash: block } = this.#tip;
-    const { suite, peers, out } = this.#context;
+    const { suite, peers } = this.#context;
     if (header?.next === undefined || header.epoch !== this.view.epoch) return undefined;
     if (this.view.self !== undefined && !this.#finals.has(suite.publicKey)) {
       this.#finals.set(suite.publicKey, { block, signature: attest(suite, block).signature });
-      for (const peer of peers.keys()) out.send(peer, this.statusFor(peer));
+      for (const peer of peers.keys()) this.sendStatus(peer);
     }
     const attestations: Attestation[] = [...this.#finals]
       .filter(([, final]) => final.block === block)
@@ -132,6 +157,11 @@ export class Epoch {
     const { committee, epoch } = this.view;
     const creator = committee.keys[unit.creator]!;
     return { id: batchId(batch, creator), creator, epoch, logLength: this.#tip.length, batch };
+  }
+
+  #pauses(peer: Hex): boolean {
+    const epoch = this.#context.peers.get(peer)?.epoch ?? 0;
+    return epoch > this.view.epoch || this.repair.intake.isCrowded(peer);
   }
 
   #order(): void {

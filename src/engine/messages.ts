@@ -1,9 +1,12 @@
 /** What members say to each other. Nothing in a message is trusted until it is verified. */
-import { type Hex, MiB } from "../base/bytes.ts";
+import { type Hex, MiB, totalLength } from "../base/bytes.ts";
 import type { BlockHeader, Placement } from "../ordering/block.ts";
 import type { Attestation, Seal } from "../ordering/seal.ts";
 
-/** A reply stops after the item that takes it past this size, or at this many items. */
+/** The newest version of the messages. Two members speak the lower of theirs. */
+export const WIRE_VERSION = 2;
+
+/** A reply has about this size at most, unless one item is larger, and at most this many items. */
 export const PAGE_BYTES: number = 4 * MiB;
 export const PAGE_UNITS = 512;
 export const PAGE_RECORDS = 4096;
@@ -19,7 +22,11 @@ export interface Parcel {
   readonly bodies: readonly Uint8Array[];
 }
 
-/** Sent on every new connection, when an epoch ends or begins, and regularly to a random peer. */
+export function parcelBytes({ header, bodies }: Parcel): number {
+  return header.length + totalLength(bodies);
+}
+
+/** Sent on every new connection, when an epoch ends or begins, and regularly to each peer in turn. */
 export interface Status {
   readonly type: "status";
   readonly epoch: number;
@@ -33,18 +40,28 @@ export interface Status {
   readonly final: { readonly block: Hex; readonly signature: Uint8Array } | undefined;
   /** The seal of the epoch before. */
   readonly seal: Seal | undefined;
+  /** The sender is too far behind to use the receiver's pushes. From wire version 2. */
+  readonly paused: boolean;
 }
 
 /** Each request gets one reply, which is empty if the peer has nothing to give. */
 export type Request =
   /** The paper's `sync`: the units from these heights on, parents first. */
-  | { readonly type: "getUnits"; readonly epoch: number; readonly heights: readonly number[] }
+  | {
+    readonly type: "getUnits";
+    readonly epoch: number;
+    readonly heights: readonly number[];
+    /** The most bytes of units, even if then there are none. From wire version 2. */
+    readonly limit: number | undefined;
+  }
   /** These units and their ancestors down to these heights, children first. */
   | {
     readonly type: "getAncestors";
     readonly epoch: number;
     readonly wanted: readonly Hex[];
     readonly heights: readonly number[];
+    /** The most bytes, unless the first unit is larger. From wire version 2. */
+    readonly limit: number | undefined;
   }
   /** The seal of an epoch, then the later ones that change the committee, then the newest. */
   | { readonly type: "getSeals"; readonly id: number; readonly epoch: number }
@@ -57,12 +74,21 @@ export type Request =
   }
   | { readonly type: "getAttestation"; readonly block: number };
 
+export interface UnitNotice {
+  readonly creator: number;
+  readonly height: number;
+  /** With its messages. */
+  readonly size: number;
+}
+
 export interface UnitsReply {
   readonly type: "units";
   readonly epoch: number;
   readonly parcels: readonly Parcel[];
   readonly more: boolean;
   readonly heights: readonly number[];
+  /** The first unit that did not fit. From wire version 2. */
+  readonly next: UnitNotice | undefined;
 }
 
 export type HistoryReply =

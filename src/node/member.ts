@@ -76,7 +76,7 @@ export class Member {
     this.totals.bytesReceived += frame.length;
     let message: Message;
     try {
-      message = decodeMessage(frame);
+      message = decodeMessage(frame, this.engine.wireOf(peer));
     } catch (error) {
       if (!(error instanceof AlephError)) throw error;
       if (this.engine.peers.has(peer)) this.#drops.push({ peer, reason: error.message });
@@ -123,8 +123,11 @@ export class Member {
     const effects = this.engine.step(event, this.#clock());
     for (const write of effects.writes) this.#store.apply(write);
     for (const { to, message } of effects.sends) {
-      const frame = encodeMessage(message);
-      for (const peer of to) this.#sends.push({ peer, frame });
+      const frames: Uint8Array[][] = [];
+      for (const peer of to) {
+        const wire = this.engine.wireOf(peer);
+        this.#sends.push({ peer, frame: frames[wire] ??= encodeMessage(message, wire) });
+      }
     }
     for (const drop of effects.drops) this.#drops.push(drop);
     for (const delivery of effects.deliveries) {

@@ -11,10 +11,10 @@ import type { Network } from "../crypto/network.ts";
 import type { Suite } from "../crypto/suite.ts";
 import type { Random } from "../engine/context.ts";
 import type { Engine } from "../engine/engine.ts";
+import { WIRE_VERSION } from "../engine/messages.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { Folder } from "../store/folder.ts";
 import type { Store } from "../store/store.ts";
-import { WIRE_VERSION } from "../transport/handshake.ts";
 import type { Links } from "../transport/link.ts";
 import { openMesh } from "../transport/mesh.ts";
 import { encodeMessage } from "../transport/wire.ts";
@@ -101,7 +101,8 @@ class Node implements Service {
     this.#submissions = new Submissions(runner, this.#subscribers, () => this.#stored.membership);
     undo.defer(() => runner.abort(stopped()));
     const handler = {
-      connected: (peer: Hex): void => runner.tell((m) => m.handle({ type: "connected", peer })),
+      connected: (peer: Hex, wire: number): void =>
+        runner.tell((m) => m.handle({ type: "connected", peer, wire })),
       disconnected: (peer: Hex): void =>
         runner.tell((m) => m.handle({ type: "disconnected", peer })),
       frame: (peer: Hex, frame: Uint8Array): void =>

@@ -1,13 +1,19 @@
 import type { Batch } from "../poset/batch.ts";
+import { chainAt } from "../poset/chain.ts";
 import type { Poset } from "../poset/poset.ts";
 import type { Unit } from "../poset/unit.ts";
-import { validatedAmong } from "../poset/validation.ts";
+import { largest, newestValidated } from "../poset/validation.ts";
 import { type Carried, carriedBy } from "./sequencer.ts";
 
-interface Waiting {
-  readonly unit: Unit;
-  /** The creators of the unit's validators so far. */
-  readonly validators: Set<number>;
+/** One creator's validated units. They are a chain, since no two sides of a fork are both validated. */
+interface Chain {
+  top: Unit | undefined;
+  /** By member, the greatest height that one of its units validates. */
+  readonly heights: number[];
+  /** The height up to which validators by a quorum exist. */
+  quorumHeight: number;
+  /** How many of the creator's batches are neither promised nor ordered. */
+  unpromised: number;
 }
 
 /**
@@ -17,24 +23,36 @@ interface Waiting {
  */
 export class Promises {
   readonly #poset: Poset;
-  /** By creator, in the order added, which within a chain is the chain's. */
-  readonly #waiting: Waiting[][];
+  /** By creator. */
+  readonly #chains: Chain[];
   readonly #unpromised = new Set<Batch>();
   readonly #unordered = new Map<Batch, Carried>();
-  /** Units that have not yet acted as validators. */
-  #validators: Unit[] = [];
+  /** By level, the units that have not yet acted as validators. */
+  readonly #validators = new Map<number, Unit[]>();
+  /** No validator waits below this level. */
+  #lowestLevel = Infinity;
 
   constructor(poset: Poset) {
     this.#poset = poset;
-    this.#waiting = Array.from({ length: poset.members }, () => []);
+    this.#chains = Array.from({ length: poset.members }, () => (
+      {
+        top: undefined,
+        heights: new Array(poset.members).fill(-1),
+        quorumHeight: -1,
+        unpromised: 0,
+      }
+    ));
   }
 
   /** Must see each unit that enters the view. */
   note(unit: Unit): void {
-    this.#validators.push(unit);
-    if (unit.header.batches.length === 0) return;
-    this.#waiting[unit.creator]!.push({ unit, validators: new Set() });
-    for (const batch of unit.header.batches) this.#unpromised.add(batch);
+    const { level, creator, header: { batches } } = unit;
+    const validators = this.#validators.get(level);
+    if (validators === undefined) this.#validators.set(level, [unit]);
+    else validators.push(unit);
+    this.#lowestLevel = Math.min(this.#lowestLevel, level);
+    for (const batch of batches) this.#unpromised.add(batch);
+    this.#chains[creator]!.unpromised += batches.length;
   }
 
   /** The batches that are promised and not yet ordered, in the order promised. */
@@ -45,39 +63,52 @@ export class Promises {
   /** Forgets batches that are now ordered, and returns those that were never promised. */
   settle(ordered: readonly Carried[]): Carried[] {
     for (const { batch } of ordered) this.#unordered.delete(batch);
-    return ordered.filter(({ batch }) => this.#unpromised.delete(batch));
+    return ordered.filter((carried) => this.#take(carried));
   }
 
   /** The newly promised batches, given that the epoch will settle `certainLevel`. */
   collect(certainLevel: number): Carried[] {
-    const counts = (validator: Unit): boolean => validator.level + 2 <= certainLevel;
-    const validators = this.#validators.filter(counts);
-    this.#validators = this.#validators.filter((validator) => !counts(validator));
     const promised: Carried[] = [];
-    for (let creator = 0; creator < this.#waiting.length && validators.length > 0; creator++) {
-      if (this.#waiting[creator]!.length === 0) continue;
-      const waiting = this.#waiting[creator] = this.#waiting[creator]!
-        .filter(({ unit }) => unit.header.batches.some((batch) => this.#unpromised.has(batch)));
+    if (this.#lowestLevel + 2 > certainLevel) return promised;
+    const levels = [...this.#validators.keys()].sort((a, b) => a - b);
+    const counting = levels.filter((level) => level + 2 <= certainLevel);
+    this.#lowestLevel = levels[counting.length] ?? Infinity;
+    const validators = counting.flatMap((level) => this.#validators.get(level)!);
+    for (const level of counting) this.#validators.delete(level);
+    this.#chains.forEach((chain, creator) => {
       for (const validator of validators) {
-        for (const entry of validatedAmong(validator, waiting)) {
-          this.#count(entry, validator, promised);
-        }
+        if (chain.unpromised === 0) break;
+        this.#count(chain, newestValidated(validator, creator), validator.creator, promised);
       }
-    }
+    });
     return promised;
   }
 
-  #count({ unit, validators }: Waiting, validator: Unit, promised: Carried[]): void {
-    if (validators.has(validator.creator)) return;
-    const { size } = validators.add(validator.creator);
-    const certain = [
-      ...size === 1 ? carriedBy(unit, false) : [],
-      ...size === this.#poset.quorum ? carriedBy(unit, true) : [],
-    ];
-    for (const carried of certain) {
-      if (!this.#unpromised.delete(carried.batch)) continue;
-      this.#unordered.set(carried.batch, carried);
-      promised.push(carried);
+  #count(chain: Chain, validated: Unit | undefined, by: number, promised: Carried[]): void {
+    if (validated === undefined || validated.height <= chain.heights[by]!) return;
+    chain.heights[by] = validated.height;
+    const before = { any: chain.top?.height ?? -1, quorum: chain.quorumHeight };
+    const top = chain.top = validated.height > before.any ? validated : chain.top!;
+    chain.quorumHeight = largest(chain.heights, this.#poset.quorum)!;
+    this.#promise(top, before.any, top.height, false, promised);
+    this.#promise(top, before.quorum, chain.quorumHeight, true, promised);
+  }
+
+  /** Promises one kind of batch in the units of a chain above one height and up to another. */
+  #promise(top: Unit, above: number, upTo: number, exclusive: boolean, promised: Carried[]): void {
+    for (let height = above + 1; height <= upTo; height++) {
+      for (const carried of carriedBy(chainAt(top, height), exclusive)) {
+        if (!this.#take(carried)) continue;
+        this.#unordered.set(carried.batch, carried);
+        promised.push(carried);
+      }
     }
+  }
+
+  /** Returns whether the batch was still unpromised. */
+  #take({ unit, batch }: Carried): boolean {
+    if (!this.#unpromised.delete(batch)) return false;
+    this.#chains[unit.creator]!.unpromised--;
+    return true;
   }
 }

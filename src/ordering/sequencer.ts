@@ -2,7 +2,7 @@ import type { Committee } from "../crypto/committee.ts";
 import type { Settings } from "../crypto/network.ts";
 import { type Batch, weightOf } from "../poset/batch.ts";
 import type { Unit } from "../poset/unit.ts";
-import { validatedAmong } from "../poset/validation.ts";
+import { newestValidated } from "../poset/validation.ts";
 import { orderCone } from "./break_ties.ts";
 import type { TimingChain, TimingUnit } from "./timing.ts";
 
@@ -37,8 +37,10 @@ export class Sequencer {
   readonly #committee: Committee;
   readonly #settings: Settings;
   readonly #ordered = new Set<Unit>();
-  /** By creator: ordered units whose exclusive batches wait for an ordered validator. */
-  readonly #withheld: { unit: Unit; rank: number }[][];
+  /** By creator: ordered units whose exclusive batches wait for an ordered validator, with their rank. */
+  readonly #withheld: Map<Unit, number>[];
+  /** Units that an ordered unit validates, so that no chain is walked twice. */
+  readonly #validated = new Set<Unit>();
   /** By creator: the units in the view that carry something not yet in the order. */
   readonly #unsettled: Set<Unit>[];
   readonly #approvals = new Map<number, Committee>();
@@ -50,7 +52,7 @@ export class Sequencer {
     this.#timing = timing;
     this.#committee = committee;
     this.#settings = settings;
-    this.#withheld = committee.keys.map(() => []);
+    this.#withheld = committee.keys.map(() => new Map());
     this.#unsettled = committee.keys.map(() => new Set());
   }
 
@@ -102,7 +104,7 @@ export class Sequencer {
       this.#weight += weightOf(unit.header.batches);
       this.#countApproval(unit);
       if (unit.header.batches.some((batch) => batch.exclusive)) {
-        this.#withheld[unit.creator]!.push({ unit, rank: rank++ });
+        this.#withheld[unit.creator]!.set(unit, rank++);
       } else this.#unsettled[unit.creator]!.delete(unit);
     }
     const batches = [
@@ -120,16 +122,20 @@ export class Sequencer {
   /** The withheld units that one of the newly ordered units validates, in their order. */
   #release(validators: readonly Unit[]): Unit[] {
     const released: { unit: Unit; rank: number }[] = [];
-    for (let creator = 0; creator < this.#withheld.length; creator++) {
-      const waiting = this.#withheld[creator]!;
-      if (waiting.length === 0) continue;
-      const validated = new Set(validators.flatMap((unit) => validatedAmong(unit, waiting)));
-      this.#withheld[creator] = waiting.filter((entry) => !validated.has(entry));
-      for (const entry of validated) {
-        this.#unsettled[creator]!.delete(entry.unit);
-        released.push(entry);
+    this.#withheld.forEach((waiting, creator) => {
+      for (const validator of validators) {
+        if (waiting.size === 0) break;
+        let unit = newestValidated(validator, creator);
+        for (; unit !== undefined && !this.#validated.has(unit); unit = unit.parents[0]) {
+          this.#validated.add(unit);
+          const rank = waiting.get(unit);
+          if (rank === undefined) continue;
+          waiting.delete(unit);
+          this.#unsettled[creator]!.delete(unit);
+          released.push({ unit, rank });
+        }
       }
-    }
+    });
     return released.sort((a, b) => a.rank - b.rank).map(({ unit }) => unit);
   }
 

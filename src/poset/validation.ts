@@ -1,12 +1,12 @@
 import { quorumOf } from "../crypto/committee.ts";
-import { chainAt, isInChain } from "./chain.ts";
+import { chainAt } from "./chain.ts";
 import type { Unit } from "./unit.ts";
 
 /** The value of that rank from the top. Heights mostly agree, so a pass for each beats a sort. */
-function largest(values: readonly number[], rank: number): number | undefined {
+export function largest(values: readonly number[], rank: number): number | undefined {
   if (values.length < rank) return undefined;
   for (let bound = Infinity;;) {
-    let next = -1;
+    let next = -Infinity;
     let count = 0;
     for (const value of values) {
       if (value === next) count++;
@@ -35,15 +35,6 @@ export function newestValidated(validator: Unit, creator: number): Unit | undefi
   }
   const height = largest(heights, quorumOf(validator.tops.length));
   return height === undefined ? undefined : chainAt(chain, height);
-}
-
-/** Those of the waiting units, all by one creator, that `validator` validates. */
-export function validatedAmong<T extends { readonly unit: Unit }>(
-  validator: Unit,
-  waiting: readonly T[],
-): T[] {
-  const newest = waiting.length > 0 && newestValidated(validator, waiting[0]!.unit.creator);
-  return newest ? waiting.filter(({ unit }) => isInChain(unit, newest)) : [];
 }
 
 /** Among the newest units of a view, or all of them, those that one of them validates. */

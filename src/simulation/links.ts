@@ -1,4 +1,5 @@
 /** The virtual network. As on TCP, a connection keeps its frames in order and loses them only by breaking. */
+import { WIRE_VERSION } from "../engine/messages.ts";
 import type { Agenda } from "./agenda.ts";
 import { Bottleneck } from "./bottleneck.ts";
 import type { Machine } from "./machine.ts";
@@ -13,6 +14,7 @@ export interface Route {
   readonly from: Machine;
   readonly to: Machine;
   readonly slowness: number;
+  readonly wire: number;
   /** The sender's end of the newest connection. */
   end: End | undefined;
   stalledUntil: number;
@@ -59,7 +61,10 @@ export class Links {
   join(a: Machine, b: Machine): void {
     for (const [from, to] of [[a, b], [b, a]] as const) {
       const slowness = this.#random.jitter(this.#plan.spread);
-      const route = { from, to, slowness, end: undefined, stalledUntil: 0, brokenUntil: 0 };
+      const wire = this.#plan.oldWire.some((node) => node === a.node || node === b.node)
+        ? 1
+        : WIRE_VERSION;
+      const route = { from, to, slowness, wire, end: undefined, stalledUntil: 0, brokenUntil: 0 };
       const routes = this.#routes.get(from) ?? new Map<Machine, Route>();
       this.#routes.set(from, routes.set(to, { ...route, refusals: 0 }));
     }

@@ -97,6 +97,7 @@ export class Machine {
       store,
       recover,
       random: this.#random,
+      tuning: plan.tuning,
       mode: plan.modes[node % plan.modes.length]!,
       outlet: this.#outlet(),
       clock: () => this.#clock(),
@@ -128,7 +129,7 @@ export class Machine {
 
   attach(peer: Hex, end: End): void {
     this.ends.set(peer, end);
-    this.handle({ type: "connected", peer });
+    this.handle({ type: "connected", peer, wire: end.route.wire });
   }
 
   detach(peer: Hex): void {
@@ -137,8 +138,8 @@ export class Machine {
   }
 
   handle(event: Event): void {
-    this.touch();
     this.member.handle(event);
+    this.touch();
   }
 
   receive(peer: Hex, frame: Uint8Array): void {
@@ -146,14 +147,16 @@ export class Machine {
     if (this.conduct?.hear === undefined) {
       return void this.#counting(() => this.member.receive(peer, frame));
     }
-    const message = this.conduct.hear(peer, decodeMessage(frame));
+    const message = this.conduct.hear(peer, decodeMessage(frame, this.engine.wireOf(peer)));
     if (message !== undefined) this.member.handle({ type: "message", peer, message });
   }
 
   /** Sends past the member, for a conduct. */
   send(peer: Hex, message: Message): void {
     const end = this.ends.get(peer);
-    if (end !== undefined) this.#world.links.send(end, joined(encodeMessage(message)));
+    if (end !== undefined) {
+      this.#world.links.send(end, joined(encodeMessage(message, end.route.wire)));
+    }
   }
 
   /** Asks for a flush at the end of this instant. */
@@ -218,7 +221,7 @@ export class Machine {
         const end = this.ends.get(peer);
         if (!this.#burnFuse(false) || end === undefined) return;
         if (this.conduct?.say === undefined) return links.send(end, joined(parts));
-        const message = this.conduct.say(peer, decodeMessage(joined(parts)));
+        const message = this.conduct.say(peer, decodeMessage(joined(parts), end.route.wire));
         if (message !== undefined) this.send(peer, message);
       },
       drop: (peer, reason): void => {

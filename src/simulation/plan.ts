@@ -1,6 +1,7 @@
 /** Everything that decides a run, as plain data. Nodes are numbered from 0; times are in delays. */
 import type { Settings } from "../crypto/network.ts";
 import type { Mode } from "../engine/context.ts";
+import type { Tuning } from "../engine/tuning.ts";
 
 export type Fault =
   & { readonly at: number }
@@ -68,6 +69,9 @@ export interface Plan {
   readonly modes: readonly Mode[];
   readonly realCryptography: boolean;
   readonly settings: Partial<Settings>;
+  readonly tuning: Partial<Tuning>;
+  /** The nodes that speak only wire version 1. */
+  readonly oldWire: readonly number[];
   /** By node, repeated as far as needed. 0 keeps the log whole. */
   readonly retainBytes: readonly number[];
   /** The mean message delay, and the σ of its log-normal jitter. */
@@ -105,6 +109,8 @@ export function calmPlan(members: number, rest: Partial<Plan> = {}): Plan {
     modes: ["default"],
     realCryptography: false,
     settings: {},
+    tuning: {},
+    oldWire: [],
     retainBytes: [0],
     delayMs: 10,
     jitter: 0.3,

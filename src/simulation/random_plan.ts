@@ -2,6 +2,7 @@
 import { KiB } from "../base/bytes.ts";
 import { faultyOf } from "../crypto/committee.ts";
 import type { Settings } from "../crypto/network.ts";
+import type { Tuning } from "../engine/tuning.ts";
 import {
   calmPlan,
   type ConductName,
@@ -43,6 +44,24 @@ function randomSettings(random: Prng, members: number): Partial<Settings> {
     ...random.chance(0.5) ? { epochUnits: members * random.between(1, 12) } : {},
     ...random.chance(0.1) ? { epochBytes: random.between(8, 64) * KiB } : {},
     ...random.chance(0.4) ? { duplicateWindow: random.between(1, 12) } : {},
+  };
+}
+
+/** Limits so small that a short run reaches them, and timers that are far too short or too long. */
+function randomTuning(random: Prng): Partial<Tuning> {
+  const sometimes = (part: Partial<Tuning>): Partial<Tuning> => random.chance(0.25) ? part : {};
+  return {
+    ...sometimes({
+      outboxBatches: random.between(1, 4),
+      outboxBytes: random.between(60, 99) * KiB,
+    }),
+    ...sometimes({ heldUnits: random.between(1, 12), heldBytes: random.between(1, 64) * KiB }),
+    ...sometimes({
+      stagedBytes: random.between(8, 32) * KiB,
+      stagedGrowthMs: random.between(1, 9),
+    }),
+    ...sometimes({ pageUnits: random.between(8, 32), pageBytes: random.between(2, 16) * KiB }),
+    ...sometimes({ waits: random.pick([0.01, 0.2, 4]) }),
   };
 }
 
@@ -118,6 +137,8 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     modes: range(members).map(() => random.chance(paper) ? "paper" : "default"),
     realCryptography: random.chance(members <= 4 ? 0.015 : 0.003),
     settings: randomSettings(random, members),
+    tuning: randomTuning(random),
+    oldWire: random.chance(0.15) ? range(members).filter(() => random.chance(0.5)) : [],
     retainBytes: range(members).map(() => random.chance(pruning) ? random.between(1, 100) : 0),
     delayMs: random.pick([1, 10, 40, 40, 150]),
     jitter: random.pick([0, 0.3, 0.6, 1, 1.5]),

@@ -1,6 +1,6 @@
 import type { Hex } from "../base/bytes.ts";
-import type { Bodies } from "./bodies.ts";
-import type { Database } from "./database.ts";
+import { sha256 } from "../crypto/hash.ts";
+import { damaged, type Database } from "./database.ts";
 
 /** Units that wait on disk for their sponsor. They do not outlive a restart. */
 export class Staging {
@@ -22,13 +22,11 @@ export class Staging {
     }
   }
 
-  /** Copies a peer's bodies one at a time, since together they may not fit in memory. */
-  copyBodies(peer: Hex, target: Bodies): void {
-    const sql =
-      "SELECT digest, data FROM staged_bodies WHERE peer = ? AND digest > ? ORDER BY digest LIMIT 1";
-    const after = (digest: Hex): { digest: Hex; data: Uint8Array } | undefined =>
-      this.#database.get(sql, peer, digest);
-    for (let row = after(""); row; row = after(row.digest)) target.put(row.digest, row.data);
+  body(peer: Hex, digest: Hex): Uint8Array {
+    const sql = "SELECT data FROM staged_bodies WHERE peer = ? AND digest = ?";
+    const data = this.#database.get<{ data: unknown }>(sql, peer, digest)?.data;
+    if (data instanceof Uint8Array && sha256(data) === digest) return data;
+    throw damaged("a batch that waits for its sponsor");
   }
 
   clear(peer: Hex): void {

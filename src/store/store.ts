@@ -193,7 +193,6 @@ export class Store implements Archive {
       case "stage":
         return this.#staging.add(write.peer, write.hash, write.header, write.bodies);
       case "unstage":
-        if (write.admitted) this.#staging.copyBodies(write.peer, history.bodies);
         return this.#staging.clear(write.peer);
     }
   }
@@ -316,6 +315,10 @@ export class Store implements Archive {
 
   stagedHeader(peer: Hex, hash: Hex): Uint8Array | undefined {
     return this.#staging.header(peer, hash);
+  }
+
+  stagedBody(peer: Hex, digest: Hex): Uint8Array {
+    return this.#staging.body(peer, digest);
   }
 
   #currentBody(digest: Hex): Uint8Array | undefined {

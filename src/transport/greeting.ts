@@ -7,12 +7,14 @@ import { equalBytes, type Hex, toHex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Network } from "../crypto/network.ts";
 import type { Signer } from "../crypto/suite.ts";
+import { WIRE_VERSION } from "../engine/messages.ts";
 import {
   Handshake,
   type Hello,
   networkDifference,
   NONCE_LENGTH,
   SESSION_LENGTH,
+  sessionOf,
 } from "./handshake.ts";
 import type { Ending, Socket } from "./socket.ts";
 
@@ -42,7 +44,7 @@ function randomHex(length: number): Hex {
 }
 
 export function newIdentity(network: Network, signer: Signer): Identity {
-  return { network, signer, session: randomHex(SESSION_LENGTH) };
+  return { network, signer, session: sessionOf(WIRE_VERSION, randomHex(SESSION_LENGTH)) };
 }
 
 export function greet(socket: Socket, identity: Identity, greeting: Greeting): void {

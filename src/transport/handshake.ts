@@ -11,8 +11,8 @@ import { verify } from "../crypto/keys.ts";
 import { defineNetwork, type Network } from "../crypto/network.ts";
 import type { Signer } from "../crypto/suite.ts";
 
-/** Covers the handshake and the frames after it. */
-export const WIRE_VERSION = 1;
+/** The version of the hello itself. The frames after it have their own, which `wireOf` reads. */
+export const HELLO_VERSION = 1;
 
 export const NONCE_LENGTH = 32;
 export const SESSION_LENGTH = 16;
@@ -21,6 +21,21 @@ export const SESSION_LENGTH = 16;
 const MAGIC = toHex(utf8("aleph"));
 const MAX_NAME_BYTES = KiB;
 const KEYS_SHOWN = 4;
+const SESSION_MARK = toHex(utf8("aleph/w"));
+
+/**
+ * A node of wire version 1 refuses any other hello than its own, so a later node names its newest
+ * version where that one has random bytes: at the start of the session.
+ */
+export function sessionOf(wire: number, random: Hex): Hex {
+  return (SESSION_MARK + toHex(Uint8Array.of(wire)) + random).slice(0, 2 * SESSION_LENGTH);
+}
+
+/** The newest wire version of the node that drew this session. */
+export function wireOf(session: Hex): number {
+  if (!session.startsWith(SESSION_MARK)) return 1;
+  return Math.max(1, parseInt(session.slice(SESSION_MARK.length, SESSION_MARK.length + 2), 16));
+}
 
 export interface Hello {
   readonly publicKey: Hex;
@@ -35,7 +50,7 @@ export interface Hello {
 
 export function writeHello(writer: Writer, hello: Hello): void {
   const { name, founders, epochUnits, epochBytes, duplicateWindow } = hello.network;
-  writer.hex(MAGIC).u16(WIRE_VERSION);
+  writer.hex(MAGIC).u16(HELLO_VERSION);
   writer.hex(hello.publicKey).hex(hello.nonce).hex(hello.session).flag(hello.probe);
   writeCommittee(writer.blob(utf8(name)), founders);
   writer.u32(epochUnits).u48(epochBytes).u48(duplicateWindow);
@@ -44,10 +59,10 @@ export function writeHello(writer: Writer, hello: Hello): void {
 export function readHello(reader: Reader): Hello {
   if (reader.hex(MAGIC.length / 2) !== MAGIC) reader.fail("it does not come from an Aleph node");
   const version = reader.u16();
-  if (version !== WIRE_VERSION) {
+  if (version !== HELLO_VERSION) {
     throw new AlephError(
       "invalid",
-      `wire versions ${WIRE_VERSION} and ${version} do not mix; upgrade the older node`,
+      `handshake versions ${HELLO_VERSION} and ${version} do not mix; upgrade the older node`,
     );
   }
   return {

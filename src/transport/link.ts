@@ -22,7 +22,8 @@ export interface Contact {
  * order sent. They are never called from inside a method of `Links`.
  */
 export interface LinkHandler {
-  connected(peer: Hex): void;
+  /** `wire` is the version of the frames: the lower of the two sides' newest. */
+  connected(peer: Hex, wire: number): void;
   /** The frame is the handler's to keep. */
   frame(peer: Hex, frame: Uint8Array): void;
   disconnected(peer: Hex): void;

@@ -2,7 +2,8 @@
 import type { Hex } from "../base/bytes.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
-import type { Hello } from "./handshake.ts";
+import { WIRE_VERSION } from "../engine/messages.ts";
+import { type Hello, wireOf } from "./handshake.ts";
 import type { Contact, LinkHandler, LinkState } from "./link.ts";
 import { RefusalLog } from "./refusal_log.ts";
 import type { Ending, Socket } from "./socket.ts";
@@ -100,7 +101,7 @@ export class PeerLink {
     if (this.socket !== socket) return;
     logger("info", "peer connected", { peer: name });
     announced.set(publicKey, socket);
-    handler.connected(publicKey);
+    handler.connected(publicKey, Math.min(WIRE_VERSION, wireOf(session)));
   }
 
   /** Takes note of a connection that did not become the link. */

@@ -1,4 +1,4 @@
-/** The payload of frames. Its version is the one that the handshake checks. */
+/** The payload of frames. Their version is the one that the handshake agreed on. */
 import { decode, type Reader, Writer } from "../base/codec.ts";
 import { MAX_MEMBERS } from "../crypto/committee.ts";
 import { HASH_LENGTH } from "../crypto/hash.ts";
@@ -10,6 +10,8 @@ import {
   PAGE_SEALS,
   PAGE_UNITS,
   type Parcel,
+  type UnitNotice,
+  WIRE_VERSION,
 } from "../engine/messages.ts";
 import {
   readBlockHeader,
@@ -25,6 +27,8 @@ import { MAX_HEADER_BYTES, MAX_UNIT_BATCHES } from "../poset/header.ts";
 interface Field<T> {
   write(writer: Writer, value: T): unknown;
   read(reader: Reader): T;
+  /** For a field of a message that earlier wire versions lack: its first version, and its value before. */
+  readonly added?: { readonly version: number; readonly absent: T };
 }
 
 type Fields<T> = { readonly [K in keyof T]-?: Field<T[K]> };
@@ -58,11 +62,27 @@ function record<T>(fields: Fields<T>): Field<T> {
   };
 }
 
+function since<T>(version: number, field: Field<T>, absent: T): Field<T> {
+  return { ...field, added: { version, absent } };
+}
+
+/** The fields of a message as one wire version has them. */
+function inVersion(fields: Record<string, Field<unknown>>, wire: number): Field<object> {
+  return record<Record<string, unknown>>(Object.fromEntries(
+    Object.entries(fields).map(([name, field]) => {
+      const { added } = field;
+      const absent: Field<unknown> = { write: () => {}, read: () => added?.absent };
+      return [name, added && wire < added.version ? absent : field];
+    }),
+  ));
+}
+
 function blob(limit: number): Field<Uint8Array> {
   return { write: (writer, bytes) => writer.blob(bytes), read: (reader) => reader.blob(limit) };
 }
 
 const flag: Field<boolean> = { write: (w, value) => w.flag(value), read: (r) => r.flag() };
+const u8: Field<number> = { write: (w, value) => w.u8(value), read: (r) => r.u8() };
 const u32: Field<number> = { write: (w, value) => w.u32(value), read: (r) => r.u32() };
 const u48: Field<number> = { write: (w, value) => w.u48(value), read: (r) => r.u48() };
 const hash: Field<string> = { write: (w, value) => w.hex(value), read: (r) => r.hex(HASH_LENGTH) };
@@ -79,6 +99,8 @@ const body = blob(MAX_BATCH_BYTES);
 const seal = { write: writeSeal, read: readSeal };
 const heights = list(MAX_MEMBERS, u32);
 const parcels = list(PAGE_UNITS, record<Parcel>({ header, bodies: list(MAX_UNIT_BATCHES, body) }));
+const limit = since(2, optional(u32), undefined);
+const notice = record<UnitNotice>({ creator: u8, height: u32, size: u32 });
 const range = { id: u32, from: u48, to: u48 };
 
 type Type = Message["type"];
@@ -93,11 +115,12 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
     yours: optional(header),
     final: optional(record({ block: hash, signature })),
     seal: optional(seal),
+    paused: since(2, flag, false),
   },
   push: { epoch: u32, parcels },
-  getUnits: { epoch: u32, heights },
-  units: { epoch: u32, parcels, more: flag, heights },
-  getAncestors: { epoch: u32, wanted: list(MAX_WANTED_PER_REQUEST, hash), heights },
+  getUnits: { epoch: u32, heights, limit },
+  units: { epoch: u32, parcels, more: flag, heights, next: since(2, optional(notice), undefined) },
+  getAncestors: { epoch: u32, wanted: list(MAX_WANTED_PER_REQUEST, hash), heights, limit },
   ancestors: { epoch: u32, parcels },
   evidence: { epoch: u32, headers: headerPair },
   getSeals: { id: u32, epoch: u32 },
@@ -122,21 +145,25 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
 };
 
 const TYPES = Object.keys(FORMATS) as Type[];
-const CODECS = TYPES.map((type) => record<object>(FORMATS[type]));
+/** By wire version from 1, and type. */
+const CODECS = Array.from(
+  { length: WIRE_VERSION },
+  (_, i) => TYPES.map((type) => inVersion(FORMATS[type], i + 1)),
+);
 
 /** Large bodies are among the pieces as they are, uncopied. */
-export function encodeMessage(message: Message): Uint8Array[] {
+export function encodeMessage(message: Message, wire: number = WIRE_VERSION): Uint8Array[] {
   const tag = TYPES.indexOf(message.type);
   const writer = new Writer().u8(tag);
-  CODECS[tag]!.write(writer, message);
+  CODECS[wire - 1]![tag]!.write(writer, message);
   return writer.parts();
 }
 
 /** Byte strings in the result are views of the frame. */
-export function decodeMessage(frame: Uint8Array): Message {
+export function decodeMessage(frame: Uint8Array, wire: number = WIRE_VERSION): Message {
   return decode(frame, "message", (reader) => {
     const tag = reader.u8();
-    const codec = CODECS[tag] ?? reader.fail(`its type ${tag} is unknown`);
+    const codec = CODECS[wire - 1]![tag] ?? reader.fail(`its type ${tag} is unknown`);
     return Object.assign(codec.read(reader), { type: TYPES[tag] }) as Message;
   });
 }

@@ -7,8 +7,8 @@ import { newMembers } from "../../tools/surface/members.ts";
 import { observe } from "../../tools/surface/observe.ts";
 import { Surface } from "../../tools/surface/surface.ts";
 import { systemTest } from "../support/system.ts";
-// `deno test` checks the types of what it imports.
 import { main } from "./program_of_9bd4069.ts";
+// `deno test` checks the types of what it imports.
 
 const RECORDS = join(import.meta.dirname!, "../fixtures/surface");
 

@@ -17,7 +17,14 @@ import { eventually } from "../support/system.ts";
 function boast({ roster: { network, peers }, nodes }: LocalCluster) {
   const none = { yours: undefined, final: undefined, seal: undefined };
   const heights = peers.map(() => 1e9);
-  const status = encodeMessage({ type: "status", epoch: 0, firstEpoch: 0, heights, ...none });
+  const status = encodeMessage({
+    type: "status",
+    epoch: 0,
+    firstEpoch: 0,
+    heights,
+    paused: false,
+    ...none,
+  });
   const links = openMesh({
     network,
     signer: signerOf(readKeyFile(nodes[3]!.options.key)),

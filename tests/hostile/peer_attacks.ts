@@ -19,14 +19,14 @@ const encoded = (request: Request) => concat(encodeMessage(request));
 const EVERYTHING = { id: 1, from: 0, to: 2 ** 40 };
 /** The first two are answered with a full page. */
 const REQUESTS = [
-  encoded({ type: "getUnits", epoch: 0, heights: [0, 0, 0, 0] }),
+  encoded({ type: "getUnits", epoch: 0, heights: [0, 0, 0, 0], limit: undefined }),
   encoded({ type: "getBodies", ...EVERYTHING }),
   encoded({ type: "getPlacements", ...EVERYTHING }),
   encoded({ type: "getHeaders", id: 1, from: 0, to: 5 }),
   encoded({ type: "getSeals", id: 1, epoch: 0 }),
   encoded({ type: "getAttestation", block: 0 }),
 ];
-const NO_SYNC = encoded({ type: "getUnits", epoch: 0, heights: [] });
+const NO_SYNC = encoded({ type: "getUnits", epoch: 0, heights: [], limit: undefined });
 const repeated = <T>(items: T[], times: number) =>
   Array.from({ length: times }, () => items).flat(1) as T[];
 

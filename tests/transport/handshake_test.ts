@@ -4,7 +4,13 @@ import { encode } from "../../src/base/codec.ts";
 import { AlephError } from "../../src/base/errors.ts";
 import { Committee } from "../../src/crypto/committee.ts";
 import { defineNetwork } from "../../src/crypto/network.ts";
-import { Handshake, WIRE_VERSION, writeHello } from "../../src/transport/handshake.ts";
+import {
+  Handshake,
+  HELLO_VERSION,
+  sessionOf,
+  wireOf,
+  writeHello,
+} from "../../src/transport/handshake.ts";
 import { MAX_HANDSHAKE_BYTES } from "../../src/transport/socket.ts";
 import { keys, network, signers } from "../support/mesh.ts";
 
@@ -80,10 +86,16 @@ Deno.test("a hello with any byte changed on the way proves nothing", () => {
   }
 });
 
-Deno.test("another wire version is named", () => {
+Deno.test("a session names its wire version, and a random one means version 1", () => {
+  const random = randomBytes(16).toHex();
+  assert.deepEqual([random, sessionOf(2, random), sessionOf(9, random)].map(wireOf), [1, 2, 9]);
+  assert.equal(sessionOf(2, random).length, random.length);
+});
+
+Deno.test("another version of the hello is named", () => {
   const hello = side(0, 1).start()[0]!.slice(0, 7);
-  hello[6] = WIRE_VERSION + 1;
-  assert.throws(() => side(1).receive(hello), /wire versions 1 and 2 do not mix/);
+  hello[6] = HELLO_VERSION + 1;
+  assert.throws(() => side(1).receive(hello), /handshake versions 1 and 2 do not mix/);
 });
 
 Deno.test("the largest network's hello fits the handshake's limit", () => {

@@ -2,9 +2,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Status } from "../../src/contract/status.ts";
 import { Prng } from "../../src/simulation/prng.ts";
+import { check, type History, progressed, type Violation } from "../support/history.ts";
 import { Clients } from "./clients.ts";
 import { connectedQuorum, type Cut, noFaults, type Plan, plans } from "./faults.ts";
-import { check, type History, progressed, type Violation } from "../support/history.ts";
 import { type Hosts, TWINNED } from "./hosts.ts";
 
 /**

@@ -1,9 +1,9 @@
 import { randomInt } from "node:crypto";
 import type { Arguments } from "../../src/commands/command.ts";
 import { Prng } from "../../src/simulation/prng.ts";
+import { runTool } from "../support/tool.ts";
 import { fuzz } from "./harness.ts";
 import { TARGETS } from "./targets.ts";
-import { runTool } from "../support/tool.ts";
 
 const PARSERS = Object.keys(TARGETS);
 

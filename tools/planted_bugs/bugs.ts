@@ -72,14 +72,14 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "exclusive batches released without a validator",
     file: "src/ordering/sequencer.ts",
-    find: "validators.flatMap((unit) => validatedAmong(unit, waiting))",
-    put: "waiting",
+    find: "let unit = newestValidated(validator, creator);",
+    put: "let unit: Unit | undefined = [...waiting.keys()].at(-1);",
   },
   {
     name: "promises made past the final level",
     file: "src/ordering/promises.ts",
-    find: "validator.level + 2 <= certainLevel",
-    put: "true",
+    find: "collect(certainLevel: number): Carried[] {",
+    put: "collect(certainLevel: number): Carried[] { certainLevel = Infinity;",
   },
   {
     name: "validation by one member too few",
@@ -120,7 +120,7 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "served blocks not checked",
     file: "src/engine/sync/epoch_download.ts",
-    find: "rootOf(this.#partial) !== header.root",
+    find: "rootOf(partial) !== header.root",
     put: "false",
   },
   {
@@ -132,7 +132,7 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "no limit on units without parents",
     file: "src/engine/sync/intake.ts",
-    find: "pool.units.size >= MAX_HELD_UNITS",
+    find: "pool.units.size > 0 && fullness > 1",
     put: "false",
   },
 ];

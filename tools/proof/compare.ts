@@ -1,7 +1,7 @@
 /** Compares what Coq computes on a poset with what the product's ordering code does. */
-import type { Unit } from "../../src/poset/unit.ts";
 import { posetOf, replay } from "../../src/ordering/replay.ts";
 import { Ballot, type Toss } from "../../src/ordering/voting.ts";
+import type { Unit } from "../../src/poset/unit.ts";
 import { fail } from "./coq.ts";
 import type { Sample } from "./posets.ts";
 

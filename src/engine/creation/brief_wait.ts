@@ -1,7 +1,12 @@
 import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue } from "../context.ts";
 import type { View } from "../view.ts";
-import type { Pace } from "./pace.ts";
+import type { Punctuality } from "./punctuality.ts";
+
+/** The wait is this share of a round trip: one message delay, and room for jitter. */
+const ROUND_TRIPS = 0.65;
+const MIN_WAIT_MS = 2;
+const MAX_WAIT_MS = 500;
 
 interface Turn {
   readonly level: number;
@@ -19,13 +24,13 @@ interface Turn {
 export class BriefWait {
   readonly #context: Context;
   readonly #view: View;
-  readonly #pace: Pace;
+  readonly #punctuality: Punctuality;
   #turn: Turn | undefined;
 
-  constructor(context: Context, view: View, pace: Pace) {
+  constructor(context: Context, view: View, punctuality: Punctuality) {
     this.#context = context;
     this.#view = view;
-    this.#pace = pace;
+    this.#punctuality = punctuality;
   }
 
   /** Whether to put off this draft. */
@@ -53,13 +58,13 @@ export class BriefWait {
     const key = this.#view.committee.keys[turn.member]!;
     if (served) {
       turn.deadline = undefined;
-      this.#pace.noteWait(key, true);
+      this.#punctuality.noteWait(key, true);
       return false;
     }
-    turn.deadline ??= this.#context.now + this.#pace.briefWait;
+    turn.deadline ??= this.#endOfWait();
     if (!isDue(this.#context, turn.deadline)) return true;
     turn.over = true;
-    this.#pace.noteWait(key, false);
+    this.#punctuality.noteWait(key, false);
     return false;
   }
 
@@ -71,7 +76,13 @@ export class BriefWait {
     if (supported.length < poset.quorum) return false;
     if (!supported.some((prime) => prime.creator === turn.member)) return false;
     if (!committee.keys.some((_, member) => this.#mayCome(member, turn.level))) return false;
-    return !isDue(this.#context, turn.furtherDeadline ??= this.#context.now + this.#pace.briefWait);
+    return !isDue(this.#context, turn.furtherDeadline ??= this.#endOfWait());
+  }
+
+  #endOfWait(): number {
+    const { now, records } = this.#context;
+    const wait = ROUND_TRIPS * records.typicalRoundTrip(this.#view.committee);
+    return now + Math.min(MAX_WAIT_MS, Math.max(MIN_WAIT_MS, wait));
   }
 
   /** Whether another member's prime of this level may be on its way. */
@@ -87,7 +98,7 @@ export class BriefWait {
     return permutations(level).find((member) => {
       if (forkers.has(member)) return false;
       if (poset.primesAt(level).some((prime) => prime.creator === member)) return true;
-      return this.#mayCome(member, level) && !this.#pace.passOver(committee.keys[member]!);
+      return this.#mayCome(member, level) && !this.#punctuality.passOver(committee.keys[member]!);
     }) ?? self!;
   }
 }

@@ -2,12 +2,12 @@ import type { Committee } from "../../crypto/committee.ts";
 import { APPROVAL_WEIGHT, bareHeader, type Draft, signHeader } from "../../poset/header.ts";
 import { Unit } from "../../poset/unit.ts";
 import { FREE_UNITS_PER_LEVEL, validUnit } from "../../poset/validity.ts";
-import { type Context, isDue } from "../context.ts";
+import { type Context, isDue, pushTargets } from "../context.ts";
 import type { View } from "../view.ts";
 import { BriefWait } from "./brief_wait.ts";
 import type { Outbox, Submission } from "./outbox.ts";
-import type { Pace } from "./pace.ts";
 import { allParents, paperParents } from "./parents.ts";
+import type { Punctuality } from "./punctuality.ts";
 
 export const IDLE_UNIT_MS = 1000;
 
@@ -16,28 +16,23 @@ export class Creator {
   readonly #context: Context;
   readonly #view: View;
   readonly #outbox: Outbox;
-  readonly #pace: Pace;
   readonly #briefWait: BriefWait;
   /** The others may still need a unit of this member to settle what its own view has settled. */
   #owes = false;
   #createdAt: number;
-  /** When the own chain reached its level, if the member has been busy since. */
-  #roseAt: number | undefined;
   #cached: { viewSize: number; forkers: number; draft: Unit } | undefined;
 
-  constructor(context: Context, view: View, outbox: Outbox, pace: Pace) {
+  constructor(context: Context, view: View, outbox: Outbox, punctuality: Punctuality) {
     this.#context = context;
     this.#view = view;
     this.#outbox = outbox;
-    this.#pace = pace;
-    this.#briefWait = new BriefWait(context, view, pace);
+    this.#briefWait = new BriefWait(context, view, punctuality);
     this.#createdAt = context.now;
   }
 
   /** Call after each round of ordering. `created` tells whether a unit was created just before it. */
   noteOrdered(created: boolean): void {
     this.#owes = this.#view.busy || (this.#owes && !created);
-    if (!this.#owes) this.#roseAt = undefined;
   }
 
   /**
@@ -97,7 +92,7 @@ export class Creator {
   }
 
   #create(draft: Unit, approval: Committee | undefined): true {
-    const { suite, random, now, out, peers, mode } = this.#context;
+    const { suite, random, now, out, mode } = this.#context;
     const view = this.#view;
     const { genesis, committee, poset, sequencer, epoch } = view;
     const load = this.#load(draft);
@@ -114,15 +109,12 @@ export class Creator {
     // An invalid unit throws here, and so is never stored or sent.
     const unit = validUnit(signHeader(fields, genesis, suite), draft.parents, view.limits);
     view.admit(unit);
-    if (mode === "default" && peers.size > 0) {
+    const to = mode === "default" ? pushTargets(this.#context) : [];
+    if (to.length > 0) {
       const parcels = [{ header: unit.header.bytes, bodies: load.map(({ body }) => body) }];
-      out.sends.push({ to: [...peers.keys()], message: { type: "push", epoch, parcels } });
+      out.sends.push({ to, message: { type: "push", epoch, parcels } });
     }
     this.#createdAt = now;
-    if (unit.prime) {
-      if (this.#roseAt !== undefined) this.#pace.noteLevel(now - this.#roseAt);
-      this.#roseAt = now;
-    }
     return true;
   }
 }

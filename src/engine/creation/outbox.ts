@@ -4,9 +4,6 @@ import { type Batch, batchId, weightOf } from "../../poset/batch.ts";
 import { MAX_UNIT_BATCHES } from "../../poset/header.ts";
 import type { Context } from "../context.ts";
 
-export const MAX_OUTBOX_BYTES: number = 64 * MiB;
-export const MAX_OUTBOX_BATCHES = 32_768;
-
 /** A unit takes batches up to this size, or one larger batch alone. */
 const UNIT_TARGET_BYTES = 4 * MiB;
 
@@ -50,7 +47,8 @@ export class Outbox {
 
   add(id: Hex, submission: Submission): void {
     const { batch, body } = submission;
-    if (this.#bytes + batch.size > MAX_OUTBOX_BYTES || this.size >= MAX_OUTBOX_BATCHES) {
+    const { outboxBytes, outboxBatches } = this.#context.tuning;
+    if (this.#bytes + batch.size > outboxBytes || this.size >= outboxBatches) {
       throw new AlephError(
         "overloaded",
         `${this.#bytes} bytes in ${this.size} batches wait to be ordered; try again shortly`,

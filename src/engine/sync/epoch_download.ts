@@ -1,3 +1,4 @@
+import type { Hex } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import {
   type Block,
@@ -12,14 +13,39 @@ import type { Context } from "../context.ts";
 import type { LogTip } from "../log_tip.ts";
 import { type HistoryReply, PAGE_RECORDS } from "../messages.ts";
 
-export interface Need {
-  readonly type: "getHeaders" | "getPlacements" | "getBodies";
-  readonly from: number;
-  readonly to: number;
+/** About the sizes on the wire. */
+const HEADER_BYTES = 128;
+const PLACEMENT_BYTES = 96;
+const BODY_OVERHEAD = 4;
+/** A range of bodies passes over stored ones up to this share of a page, to save round trips. */
+const STORED_SHARE = 1 / 8;
+
+/** What a reply brought. */
+export interface Served {
+  readonly bytes: number;
+  /** The part of them that has been verified. */
+  readonly verified: number;
+  /** It has all that was asked for. */
+  readonly whole: boolean;
+}
+
+/** One request. Its reply may come late, when other peers have supplied some or all of it. */
+export interface Page {
+  readonly range: {
+    readonly type: "getHeaders" | "getPlacements" | "getBodies";
+    readonly from: number;
+    readonly to: number;
+  };
+  /** Throws on a lie. */
+  take(reply: HistoryReply): Served;
 }
 
 function lie(what: string): never {
   throw new AlephError("invalid", `it served ${what} that the epoch's seal contradicts`);
+}
+
+function endOf({ index, batch }: Placement): number {
+  return index + batch.count;
 }
 
 /**
@@ -29,12 +55,11 @@ function lie(what: string): never {
 export class EpochDownload {
   readonly #context: Context;
   readonly #tip: LogTip;
-  readonly #end: BlockHeader;
   /** Verified headers whose placements are missing, the highest number first. */
   readonly #headers: BlockHeader[];
   #lowest: BlockHeader;
-  /** The placements so far of the lowest of those headers. They come from one peer. */
-  #partial: Placement[] = [];
+  /** What each peer has sent so far of the lowest of those, if that block is larger than a page. */
+  readonly #partials = new Map<Hex, Placement[]>();
   /** Verified blocks that wait for their bodies, the lowest number first. */
   #blocks: Block[] = [];
   /** Every body of the first of them before this place is stored. */
@@ -43,98 +68,167 @@ export class EpochDownload {
   constructor(context: Context, tip: LogTip, seal: Seal) {
     this.#context = context;
     this.#tip = tip;
-    this.#lowest = this.#end = seal.header;
+    this.#lowest = seal.header;
     this.#headers = [seal.header];
   }
 
-  /** Whether the next request must go to the peer that answered the last one. */
-  get midBlock(): boolean {
-    return this.#partial.length > 0;
+  /** These three hold after `append`. */
+  get done(): boolean {
+    return this.#headers.length === 0 && this.#blocks.length === 0;
   }
 
-  changePeer(): void {
-    this.#partial = [];
+  get awaitsBodies(): boolean {
+    return this.#blocks.length > 0;
   }
 
-  /** Appends the blocks that are complete, and returns what to ask for. Not while a request is open. */
-  advance(withBodies: boolean): Need | undefined {
+  /** The least that must arrive before anything more can be verified. */
+  get awaitedBytes(): number {
+    const body = this.#blocks[0]?.placements[this.#place]?.batch.size;
+    return body ?? (this.#headers.at(-1)?.batches ?? 0) * PLACEMENT_BYTES;
+  }
+
+  /** Appends the blocks that are complete, or with `withBodies` false those whose placements are. */
+  append(withBodies: boolean): void {
     const tip = this.#tip;
-    if (this.#lowest.number > tip.nextNumber) {
-      return { type: "getHeaders", from: tip.nextNumber, to: this.#lowest.number };
-    }
-    const to = this.#end.logLength;
-    const missing = this.#appendComplete(withBodies);
-    if (missing !== undefined) {
-      return { type: "getBodies", from: missing.index, to: this.#blocks.at(-1)!.header.logLength };
-    }
-    // The poset may have supplied some blocks meanwhile.
-    while ((this.#headers.at(-1)?.number ?? Infinity) < tip.nextNumber) {
-      this.#headers.pop();
-      this.#partial = [];
-    }
-    if (this.#headers.at(-1)?.batches === 0) {
-      tip.adopt({ header: this.#headers.pop()!, placements: [] }, true);
-    }
-    if (this.#headers.length === 0) return undefined;
-    const last = this.#partial.at(-1);
-    return { type: "getPlacements", from: last ? last.index + last.batch.count : tip.length, to };
-  }
-
-  /** Takes the reply to `need`, and returns whether it brought anything. Throws on a lie. */
-  receive(need: Need, reply: HistoryReply): boolean {
-    if (need.type === "getHeaders" && reply.type === "headers") {
-      for (const header of reply.headers.slice(0, need.to - need.from)) {
-        if (blockHash(header) !== this.#lowest.previous) lie("a block header");
-        this.#headers.push(this.#lowest = header);
-      }
-      return reply.headers.length > 0;
-    }
-    if (need.type === "getPlacements" && reply.type === "placements") {
-      return this.#takePlacements(reply.placements);
-    }
-    if (need.type !== "getBodies" || reply.type !== "bodies") lie("a reply");
-    const placements = this.#blocks.values().flatMap((block) => block.placements)
-      .filter(({ index }) => index >= need.from);
-    for (const body of reply.bodies) {
-      const { batch } = placements.next().value ?? lie("more messages than a block has");
-      checkBody(batch, body);
-      this.#context.out.writes.push({ type: "body", digest: batch.digest, body });
-    }
-    return reply.bodies.length > 0;
-  }
-
-  #takePlacements(placements: readonly Placement[]): boolean {
-    const before = this.#blocks.length;
-    for (const placement of placements) {
-      const header = this.#headers.at(-1);
-      if (header === undefined || header.batches === 0) lie("more batches than a block has");
-      if (this.#partial.push(placement) < header.batches) continue;
-      if (rootOf(this.#partial) !== header.root) lie("a block");
-      this.#blocks.push({ header: this.#headers.pop()!, placements: this.#partial });
-      this.#partial = [];
-    }
-    // Only a block too large for a page is continued, so that no peer can hold on with small pages.
-    if (this.#blocks.length > before) this.#partial = [];
-    return this.#blocks.length > before || placements.length === PAGE_RECORDS;
-  }
-
-  /** Returns the first placement whose body is missing. */
-  #appendComplete(withBodies: boolean): Placement | undefined {
-    const { archive } = this.#context;
-    const isStored = ({ batch }: Placement): boolean => archive.hasBody(batch.digest);
     let done = 0;
     for (const block of this.#blocks) {
-      if (block.header.number === this.#tip.nextNumber) {
+      if (block.header.number === tip.nextNumber) {
         const { placements } = block;
-        while (this.#place < placements.length && isStored(placements[this.#place]!)) this.#place++;
+        while (this.#place < placements.length && this.#isStored(placements[this.#place]!)) {
+          this.#place++;
+        }
         const whole = this.#place === placements.length;
         if (withBodies && !whole) break;
-        this.#tip.adopt(block, whole);
+        tip.adopt(block, whole);
       }
       this.#place = 0;
       done++;
     }
-    this.#blocks = this.#blocks.slice(done);
-    return this.#blocks[0]?.placements[this.#place];
+    if (done > 0) this.#blocks = this.#blocks.slice(done);
+    this.#passSupplied();
+    const next = this.#headers.at(-1);
+    if (next?.batches === 0 && next.number === tip.nextNumber) {
+      tip.adopt({ header: this.#headers.pop()!, placements: [] }, true);
+    }
+  }
+
+  /** What to ask a peer for next, in about this many bytes. Not once the download is done. */
+  nextPage(peer: Hex, bytes: number): Page {
+    if (this.#lowest.number > this.#tip.nextNumber) return this.#headerPage(bytes);
+    return this.awaitsBodies ? this.#bodyPage(bytes) : this.#placementPage(peer, bytes);
+  }
+
+  #isStored({ batch }: Placement): boolean {
+    return this.#context.archive.hasBody(batch.digest);
+  }
+
+  /** The poset may have supplied some blocks meanwhile. */
+  #passSupplied(): void {
+    while ((this.#headers.at(-1)?.number ?? Infinity) < this.#tip.nextNumber) {
+      this.#headers.pop();
+      this.#partials.clear();
+    }
+  }
+
+  #headerPage(bytes: number): Page {
+    const to = this.#lowest.number;
+    const from = Math.max(this.#tip.nextNumber, to - Math.ceil(bytes / HEADER_BYTES));
+    const take = (reply: HistoryReply): Served => {
+      if (reply.type !== "headers") lie("a reply");
+      const news = reply.headers.slice(to - this.#lowest.number, to - from);
+      for (const header of news) {
+        if (blockHash(header) !== this.#lowest.previous) lie("a block header");
+        this.#lowest = header;
+        if (header.number >= this.#tip.nextNumber) this.#headers.push(header);
+      }
+      const { length } = reply.headers;
+      return {
+        bytes: length * HEADER_BYTES,
+        verified: news.length * HEADER_BYTES,
+        whole: length >= to - from,
+      };
+    };
+    return { range: { type: "getHeaders", from, to }, take };
+  }
+
+  /** Whole blocks, at least one, since only a whole block can be checked. */
+  #placementPage(peer: Hex, bytes: number): Page {
+    const headers = this.#headers;
+    let room = Math.min(PAGE_RECORDS, bytes / PLACEMENT_BYTES) - headers.at(-1)!.batches;
+    let last = headers.length - 1;
+    while (last > 0 && (room -= headers[last - 1]!.batches) >= 0) last--;
+    const sent = this.#partials.get(peer)?.at(-1);
+    const range = { from: sent ? endOf(sent) : this.#tip.length, to: headers[last]!.logLength };
+    const take = (reply: HistoryReply): Served => {
+      if (reply.type !== "placements") lie("a reply");
+      const verified = this.#takePlacements(peer, reply.placements) * PLACEMENT_BYTES;
+      const end = reply.placements.at(-1);
+      const whole = end !== undefined && endOf(end) === range.to;
+      return { bytes: reply.placements.length * PLACEMENT_BYTES, verified, whole };
+    };
+    return { range: { type: "getPlacements", ...range }, take };
+  }
+
+  /** Returns how many placements became verified. */
+  #takePlacements(peer: Hex, placements: readonly Placement[]): number {
+    let verified = 0;
+    this.#passSupplied();
+    for (const placement of placements) {
+      const partial = this.#partials.get(peer) ?? [];
+      const start = Math.max(this.#tip.length, this.#blocks.at(-1)?.header.logLength ?? 0);
+      // A late reply repeats what has come since, or continues what another peer has completed.
+      if (placement.index !== (partial.length > 0 ? endOf(partial.at(-1)!) : start)) continue;
+      const header = this.#headers.at(-1);
+      if (header === undefined || header.batches === 0) lie("more batches than a block has");
+      this.#partials.set(peer, partial);
+      if (partial.push(placement) < header.batches) continue;
+      this.#partials.delete(peer);
+      if (rootOf(partial) !== header.root) lie("a block");
+      this.#blocks.push({ header: this.#headers.pop()!, placements: partial });
+      this.#partials.clear();
+      verified += partial.length;
+    }
+    return verified;
+  }
+
+  /** From the first missing body, as far as the page goes. */
+  #bodyPage(bytes: number): Page {
+    const wanted: Placement[] = [];
+    let [total, stored, missing] = [0, 0, 0];
+    for (const placement of this.#unfinished()) {
+      const size = placement.batch.size + BODY_OVERHEAD;
+      const isStored = this.#isStored(placement);
+      total += size;
+      if (isStored) stored += size;
+      const full = total > bytes || stored > STORED_SHARE * bytes || wanted.length === PAGE_RECORDS;
+      if (full && wanted.length > 0) break;
+      wanted.push(placement);
+      if (!isStored) missing = wanted.length;
+    }
+    wanted.length = missing;
+    const take = (reply: HistoryReply): Served => {
+      if (reply.type !== "bodies") lie("a reply");
+      let served = 0;
+      reply.bodies.forEach((body, i) => {
+        const { index, batch } = wanted[i] ?? lie("more messages than a block has");
+        checkBody(batch, body);
+        served += body.length + BODY_OVERHEAD;
+        if (index < this.#tip.length) return;
+        this.#context.out.writes.push({ type: "body", digest: batch.digest, body });
+      });
+      return { bytes: served, verified: served, whole: reply.bodies.length === wanted.length };
+    };
+    return {
+      range: { type: "getBodies", from: wanted[0]!.index, to: endOf(wanted.at(-1)!) },
+      take,
+    };
+  }
+
+  *#unfinished(): Generator<Placement> {
+    let place = this.#place;
+    for (const { placements } of this.#blocks) {
+      for (; place < placements.length; place++) yield placements[place]!;
+      place = 0;
+    }
   }
 }

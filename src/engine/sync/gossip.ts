@@ -1,19 +1,20 @@
 import type { Hex } from "../../base/bytes.ts";
 import { type Context, isDue, pick } from "../context.ts";
-import type { Pace } from "../creation/pace.ts";
 import type { UnitsReply } from "../messages.ts";
 import type { View } from "../view.ts";
+import { pageOf, unitsFrom } from "./pages.ts";
 import type { Repair } from "./repair.ts";
-import { unitsFrom } from "./serving.ts";
 
 const IDLE_SYNC_MS = 1000;
+/** A partner that takes this many round trips, and this long, no longer holds up the loop. */
+const PATIENCE_ROUND_TRIPS = 4;
+const MIN_PATIENCE_MS = 20;
 
 /** Paper mode's loop: sync with a random peer in both directions, create a unit, and again. */
 export class Gossip {
   readonly #context: Context;
   readonly #view: View;
   readonly #repair: Repair;
-  readonly #pace: Pace;
   #partner: Hex | undefined;
   #startedAt = -Infinity;
   #viewSize = 0;
@@ -21,11 +22,10 @@ export class Gossip {
   #fruitless = 0;
   #synced = false;
 
-  constructor(context: Context, view: View, repair: Repair, pace: Pace) {
+  constructor(context: Context, view: View, repair: Repair) {
     this.#context = context;
     this.#view = view;
     this.#repair = repair;
-    this.#pace = pace;
   }
 
   /** Sends the partner what its reply shows it to lack. Call before the reply's units are taken in. */
@@ -33,7 +33,11 @@ export class Gossip {
     if (peer !== this.#partner) return;
     this.#partner = undefined;
     this.#synced = true;
-    const { parcels } = unitsFrom(this.#view, reply.heights);
+    const { parcels } = pageOf(
+      this.#view,
+      unitsFrom(this.#view, reply.heights),
+      this.#context.tuning,
+    );
     const { epoch } = this.#view;
     if (parcels.length > 0) this.#context.out.send(peer, { type: "push", epoch, parcels });
   }
@@ -47,10 +51,12 @@ export class Gossip {
 
   tick(): void {
     const context = this.#context;
-    const { poset, busy, epoch } = this.#view;
+    const { poset, busy, epoch, committee } = this.#view;
     const grown = poset.units.length > this.#viewSize;
     const backOff = grown ? 0 : Math.min(IDLE_SYNC_MS, 2 ** this.#fruitless);
-    const pause = !busy ? IDLE_SYNC_MS : this.#partner ? this.#pace.patience : backOff;
+    const roundTrip = context.records.typicalRoundTrip(committee);
+    const patience = Math.max(MIN_PATIENCE_MS, PATIENCE_ROUND_TRIPS * roundTrip);
+    const pause = !busy ? IDLE_SYNC_MS : this.#partner ? patience : backOff;
     if (!isDue(context, this.#startedAt + pause)) return;
     const peers = [...context.peers].filter(([, status]) => status?.epoch === epoch);
     const partner = pick(peers, context.random)?.[0];

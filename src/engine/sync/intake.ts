@@ -1,14 +1,11 @@
-import { type Hex, MiB } from "../../base/bytes.ts";
+import type { Hex } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
-import { decodeHeader, type Header } from "../../poset/header.ts";
+import { MAX_MEMBERS } from "../../crypto/committee.ts";
+import { decodeHeader, type Header, unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import type { Context } from "../context.ts";
 import type { Parcel } from "../messages.ts";
 import type { Load, View } from "../view.ts";
-
-export const MAX_HELD_UNITS = 1024;
-/** Divided among the members. A peer may always have one unit held, whatever its size. */
-export const MAX_HELD_BYTES: number = 64 * MiB;
 
 /** A unit that waits for a parent. */
 export interface Held extends Load {
@@ -18,14 +15,18 @@ export interface Held extends Load {
   missing: Hex;
 }
 
-interface Pool {
+class Pool {
   /** By creator and height, oldest first. */
-  readonly units: Map<string, Held>;
-  bytes: number;
+  readonly units = new Map<number, Held>();
+  bytes = 0;
+  /** It has been half full since it was last empty. */
+  crowded = false;
+  /** By creator, a range of heights that are all held or in the view. It saves counting them again. */
+  readonly runs = new Map<number, { from: number; to: number }>();
 }
 
-function slotOf(header: Pick<Header, "creator" | "height">): string {
-  return `${header.creator}/${header.height}`;
+function slotOf({ creator, height }: Pick<Header, "creator" | "height">): number {
+  return height * MAX_MEMBERS + creator;
 }
 
 /**
@@ -37,6 +38,7 @@ export class Intake {
   readonly #view: View;
   readonly #pools = new Map<Hex, Pool>();
   readonly #waitingFor = new Map<Hex, Set<Held>>();
+  readonly #byHash = new Map<Hex, Held>();
 
   constructor(context: Context, view: View) {
     this.#context = context;
@@ -48,18 +50,46 @@ export class Intake {
     return this.#pools.get(peer)?.units.values() ?? [];
   }
 
-  /** Throws if the peer should never have sent this. Returns the header if there was no room for it. */
-  receive(peer: Hex, parcel: Parcel): Header | undefined {
+  /** A unit in any pool. */
+  find(hash: Hex): Held | undefined {
+    return this.#byHash.get(hash);
+  }
+
+  /** Whether further units of this peer might find no room. */
+  isCrowded(peer: Hex): boolean {
+    return this.#pools.get(peer)?.crowded ?? false;
+  }
+
+  /** The first height of a creator, from this one on, that a peer's pool does not hold. */
+  firstNotHeld(peer: Hex, creator: number, height: number): number {
+    const pool = this.#pools.get(peer);
+    if (pool === undefined || !pool.units.has(slotOf({ creator, height }))) return height;
+    let run = pool.runs.get(creator);
+    if (run === undefined || height < run.from || height > run.to) {
+      pool.runs.set(creator, run = { from: height, to: height });
+    }
+    while (pool.units.has(slotOf({ creator, height: run.to }))) run.to++;
+    return run.to;
+  }
+
+  /**
+   * Returns the unit if it lacks a parent, whether or not there was room to hold it. Throws if the peer
+   * should never have sent it.
+   */
+  receive(peer: Hex, parcel: Parcel): Load | undefined {
     const view = this.#view;
     const unchecked = decodeHeader(parcel.header, view);
     if (view.poset.has(unchecked.hash) || view.forkers.has(unchecked.creator)) return undefined;
     const rival = this.#pools.get(peer)?.units.get(slotOf(unchecked));
-    if (rival?.header.hash === unchecked.hash) return undefined;
+    if (rival?.header.hash === unchecked.hash) return rival;
     const load = view.open(unchecked, parcel.bodies);
     if (rival !== undefined) view.convict(rival.header, load.header);
     if (view.forkers.has(unchecked.creator)) return undefined;
     const missing = this.#missingParent(load.header);
-    if (missing !== undefined) return this.#hold(peer, load, missing) ? undefined : load.header;
+    if (missing !== undefined) {
+      this.#hold(peer, load, missing);
+      return load;
+    }
     const unit = view.build(load.header);
     view.admit(unit, load.bodies);
     this.release(unit);
@@ -75,8 +105,8 @@ export class Intake {
           this.#stopWaiting(held);
           this.#wait(held, missing);
         } else {
-          this.#remove(held);
           if (this.#admit(held)) hashes.push(held.header.hash);
+          this.#remove(held);
         }
       }
     }
@@ -108,25 +138,23 @@ export class Intake {
     }
   }
 
-  #hold(peer: Hex, load: Load, missing: Hex): boolean {
-    const pool = this.#pools.get(peer) ?? { units: new Map(), bytes: 0 };
-    const size = load.header.batches.reduce(
-      (sum, { size }) => sum + size,
-      load.header.bytes.length,
-    );
-    const overflows = pool.bytes + size > MAX_HELD_BYTES / this.#view.committee.size;
-    if (pool.units.size >= MAX_HELD_UNITS || (pool.units.size > 0 && overflows)) return false;
-    // A body is a view of its frame, which is the engine's only for this step.
-    const bodies = new Map([...load.bodies].map(([digest, body]) => [
-      digest,
-      new Uint8Array(body),
-    ]));
-    const held: Held = { ...load, bodies, peer, since: this.#context.now, size, missing };
-    pool.units.set(slotOf(load.header), held);
-    pool.bytes += size;
+  /** A peer may always have one unit held, whatever its size. */
+  #hold(peer: Hex, { header, bodies: views }: Load, missing: Hex): void {
+    const { tuning: { heldUnits, heldBytes }, now } = this.#context;
+    const pool = this.#pools.get(peer) ?? new Pool();
     this.#pools.set(peer, pool);
+    const size = unitBytes(header);
+    const share = heldBytes / this.#view.committee.size;
+    const fullness = Math.max((pool.units.size + 1) / heldUnits, (pool.bytes + size) / share);
+    pool.crowded ||= fullness > 0.5;
+    if (pool.units.size > 0 && fullness > 1) return;
+    // A body is a view of its frame, which is the engine's only for this step.
+    const bodies = new Map([...views].map(([digest, body]) => [digest, new Uint8Array(body)]));
+    const held: Held = { header, bodies, peer, since: now, size, missing };
+    pool.units.set(slotOf(header), held);
+    pool.bytes += size;
+    this.#byHash.set(header.hash, held);
     this.#wait(held, missing);
-    return true;
   }
 
   #wait(held: Held, missing: Hex): void {
@@ -141,9 +169,13 @@ export class Intake {
   }
 
   #remove(held: Held): void {
+    const { header, peer, size } = held;
     this.#stopWaiting(held);
-    const pool = this.#pools.get(held.peer)!;
-    pool.units.delete(slotOf(held.header));
-    pool.bytes -= held.size;
+    if (this.#byHash.get(header.hash) === held) this.#byHash.delete(header.hash);
+    const pool = this.#pools.get(peer)!;
+    pool.units.delete(slotOf(header));
+    pool.bytes -= size;
+    pool.crowded &&= pool.units.size > 0;
+    if (!this.#view.poset.has(header.hash)) pool.runs.delete(header.creator);
   }
 }

@@ -1,178 +1,265 @@
-import type { Hex } from "../../base/bytes.ts";
+import { type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import { type Context, isDue } from "../context.ts";
-import type { Pace } from "../creation/pace.ts";
-import { NO_UNITS, type Parcel, type UnitsReply } from "../messages.ts";
-import type { View } from "../view.ts";
-import { type Held, Intake } from "./intake.ts";
+import {
+  NO_UNITS,
+  PAGE_BYTES,
+  type Parcel,
+  parcelBytes,
+  type UnitNotice,
+  type UnitsReply,
+} from "../messages.ts";
+import type { Load, View } from "../view.ts";
+import type { Fetcher, Question, Wish } from "./fetcher.ts";
+import { Intake } from "./intake.ts";
 import { Sponsorship } from "./sponsorship.ts";
 
-/** After this long without a reply, a peer is asked again. A late reply still counts. */
-const ASK_AGAIN_MS = 10_000;
+/** A missing unit may be on its way for half a round trip, within these bounds. */
+const MIN_GRACE_MS = 10;
+const MAX_GRACE_MS = 500;
+/** For each member: the bytes of a request that is cheap to repeat, and the units of a small gap. */
+const SMALL_BYTES = 2 * KiB;
+const SMALL_UNITS = 4;
 
-interface Source {
-  /** Heights that the peer has shown to hold, and since when. */
-  claim: { heights: number[]; since: number } | undefined;
-  /** The open request for units, with the size of the view at the time. */
-  asked: { at: number; viewSize: number } | undefined;
-  lastAsked: number;
-  /** `due` while it is this member's turn, otherwise when the peer was asked. */
-  sponsorship: { job: Sponsorship; asked: number | "due" } | undefined;
-  /** A sync brought all it could, so what is still held stands on a fork. */
-  stuck: boolean;
+interface Claim {
+  readonly heights: readonly number[];
+  readonly since: number;
+}
+
+/** What one peer has shown of this epoch. It outlives the peer's connections. */
+class Source {
+  /** The oldest claim that the view does not meet, which newer ones cannot put off, and the newest. */
+  oldest: Claim | undefined;
+  newest: Claim | undefined;
+  /** The height up to which it has shown its own chain. No push below that is still on its way. */
+  ownHeight = 0;
+  /** Its last reply was cut short, before this unit if it named one. */
+  more = false;
+  next: (UnitNotice & { readonly since: number }) | undefined;
+  /** Since when it stands by for the push of that unit. */
+  standbySince: number | undefined;
+  sponsorship: Sponsorship | undefined;
 }
 
 /**
- * Completes the view. A gap that does not close by itself is filled by a sync with the peer that showed
- * it, and what a sync by heights cannot bring, a fork's other branch, by a sponsorship.
+ * Completes the view. A gap that does not close by itself is filled by a sync with each peer that shows
+ * it. The first request is small, and peers take turns at what does not fit. What a sync by heights
+ * cannot bring, a fork's other branch, comes by a sponsorship.
  */
 export class Repair {
   readonly intake: Intake;
   readonly #context: Context;
   readonly #view: View;
-  readonly #pace: Pace;
+  readonly #fetcher: Fetcher;
   readonly #sources = new Map<Hex, Source>();
-  /** One sync runs at a time unless it is slow, so that nothing large is fetched twice. */
-  #quietUntil = 0;
 
-  constructor(context: Context, view: View, pace: Pace) {
+  constructor(context: Context, view: View, fetcher: Fetcher) {
     this.#context = context;
     this.#view = view;
-    this.#pace = pace;
+    this.#fetcher = fetcher;
     this.intake = new Intake(context, view);
+    fetcher.clear("units");
+    fetcher.clear("ancestors");
   }
 
-  receive(peer: Hex, parcels: readonly Parcel[]): void {
-    this.#source(peer);
+  sponsorshipOf(peer: Hex): Sponsorship | undefined {
+    return this.#sources.get(peer)?.sponsorship;
+  }
+
+  /** Takes units in, and returns the last that lacks a parent. */
+  receive(peer: Hex, parcels: readonly Parcel[]): Load | undefined {
+    const { poset, committee } = this.#view;
+    const source = this.#source(peer);
+    let last: Load | undefined;
     for (const parcel of parcels) {
-      const unheld = this.intake.receive(peer, parcel);
-      if (unheld === undefined) continue;
-      this.noteHeights(peer, this.#view.poset.heights().with(unheld.creator, unheld.height + 1));
+      const load = this.intake.receive(peer, parcel);
+      if (load === undefined) continue;
+      const { creator, height, hash } = (last = load).header;
+      if (committee.keys[creator] === peer) source.ownHeight = Math.max(source.ownHeight, height);
+      if (!this.intake.find(hash)) {
+        this.noteHeights(peer, poset.heights().with(creator, height + 1));
+      }
     }
+    return last && !poset.has(last.header.hash) ? last : undefined;
   }
 
-  /** An older claim stands until it is met or asked for, so that newer ones cannot put it off. */
   noteHeights(peer: Hex, heights: readonly number[]): void {
     const source = this.#source(peer);
-    if (source.claim !== undefined && this.#exceedsView(source.claim.heights)) return;
-    source.claim = { heights: [...heights], since: this.#context.now };
+    source.newest = { heights, since: this.#context.now };
+    source.oldest ??= source.newest;
+    const own = heights[this.#view.committee.indexOf(peer) ?? -1] ?? 0;
+    source.ownHeight = Math.max(source.ownHeight, own);
   }
 
-  /** Starts a sync, unless one with this peer is open. */
+  /** Starts a sync of one page, unless one with this peer is open. */
   sync(peer: Hex): boolean {
-    const { now, out } = this.#context;
-    const source = this.#source(peer);
-    if (source.asked !== undefined && now < source.asked.at + ASK_AGAIN_MS) return false;
-    source.asked = { at: now, viewSize: this.#view.poset.units.length };
-    source.lastAsked = now;
-    out.send(peer, { type: "getUnits", epoch: this.#view.epoch, heights: this.#view.heights() });
+    if (!this.#fetcher.isFree("units", peer)) return false;
+    const limit = Math.max(this.#pageBytes(peer), this.#source(peer).next?.size ?? 0);
+    this.#fetcher.schedule("units", [this.#wishFor(peer, this.#heightsFor(peer), limit)]);
     return true;
   }
 
-  onUnits(peer: Hex, reply: UnitsReply): void {
+  onUnits(peer: Hex, { parcels, more, next, heights }: UnitsReply): void {
     const source = this.#source(peer);
-    const { asked } = source;
-    source.asked = source.claim = undefined;
-    this.receive(peer, reply.parcels);
-    if (asked === undefined) return;
-    this.#quietUntil = 0;
-    if (reply.more) source.claim = { heights: [...reply.heights], since: -Infinity };
-    source.stuck = !reply.more || this.#view.poset.units.length === asked.viewSize;
+    const { units } = this.#view.poset;
+    const before = units.length;
+    // A reply lists parents first, so what it leaves without a parent stands on a fork.
+    const blocked = this.receive(peer, parcels);
+    const news = units.length > before || next?.size !== source.next?.size;
+    const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
+    this.#fetcher.noteReply("units", peer, { bytes, fruitless: more && !news });
+    this.#endStandby(peer, source);
+    source.more = more;
+    source.next = next && { ...next, since: this.#context.now };
+    source.oldest = undefined;
+    this.noteHeights(peer, heights);
+    source.oldest = source.newest = more ? { heights, since: -Infinity } : undefined;
+    if (source.sponsorship !== undefined) return;
+    const sponsor = blocked && !this.#view.forkers.has(blocked.header.creator)
+      ? blocked
+      : more
+      ? undefined
+      : this.#newestHeld(peer);
+    if (sponsor === undefined) return;
+    source.sponsorship = new Sponsorship(this.#context, this.#view, this.intake, peer, sponsor);
   }
 
   onAncestors(peer: Hex, parcels: readonly Parcel[]): void {
     const { sponsorship } = this.#source(peer);
-    if (sponsorship === undefined) return;
-    if (sponsorship.job.receive(parcels)) sponsorship.asked = "due";
-    else this.forget(peer);
+    const useful = sponsorship?.receive(parcels) ?? false;
+    const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
+    this.#fetcher.noteReply("ancestors", peer, { bytes, fruitless: !useful });
+    // An honest peer holds the whole cone of what it sends, so only an empty page is a refusal.
+    if (sponsorship?.collecting && parcels.length === 0) this.discard(peer);
   }
 
-  /** Drops all that is kept for a peer. Its next status shows again what it has. */
-  forget(peer: Hex): void {
-    this.#sources.get(peer)?.sponsorship?.job.abandon();
-    this.#sources.delete(peer);
+  /** Drops the units that a peer has failed to complete. Its next status shows again what it has. */
+  discard(peer: Hex): void {
+    this.#endSponsorship(this.#source(peer));
     this.intake.discard(peer);
   }
 
   tick(): void {
-    const context = this.#context;
-    let next: [Hex, Source] | undefined;
+    const { peers } = this.#context;
+    const wishes: Wish[] = [];
     for (const [peer, source] of this.#sources) {
-      if (this.#sponsor(peer, source)) continue;
-      const since = this.#gapSince(peer, source);
-      const askAgainAt = source.asked ? source.asked.at + ASK_AGAIN_MS : 0;
-      const dueAt = Math.max(since + this.#pace.patience, askAgainAt, this.#quietUntil);
-      if (!isDue(context, dueAt)) continue;
-      if (next === undefined || source.lastAsked < next[1].lastAsked) next = [peer, source];
+      if (source.sponsorship !== undefined) this.#sponsor(peer, source, source.sponsorship);
+      else if (peers.get(peer)?.epoch === this.#view.epoch) {
+        const wish = this.#syncWith(peer, source);
+        if (wish !== undefined) wishes.push(wish);
+      }
     }
-    if (next === undefined) return;
-    this.sync(next[0]);
-    context.out.wake(this.#quietUntil = context.now + this.#pace.patience);
+    this.#fetcher.schedule("units", wishes);
   }
 
   #source(peer: Hex): Source {
     let source = this.#sources.get(peer);
-    if (source === undefined) {
-      source = {
-        claim: undefined,
-        asked: undefined,
-        lastAsked: 0,
-        sponsorship: undefined,
-        stuck: false,
-      };
-      this.#sources.set(peer, source);
-    }
+    if (source === undefined) this.#sources.set(peer, source = new Source());
     return source;
   }
 
-  #exceedsView(heights: readonly number[]): boolean {
-    return this.#view.heights().some((own, i) =>
-      heights[i] !== NO_UNITS && (heights[i] ?? 0) > own
+  #pageBytes(peer: Hex): number {
+    const { records, tuning } = this.#context;
+    return Math.min(tuning.pageBytes, records.of(peer).pageBytes);
+  }
+
+  /** What need not come from this peer: the view, and the units that wait right above it. */
+  #heightsFor(peer: Hex): number[] {
+    const { intake } = this;
+    const { keys } = this.#view.committee;
+    return this.#view.heights().map((height, i) =>
+      intake.firstNotHeld(peer, i, intake.firstNotHeld(keys[i]!, i, height))
     );
   }
 
-  /** Since when the peer has shown something that the view lacks. */
-  #gapSince(peer: Hex, source: Source): number {
-    if (source.claim && !this.#exceedsView(source.claim.heights)) source.claim = undefined;
-    const [oldest] = this.intake.held(peer);
-    return Math.min(source.claim?.since ?? Infinity, oldest?.since ?? Infinity);
+  /** The request that is due to this peer, if it has shown something that the view lacks. */
+  #syncWith(peer: Hex, source: Source): Wish | undefined {
+    const context = this.#context;
+    const [held] = this.intake.held(peer);
+    if (held === undefined && source.oldest === undefined) return undefined;
+    const heights = this.#heightsFor(peer);
+    if (source.next && (heights[source.next.creator] ?? Infinity) > source.next.height) {
+      this.#endStandby(peer, source);
+      source.next = undefined;
+    }
+    if (unitsBeyond(source.oldest, heights) === 0) source.oldest = source.newest;
+    if (unitsBeyond(source.oldest, heights) === 0) source.oldest = source.newest = undefined;
+    const since = Math.min(source.oldest?.since ?? Infinity, held?.since ?? Infinity);
+    const record = context.records.of(peer);
+    const grace = Math.min(MAX_GRACE_MS, Math.max(MIN_GRACE_MS, (record.roundTrip ?? 0) / 2));
+    if (!isDue(context, since + grace * context.tuning.waits)) return undefined;
+
+    const { size } = this.#view.committee;
+    const page = this.#pageBytes(peer);
+    const small = Math.min(page, Math.max(size * SMALL_BYTES, record.bytesInFlight));
+    const far = unitsBeyond(source.newest, heights) > size * SMALL_UNITS;
+    // Wire version 1 has no small requests.
+    if (far && context.wires.get(peer) === 1) return this.#wishFor(peer, heights, page, PAGE_BYTES);
+    const needed = source.next?.size ?? 0;
+    if (needed <= small && !(far && source.more)) return this.#wishFor(peer, heights, small);
+    if (needed > small && this.#awaitsPush(peer, source)) return undefined;
+    const limit = Math.max(far ? page : 0, needed + small);
+    return this.#wishFor(peer, heights, limit, limit);
   }
 
-  /** Moves a peer's sponsorship on, and returns whether one is under way. */
-  #sponsor(peer: Hex, source: Source): boolean {
+  #wishFor(peer: Hex, heights: readonly number[], bytes: number, bulkBytes?: number): Wish {
+    const { epoch } = this.#view;
+    const limit = Math.ceil(bytes);
+    const make = (): Question => ({ request: { type: "getUnits", epoch, heights, limit } });
+    return { peer, bulkBytes, make };
+  }
+
+  /** A large unit takes a while on a thin link, so its creator's push may still be arriving. */
+  #awaitsPush(peer: Hex, source: Source): boolean {
     const context = this.#context;
-    try {
-      if (source.stuck) this.#chooseSponsor(peer, source);
-      if (source.sponsorship === undefined) return false;
-      const { job, asked } = source.sponsorship;
-      if (asked !== "due" && !isDue(context, asked + ASK_AGAIN_MS)) return true;
-      if (job.standing && job.ask()) {
-        source.sponsorship.asked = context.now;
-        return true;
-      }
-      if (job.standing) { for (const unit of job.admit()) this.intake.release(unit); }
-      else job.abandon();
-      source.sponsorship = undefined;
-      // The next sponsorship must not read the archive before this one is cleared from it.
-      context.out.wake(context.now);
-    } catch (error) {
-      if (!(error instanceof AlephError) || error.code !== "invalid") throw error;
-      context.out.drops.push({ peer, reason: error.message });
-      this.forget(peer);
-    }
+    const { creator, height, size, since } = source.next!;
+    const key = this.#view.committee.keys[creator]!;
+    const pushes = context.peers.get(key)?.epoch === this.#view.epoch &&
+      !this.intake.isCrowded(key) && this.#source(key).ownHeight <= height;
+    const standby = context.records.of(peer).standby(size) * context.tuning.waits;
+    if (!pushes || isDue(context, since + standby)) return false;
+    source.standbySince ??= context.now;
     return true;
   }
 
-  /** The newest held unit stands on the most. */
-  #chooseSponsor(peer: Hex, source: Source): void {
-    source.stuck = false;
-    if (source.sponsorship !== undefined) return;
-    this.intake.discard(peer, ({ header }) => this.#view.forkers.has(header.creator));
-    const sponsor: Held | undefined = [...this.intake.held(peer)].at(-1);
-    if (sponsor === undefined) return;
-    source.sponsorship = {
-      job: new Sponsorship(this.#context, this.#view, peer, sponsor),
-      asked: "due",
-    };
+  #endStandby(peer: Hex, source: Source): void {
+    const { records, now } = this.#context;
+    records.of(peer).standbyMs += now - (source.standbySince ?? now);
+    source.standbySince = undefined;
   }
+
+  /** The newest held unit stands on the most. A known forker sponsors nothing. */
+  #newestHeld(peer: Hex): Load | undefined {
+    this.intake.discard(peer, ({ header }) => this.#view.forkers.has(header.creator));
+    return [...this.intake.held(peer)].at(-1);
+  }
+
+  #sponsor(peer: Hex, source: Source, sponsorship: Sponsorship): void {
+    const { out, now } = this.#context;
+    try {
+      if (sponsorship.advance()) {
+        this.#endSponsorship(source);
+        out.wake(now);
+      } else if (sponsorship.collecting && sponsorship.hasRoom()) {
+        const make = (): Question => ({ request: sponsorship.request(this.#pageBytes(peer)) });
+        this.#fetcher.schedule("ancestors", [{ peer, make }]);
+      }
+    } catch (error) {
+      if (!(error instanceof AlephError) || error.code !== "invalid") throw error;
+      out.drops.push({ peer, reason: error.message });
+    }
+  }
+
+  #endSponsorship(source: Source): void {
+    source.sponsorship?.clear();
+    source.sponsorship = undefined;
+  }
+}
+
+/** How many units a claim has above these heights. */
+function unitsBeyond(claim: Claim | undefined, heights: readonly number[]): number {
+  return heights.reduce((sum, own, i) => {
+    const claimed = claim?.heights[i] ?? NO_UNITS;
+    return claimed === NO_UNITS ? sum : sum + Math.max(0, claimed - own);
+  }, 0);
 }

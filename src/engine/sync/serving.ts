@@ -1,20 +1,20 @@
 /** Answers peers' requests, a page at a time and within a budget for each peer. */
-import { type Hex, MiB, totalLength } from "../../base/bytes.ts";
-import { blockHash, type BlockHeader } from "../../ordering/block.ts";
-import { attest, type Seal } from "../../ordering/seal.ts";
-import type { Unit } from "../../poset/unit.ts";
-import type { Archive } from "../archive.ts";
+import { type Hex, MiB } from "../../base/bytes.ts";
+import { blockHash } from "../../ordering/block.ts";
+import { attest } from "../../ordering/seal.ts";
+import { unitBytes } from "../../poset/header.ts";
 import { type Context, isDue } from "../context.ts";
-import {
-  type Message,
-  PAGE_BYTES,
-  PAGE_RECORDS,
-  PAGE_SEALS,
-  PAGE_UNITS,
-  type Parcel,
-  type Request,
-} from "../messages.ts";
+import { type Message, PAGE_RECORDS, parcelBytes, type Request } from "../messages.ts";
 import type { View } from "../view.ts";
+import {
+  ancestorsOf,
+  bodiesBetween,
+  headersBetween,
+  pageOf,
+  sealsFrom,
+  unitsFrom,
+} from "./pages.ts";
+import type { Relay } from "./relay.ts";
 
 /** Further requests of a peer are ignored while this many wait. */
 export const MAX_QUEUED_REQUESTS = 64;
@@ -25,108 +25,32 @@ const ITEM_COST = 0.01;
 const BYTE_COST = 1000 / (256 * MiB);
 const BURST_MS = 50;
 
-function sizeOf(parcel: Parcel): number {
-  return parcel.header.length + totalLength(parcel.bodies);
+/** The epoch from which a member serves. */
+interface Served {
+  readonly view: View;
+  readonly relay: Relay;
 }
 
-/** The start of a run of units, up to a damaged one or the end of a page. */
-function page(view: View, units: Iterable<Unit>): { parcels: Parcel[]; more: boolean } {
-  const parcels: Parcel[] = [];
-  let bytes = 0;
-  for (const unit of units) {
-    if (bytes >= PAGE_BYTES || parcels.length === PAGE_UNITS) return { parcels, more: true };
-    const parcel = view.parcelOf(unit);
-    if (parcel === undefined) break;
-    parcels.push(parcel);
-    bytes += sizeOf(parcel);
-  }
-  return { parcels, more: false };
-}
-
-/** The units from these heights on, parents first, without those of known forkers. */
-export function unitsFrom(
-  view: View,
-  heights: readonly number[],
-): { parcels: Parcel[]; more: boolean } {
-  const { poset, forkers } = view;
-  const from = view.committee.keys.map((_, i) =>
-    forkers.has(i) ? Infinity : heights[i] ?? Infinity
-  );
-  const firsts = from.flatMap((height, creator) => poset.at(creator, height) ?? []);
-  function* missing(): Generator<Unit> {
-    const start = Math.min(...firsts.map((unit) => poset.positionOf(unit.hash)!));
-    for (let i = start; i < poset.units.length; i++) {
-      const unit = poset.units[i]!;
-      if (unit.height >= from[unit.creator]!) yield unit;
-    }
-  }
-  return page(view, missing());
-}
-
-function* ancestors(
-  view: View,
-  wanted: readonly Hex[],
-  floors: readonly number[],
-): Generator<Unit> {
-  const { poset } = view;
-  const open = new Set(wanted.flatMap((hash) => poset.get(hash) ?? []));
-  for (let i = poset.units.length - 1; open.size > 0; i--) {
-    const unit = poset.units[i]!;
-    if (!open.delete(unit)) continue;
-    yield unit;
-    for (const parent of unit.parents) {
-      if (parent.height >= (floors[parent.creator] ?? Infinity)) open.add(parent);
-    }
-  }
-}
-
-function sealsFrom(archive: Archive, epoch: number, newestEpoch: number): Seal[] {
-  const first = archive.seal(epoch);
-  if (first === undefined) return [];
-  const seals = [first, ...archive.handovers(epoch + 1, PAGE_SEALS - 1)];
-  const reachesNewest = seals.length === PAGE_SEALS || seals.at(-1)!.header.epoch === newestEpoch;
-  const newest = reachesNewest ? undefined : archive.seal(newestEpoch);
-  return newest ? [...seals, newest] : seals;
-}
-
-function headersBetween(archive: Archive, from: number, to: number): BlockHeader[] {
-  const headers: BlockHeader[] = [];
-  for (let number = to - 1; number >= from && headers.length < PAGE_RECORDS; number--) {
-    const header = archive.blockHeader(number);
-    if (header === undefined) break;
-    headers.push(header);
-  }
-  return headers;
-}
-
-function bodiesBetween(archive: Archive, from: number, to: number): Uint8Array[] {
-  const bodies: Uint8Array[] = [];
-  let bytes = 0;
-  // Placements are read a few at a time, since a few large bodies fill a page.
-  for (let index = from;;) {
-    const placements = archive.placements(index, to, 64);
-    for (const placement of placements) {
-      const body = archive.loggedBody(placement.index);
-      if (body === undefined) return bodies;
-      bytes += body.length;
-      if (bodies.push(body) === PAGE_RECORDS || bytes >= PAGE_BYTES) return bodies;
-      index = placement.index + placement.batch.count;
-    }
-    if (placements.length === 0) return bodies;
-  }
-}
-
-function replyTo(request: Request, { archive, suite }: Context, view: View): Message {
+function replyTo(peer: Hex, request: Request, context: Context, { view, relay }: Served): Message {
+  const { archive, suite, tuning } = context;
   switch (request.type) {
     case "getUnits": {
-      const { epoch } = request;
-      const heights = epoch === view.epoch ? request.heights : [];
-      const own = epoch === view.epoch ? view.heights() : [];
-      return { type: "units", epoch, ...unitsFrom(view, heights), heights: own };
+      const { epoch, limit } = request;
+      const [theirs, heights] = epoch === view.epoch ? [request.heights, view.heights()] : [[], []];
+      const page = pageOf(view, unitsFrom(view, theirs), tuning, limit);
+      relay.noteSync(peer, theirs, page);
+      const next = page.next &&
+        { creator: page.next.creator, height: page.next.height, size: unitBytes(page.next.header) };
+      return { type: "units", epoch, parcels: page.parcels, more: !!next, heights, next };
     }
     case "getAncestors": {
-      const { parcels } = page(view, ancestors(view, request.wanted, request.heights));
-      return { type: "ancestors", epoch: request.epoch, parcels };
+      const { epoch, wanted, heights, limit = Infinity } = request;
+      const pageBytes = Math.min(tuning.pageBytes, limit);
+      const { parcels } = pageOf(view, ancestorsOf(view, wanted, heights), {
+        ...tuning,
+        pageBytes,
+      });
+      return { type: "ancestors", epoch, parcels };
     }
     case "getSeals":
       return {
@@ -156,7 +80,7 @@ function replyTo(request: Request, { archive, suite }: Context, view: View): Mes
 
 function costOf(reply: Message): number {
   const sizes = "parcels" in reply
-    ? reply.parcels.map(sizeOf)
+    ? reply.parcels.map(parcelBytes)
     : "bodies" in reply
     ? reply.bodies.map((body) => body.length)
     : [];
@@ -189,11 +113,11 @@ export class Server {
   }
 
   /** Must come first in a step, while the archive holds all that the view does. */
-  tick(view: View): void {
+  tick(served: Served): void {
     const context = this.#context;
     for (const [peer, client] of this.#clients) {
       while (client.requests.length > 0 && isDue(context, client.paidAt - BURST_MS)) {
-        const reply = replyTo(client.requests.shift()!, context, view);
+        const reply = replyTo(peer, client.requests.shift()!, context, served);
         context.out.send(peer, reply);
         client.paidAt = Math.max(client.paidAt, context.now) + costOf(reply);
       }

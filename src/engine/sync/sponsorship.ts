@@ -1,131 +1,195 @@
-import { type Hex, MiB } from "../../base/bytes.ts";
-import { AlephError } from "../../base/errors.ts";
-import { decodeHeader, type Header, trustHeader, unitWeight } from "../../poset/header.ts";
+import { type Hex, KiB } from "../../base/bytes.ts";
+import { decodeHeader, type Header, trustHeader, unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import { validUnit } from "../../poset/validity.ts";
-import type { Context } from "../context.ts";
-import { MAX_WANTED_PER_REQUEST, type Parcel } from "../messages.ts";
+import { type Context, isDue } from "../context.ts";
+import { MAX_WANTED_PER_REQUEST, NO_UNITS, type Parcel, type Request } from "../messages.ts";
 import type { Load, View } from "../view.ts";
+import type { Intake } from "./intake.ts";
 
-export const MAX_STAGED_UNITS = 1_048_576;
-export const MAX_STAGED_HEADER_BYTES: number = 256 * MiB;
-export const MAX_WANTED = 65_536;
+/** What a staged unit and a wanted hash count for, so that the limit in bytes bounds memory too. */
+const UNIT_OVERHEAD = KiB;
+const WANTED_OVERHEAD = 16 * KiB;
 
-/** How far down a branch beside a known one is asked for at a time. */
-const BRANCH_STEP = 256;
+/** The sponsor's cone, built apart from the view until all of it has proved valid. */
+interface Trial {
+  /** Only units before this place are taken from the view: a cone must not hold two objects for one. */
+  readonly viewSize: number;
+  readonly built: Map<Hex, Unit>;
+  readonly stack: Header[];
+}
 
 /**
  * Fetches the missing cone of one sponsor from one peer, children first. Only a unit that the sponsor
- * links to by hash is taken. It waits on disk, and enters the view only if the sponsor is valid.
+ * links to by hash is taken. It waits on disk, and enters the view only if the sponsor is valid. Nothing
+ * here times out: the work survives late replies and broken connections.
  */
 export class Sponsorship {
   readonly #context: Context;
   readonly #view: View;
+  readonly #intake: Intake;
   readonly #peer: Hex;
   readonly #sponsor: Header;
+  readonly #startedAt: number;
   readonly #wanted = new Set<Hex>();
-  /** By creator, the height from which the peer should send ancestors unasked. */
+  /** By creator: the height from which the peer should send ancestors unasked, and its next step down. */
   readonly #floors: number[];
-  #units = 0;
-  #headerBytes = 0;
-  /** By creator. An honest peer sends its evidence first, so only a forker has several chains. */
-  readonly #weights: number[];
+  readonly #steps: number[];
+  #stagedBytes = 0;
+  #trial: Trial | undefined;
+  /** The valid cone's units that are still to enter the view, parents first. */
+  #valid: Iterator<Unit> | undefined;
 
-  constructor(context: Context, view: View, peer: Hex, sponsor: Load) {
+  constructor(context: Context, view: View, intake: Intake, peer: Hex, sponsor: Load) {
     this.#context = context;
     this.#view = view;
+    this.#intake = intake;
     this.#peer = peer;
     this.#sponsor = sponsor.header;
-    this.#floors = view.poset.heights();
-    this.#weights = this.#floors.map(() => 0);
+    this.#startedAt = context.now;
+    this.#floors = view.poset.heights().map((height, i) => view.forkers.has(i) ? height : NO_UNITS);
+    this.#steps = this.#floors.map(() => 1);
     this.#stage(sponsor, new Set());
   }
 
-  /** A known forker sponsors nothing. */
-  get standing(): boolean {
-    return !this.#view.forkers.has(this.#sponsor.creator);
+  /** Whether units are still to come from the peer. */
+  get collecting(): boolean {
+    return this.#wanted.size > 0;
   }
 
-  /** Asks for more of the cone. Returns false if none is missing. */
-  ask(): boolean {
+  /**
+   * Whether the cone is within its limit. The limit grows without end, so a valid cone fits in the end,
+   * and ever more slowly, so an endless one does not fill the disk.
+   */
+  hasRoom(): boolean {
+    const { stagedBytes, stagedGrowthMs } = this.#context.tuning;
+    const fullness = (this.#stagedBytes + this.#wanted.size * WANTED_OVERHEAD) / stagedBytes;
+    return isDue(this.#context, this.#startedAt + (fullness ** 2 - 1) * stagedGrowthMs);
+  }
+
+  request(pageBytes: number): Request {
     const { poset, epoch } = this.#view;
-    for (const hash of this.#wanted) if (poset.has(hash)) this.#wanted.delete(hash);
-    if (this.#wanted.size === 0) return false;
     const wanted = this.#wanted.values().take(MAX_WANTED_PER_REQUEST).toArray();
-    const heights = [...this.#floors];
-    this.#context.out.send(this.#peer, { type: "getAncestors", epoch, wanted, heights });
-    return true;
+    const lacking = wanted.filter((hash) => !poset.has(hash) || !this.#wanted.delete(hash));
+    // The request is sent in any case, and an empty one would be refused.
+    const some = lacking.length > 0 ? lacking : wanted.slice(0, 1);
+    const limit = Math.ceil(pageBytes);
+    return { type: "getAncestors", epoch, wanted: some, heights: [...this.#floors], limit };
   }
 
-  /** Returns whether the page held anything wanted. Throws on a lie, or past a limit. */
+  /** Returns whether the page held anything wanted. Throws on a lie. */
   receive(parcels: readonly Parcel[]): boolean {
     const view = this.#view;
-    const page = new Set<Hex>();
+    const fresh = new Set<Hex>();
     let useful = false;
     for (const parcel of parcels) {
       const header = decodeHeader(parcel.header, view);
-      if (!this.#wanted.delete(header.hash)) continue;
+      if (!this.#wanted.has(header.hash)) continue;
       useful = true;
-      if (!view.poset.has(header.hash)) this.#stage(view.open(header, parcel.bodies), page);
+      if (!view.poset.has(header.hash)) this.#stage(view.open(header, parcel.bodies), fresh);
+      this.#wanted.delete(header.hash);
     }
     return useful;
   }
 
   /**
-   * Admits the whole cone, and returns its new units. Throws, admitting nothing, if one is invalid.
-   * Headers are read one at a time: the validity rules bound a cone, but not what was staged.
+   * Does one page's worth of checking or admitting, and returns whether the sponsorship is over. Throws,
+   * having admitted nothing, if the cone is invalid.
    */
-  admit(): Unit[] {
-    const view = this.#view;
-    const built = new Map<Hex, Unit>();
-    const find = (hash: Hex): Unit | undefined => view.poset.get(hash) ?? built.get(hash);
-    for (const stack = find(this.#sponsor.hash) ? [] : [this.#sponsor.hash]; stack.length > 0;) {
-      const header = this.#staged(stack.at(-1)!);
-      const missing = header.parents.find((hash) => find(hash) === undefined);
-      if (missing !== undefined) stack.push(missing);
-      else {
-        const parents = header.parents.map((hash) => find(hash)!);
-        built.set(stack.pop()!, validUnit(header, parents, view.limits));
-      }
-    }
-    this.#context.out.writes.push({ type: "unstage", peer: this.#peer, admitted: true });
-    for (const unit of built.values()) view.admit(unit);
-    return [...built.values()];
+  advance(): boolean {
+    const { poset, forkers } = this.#view;
+    const sponsor = this.#sponsor;
+    if (this.#valid !== undefined) return this.#admit(this.#valid);
+    if (poset.has(sponsor.hash) || forkers.has(sponsor.creator)) return true;
+    if (this.collecting) return false;
+    this.#trial ??= { viewSize: poset.units.length, built: new Map(), stack: [sponsor] };
+    return this.#check(this.#trial) && this.#admit(this.#valid = this.#trial.built.values());
   }
 
-  abandon(): void {
-    this.#context.out.writes.push({ type: "unstage", peer: this.#peer, admitted: false });
+  clear(): void {
+    this.#context.out.writes.push({ type: "unstage", peer: this.#peer });
+  }
+
+  #check({ viewSize, built, stack }: Trial): boolean {
+    const { poset, limits } = this.#view;
+    const find = (hash: Hex): Unit | undefined =>
+      built.get(hash) ??
+        ((poset.positionOf(hash) ?? Infinity) < viewSize ? poset.get(hash) : undefined);
+    for (let left = 2 * this.#context.tuning.pageUnits; stack.length > 0; left--) {
+      if (left === 0) return this.#goOnLater();
+      const header = stack.at(-1)!;
+      const missing = header.parents.find((hash) => find(hash) === undefined);
+      if (missing !== undefined) stack.push(poset.get(missing)?.header ?? this.#staged(missing));
+      else {
+        const parents = header.parents.map((hash) => find(hash)!);
+        built.set(stack.pop()!.hash, validUnit(header, parents, limits));
+      }
+    }
+    return true;
+  }
+
+  #admit(units: Iterator<Unit>): boolean {
+    const view = this.#view;
+    const { archive, tuning } = this.#context;
+    for (let count = 0, bytes = 0; count < tuning.pageUnits && bytes < tuning.pageBytes; count++) {
+      const header: Header | undefined = units.next().value?.header;
+      if (header === undefined) return true;
+      if (view.poset.has(header.hash)) continue;
+      const unit = view.build(header);
+      view.admit(
+        unit,
+        header.batches.map(({ digest }) => [digest, archive.stagedBody(this.#peer, digest)]),
+      );
+      this.#intake.release(unit);
+      bytes += unitBytes(header);
+    }
+    return this.#goOnLater();
+  }
+
+  #goOnLater(): false {
+    this.#context.out.wake(this.#context.now);
+    return false;
   }
 
   #staged(hash: Hex): Header {
-    // The sponsor may have been staged in this very step.
-    if (hash === this.#sponsor.hash) return this.#sponsor;
     const bytes = this.#context.archive.stagedHeader(this.#peer, hash)!;
     return trustHeader(decodeHeader(bytes, this.#view));
   }
 
-  /** `page` holds what this step has staged, which the archive does not show yet. */
-  #stage({ header, bodies }: Load, page: Set<Hex>): void {
+  /**
+   * Stages a unit, and those of its ancestors that wait in a pool. `fresh` holds what this step has
+   * staged, which the archive does not show yet.
+   */
+  #stage(first: Load, fresh: Set<Hex>): void {
     const { archive, out } = this.#context;
-    const { poset, limits, forkers } = this.#view;
+    const { poset } = this.#view;
     const peer = this.#peer;
-    const chains = forkers.has(header.creator) ? limits.members : 1;
-    const tooHeavy =
-      (this.#weights[header.creator]! += unitWeight(header)) > chains * limits.weight ||
-      (this.#headerBytes += header.bytes.length) > MAX_STAGED_HEADER_BYTES;
-    if (++this.#units > MAX_STAGED_UNITS || this.#wanted.size > MAX_WANTED || tooHeavy) {
-      throw new AlephError("invalid", "a unit stands on more than an epoch can hold");
+    fresh.add(first.header.hash);
+    for (const loads = [first]; loads.length > 0;) {
+      const { header, bodies } = loads.pop()!;
+      this.#stagedBytes += unitBytes(header) + UNIT_OVERHEAD;
+      this.#wanted.delete(header.hash);
+      out.writes.push({ type: "stage", peer, hash: header.hash, header: header.bytes, bodies });
+      for (const hash of header.parents) {
+        if (poset.has(hash) || fresh.has(hash) || archive.stagedHeader(peer, hash)) continue;
+        const held = this.#intake.find(hash);
+        if (held === undefined) this.#wanted.add(hash);
+        else {
+          fresh.add(hash);
+          loads.push(held);
+        }
+      }
+      if (this.#wanted.has(header.parents[0]!)) this.#lowerFloor(header);
     }
-    page.add(header.hash);
-    out.writes.push({ type: "stage", peer, hash: header.hash, header: header.bytes, bodies });
-    for (const hash of header.parents) {
-      if (poset.has(hash) || page.has(hash) || archive.stagedHeader(peer, hash)) continue;
-      this.#wanted.add(hash);
-    }
-    const { creator, height } = header;
-    const onBranch = height > 0 && !poset.has(header.parents[0]!);
-    if (onBranch && height <= this.#floors[creator]!) {
-      this.#floors[creator] = Math.max(0, height - BRANCH_STEP);
+  }
+
+  /** Beside a branch that the view holds, each request goes twice as far down as the last. */
+  #lowerFloor({ creator, height }: Header): void {
+    const known = (this.#view.poset.newest(creator)?.height ?? -1) + 1;
+    if (height > known) this.#floors[creator] = Math.min(this.#floors[creator]!, known);
+    else if (height <= this.#floors[creator]!) {
+      this.#steps[creator] = Math.min(2 * this.#steps[creator]!, height);
+      this.#floors[creator] = height - this.#steps[creator];
     }
   }
 }

@@ -98,7 +98,7 @@ export class Scheduler {
   #framesUpTo(end: End, top: Unit, union: Union): number {
     return 1 + end.held.findLastIndex((frame) => {
       if (!this.#pushed.has(frame)) {
-        const message = decodeMessage(frame);
+        const message = decodeMessage(frame, end.route.wire);
         const header = message.type === "push" && decodeHeader(message.parcels[0]!.header, union);
         this.#pushed.set(frame, header ? header.height : Infinity);
       }

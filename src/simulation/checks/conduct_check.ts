@@ -1,8 +1,8 @@
+import { KiB } from "../../base/bytes.ts";
 import type { LogLevel } from "../../base/logger.ts";
-import { MAX_OUTBOX_BATCHES, MAX_OUTBOX_BYTES } from "../../engine/creation/outbox.ts";
-import { MAX_HELD_BYTES, MAX_HELD_UNITS } from "../../engine/sync/intake.ts";
+import { PAGE_UNITS } from "../../engine/messages.ts";
 import { MAX_QUEUED_REQUESTS } from "../../engine/sync/serving.ts";
-import { MAX_STAGED_UNITS } from "../../engine/sync/sponsorship.ts";
+import { DEFAULT_TUNING, type Tuning } from "../../engine/tuning.ts";
 import type { Machine } from "../machine.ts";
 import type { Observer, World } from "../world.ts";
 import type { ViewCheck } from "./view_check.ts";
@@ -15,10 +15,12 @@ export class ConductCheck implements Observer {
   readonly #world: World;
   readonly #views: ViewCheck;
   readonly #traitors: readonly Machine[];
+  readonly #tuning: Tuning;
 
   constructor(world: World, views: ViewCheck) {
     this.#world = world;
     this.#views = views;
+    this.#tuning = { ...DEFAULT_TUNING, ...world.plan.tuning };
     this.#traitors = world.plan.traitors.map(({ node }) => world.machines[node]!);
   }
 
@@ -41,7 +43,8 @@ export class ConductCheck implements Observer {
     if (!machine.honest) return;
     const { outbox, epoch, view, server } = machine.engine;
     const exceeded = (what: string): never => violated("bounds", `node ${machine.node} ${what}`);
-    if (outbox.size > MAX_OUTBOX_BATCHES || outbox.bytes > MAX_OUTBOX_BYTES) {
+    const { outboxBatches, outboxBytes, heldUnits, heldBytes } = this.#tuning;
+    if (outbox.size > outboxBatches || outbox.bytes > outboxBytes) {
       exceeded("has too much in its outbox");
     }
     for (const { key } of this.#traitors) {
@@ -50,7 +53,7 @@ export class ConductCheck implements Observer {
         [units, bytes] = [units + 1, bytes + held.size];
       }
       this.mostHeld = Math.max(this.mostHeld, units);
-      if (units > MAX_HELD_UNITS || (units > 1 && bytes > MAX_HELD_BYTES / view.committee.size)) {
+      if (units > heldUnits || (units > 1 && bytes > heldBytes / view.committee.size)) {
         exceeded(`holds ${units} units of ${bytes} bytes for one peer`);
       }
       if (server.queued(key) > MAX_QUEUED_REQUESTS) exceeded("queues too many requests");
@@ -60,6 +63,15 @@ export class ConductCheck implements Observer {
   /** A forker adds at most one variant a height for each member that could sponsor it. */
   conclude(): void {
     const variantLimit = this.#world.plan.members * 2 ** this.#traitors.length;
+    const { stagedBytes, stagedGrowthMs, heldUnits } = this.#tuning;
+    // Clocks may have jumped. A page may pass the limit, with the held units that it leads to.
+    const age = 10 * this.#world.agenda.now +
+      this.#world.plan.faults.reduce(
+        (sum, fault) => sum + ("stepMs" in fault ? Math.abs(fault.stepMs) : 0),
+        0,
+      );
+    const stagedLimit = stagedBytes * Math.sqrt(1 + age / stagedGrowthMs) / KiB + PAGE_UNITS +
+      heldUnits * this.#world.machines.length;
     for (const { node, engine: { view }, disk } of this.#world.honest) {
       const slots = Map.groupBy(view.poset.units, (unit) => unit.height * 256 + unit.creator);
       if (slots.values().some((variants) => variants.length > variantLimit)) {
@@ -67,8 +79,10 @@ export class ConductCheck implements Observer {
       }
       for (const { key } of this.#traitors) {
         const sql = "SELECT count(*) AS units FROM staged WHERE peer = ?";
-        if (disk.database.get<{ units: number }>(sql, key)!.units <= MAX_STAGED_UNITS) continue;
-        violated("bounds", `node ${node} has staged too many units for one peer`);
+        const { units } = disk.database.get<{ units: number }>(sql, key)!;
+        if (units > stagedLimit) {
+          violated("bounds", `node ${node} has staged ${units} units for one peer`);
+        }
       }
     }
   }

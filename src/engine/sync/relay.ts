@@ -1,0 +1,98 @@
+import { type Hex, KiB } from "../../base/bytes.ts";
+import { unitBytes } from "../../poset/header.ts";
+import type { Unit } from "../../poset/unit.ts";
+import type { Context } from "../context.ts";
+import type { View } from "../view.ts";
+import { pageOf, type UnitPage, unitsFrom } from "./pages.ts";
+
+/** A lease lasts one level, and four times as long each time that it is needed again soon after. */
+const LEASE_GROWTH = 4;
+const MAX_LEASE_LEVELS = 256;
+const SOON_LEVELS = 16;
+/** Units up to this size are relayed, or up to twice the size of one that the peer had to fetch. */
+const MIN_RELAY_BYTES = 4 * KiB;
+
+/** The passing on of one creator's units to one peer. */
+interface Lease {
+  readonly levels: number;
+  readonly lastLevel: number;
+  readonly maxBytes: number;
+  /** The next to pass on. */
+  height: number;
+}
+
+function isBelow({ creator, height }: Unit, above: Unit | undefined): boolean {
+  const top = above?.tops[creator];
+  return top?.forked === false && top.height >= height;
+}
+
+/**
+ * A peer that had to fetch a parent of this member's unit does not hear from that parent's creator,
+ * because a link is broken or the creator is faulty. For a while this member then passes on that
+ * creator's units unasked, which saves the peer a round trip for each.
+ */
+export class Relay {
+  readonly #context: Context;
+  readonly #view: View;
+  /** By peer and creator. */
+  readonly #leases = new Map<Hex, Map<number, Lease>>();
+
+  constructor(context: Context, view: View) {
+    this.#context = context;
+    this.#view = view;
+  }
+
+  /** Takes note of the reply to a peer that has units up to these heights. */
+  noteSync(peer: Hex, heights: readonly number[], { units, next }: UnitPage): void {
+    const { poset, self } = this.#view;
+    // A peer that is far behind needs its link for catching up.
+    if (next !== undefined) return void this.#leases.delete(peer);
+    const own = self === undefined ? undefined : poset.at(self, (heights[self] ?? 0) - 1);
+    const missed = Map.groupBy(units.filter((unit) => isBelow(unit, own)), (unit) => unit.creator);
+    for (const [creator, chain] of missed) {
+      const leases = this.#leases.get(peer) ?? new Map<number, Lease>();
+      const last = leases.get(creator);
+      const levels = last ? Math.min(MAX_LEASE_LEVELS, LEASE_GROWTH * last.levels) : 1;
+      const sizes = chain.map(({ header }) => 2 * unitBytes(header));
+      const maxBytes = Math.max(last?.maxBytes ?? MIN_RELAY_BYTES, ...sizes);
+      const height = poset.newest(creator)!.height + 1;
+      leases.set(creator, { levels, lastLevel: poset.level + levels, maxBytes, height });
+      this.#leases.set(peer, leases);
+    }
+  }
+
+  /** Must come before this member creates a unit, and while the archive holds all that the view does. */
+  tick(): void {
+    const { peers, out, tuning } = this.#context;
+    const view = this.#view;
+    const { epoch } = view;
+    for (const [peer, leases] of this.#leases) {
+      const run = unitsFrom(view, this.#takeHeights(leases));
+      const status = peers.get(peer);
+      if (leases.size === 0 || status?.epoch !== epoch || status.paused) {
+        this.#leases.delete(peer);
+        continue;
+      }
+      const member = view.committee.indexOf(peer);
+      const theirs = member === undefined ? undefined : view.poset.newest(member);
+      const isWanted = (unit: Unit): boolean =>
+        unitBytes(unit.header) <= leases.get(unit.creator)!.maxBytes &&
+        !isBelow(unit, theirs);
+      const { parcels } = pageOf(view, run.take(tuning.pageUnits).filter(isWanted), tuning);
+      if (parcels.length > 0) out.send(peer, { type: "push", epoch, parcels });
+    }
+  }
+
+  /** By creator, the height from which units are to be passed on now. Forgets leases that are long over. */
+  #takeHeights(leases: Map<number, Lease>): number[] {
+    const { poset } = this.#view;
+    return poset.heights().map((end, creator) => {
+      const lease = leases.get(creator);
+      if (lease && poset.level > lease.lastLevel + SOON_LEVELS) leases.delete(creator);
+      if (lease === undefined || poset.level > lease.lastLevel) return end;
+      const { height } = lease;
+      lease.height = end;
+      return height;
+    });
+  }
+}

@@ -17,6 +17,15 @@ export interface Saved {
   readonly recovery: Recovery | undefined;
 }
 
+/** A damaged or missing part of the stored log, with the intact values that vouch for its content. */
+export type Gap =
+  /** The blocks from number `from` up to `to`, of which the last has this hash. */
+  | { readonly type: "headers"; readonly from: number; readonly to: number; readonly hash: Hex }
+  /** A block's placements, which start at log index `from`. */
+  | { readonly type: "placements"; readonly header: BlockHeader; readonly from: number }
+  /** The bodies of consecutive placements. */
+  | { readonly type: "bodies"; readonly placements: readonly Placement[] };
+
 /**
  * The engine's read-only view of its own writes: those of all earlier steps, durable or not. What is
  * pruned or damaged reads as absent.
@@ -42,6 +51,11 @@ export interface Archive {
   placements(from: number, to: number, limit: number): Placement[];
   /** The body of the placement that starts at this index. */
   loggedBody(index: number): Uint8Array | undefined;
+
+  /** How many places a read has failed at, and how many of those have not had their turn. */
+  readonly suspects: { readonly size: number; readonly fresh: number };
+  /** Gives the next of those places its turn. Nothing if it needs no mending, which clears it. */
+  nextGap(): Gap | undefined;
 
   stagedHeader(peer: Hex, hash: Hex): Uint8Array | undefined;
   /** It must have been staged. Throws if it is damaged. */

@@ -2,7 +2,7 @@
 import type { Hex } from "../base/bytes.ts";
 import type { Logger } from "../base/logger.ts";
 import type { Committee } from "../crypto/committee.ts";
-import type { Block } from "../ordering/block.ts";
+import type { Block, BlockHeader } from "../ordering/block.ts";
 import type { Attestation, Seal } from "../ordering/seal.ts";
 import type { Batch } from "../poset/batch.ts";
 import type { Message } from "./messages.ts";
@@ -31,6 +31,12 @@ export interface Evidence {
   readonly headers: readonly [Uint8Array, Uint8Array];
 }
 
+/** A verified replacement for a damaged part of the stored log. */
+export type Mend =
+  | { readonly header: BlockHeader }
+  | { readonly block: Block }
+  | { readonly index: number; readonly body: Uint8Array };
+
 export type Write =
   /** A body of the current epoch. Writing one twice is harmless. */
   | { readonly type: "body"; readonly digest: Hex; readonly body: Uint8Array }
@@ -48,6 +54,7 @@ export type Write =
   }
   /** Ends the epoch and drops its poset. Blocks up to the seal that were not written are skipped. */
   | { readonly type: "seal"; readonly seal: Seal }
+  | { readonly type: "mend"; readonly mend: Mend }
   | { readonly type: "evidence"; readonly evidence: Evidence }
   | { readonly type: "recovery"; readonly recovery: Recovery | undefined }
   /** An ancestor of a peer's sponsor. */
@@ -82,6 +89,8 @@ export type Delivery =
   | { readonly type: "block"; readonly block: Block; readonly ids: readonly Hex[] }
   /** The epoch changed, or the committee that may follow it. */
   | { readonly type: "committee" }
+  /** This many damaged values were fetched again. */
+  | { readonly type: "mended"; readonly count: number }
   /** Not verified. */
   | {
     readonly type: "attestation";

@@ -14,6 +14,7 @@ import { type Message, type Status, WIRE_VERSION } from "./messages.ts";
 import { PeerRecords } from "./peer_record.ts";
 import { CatchUp } from "./sync/catch_up.ts";
 import { Fetcher } from "./sync/fetcher.ts";
+import { Healing } from "./sync/healing.ts";
 import { Heartbeat } from "./sync/heartbeat.ts";
 import { Server } from "./sync/serving.ts";
 import { DEFAULT_TUNING } from "./tuning.ts";
@@ -30,6 +31,7 @@ export class Engine {
   readonly #server: Server;
   readonly #guard: SigningGuard;
   readonly #catchUp: CatchUp;
+  readonly #healing: Healing;
   readonly #heartbeat: Heartbeat;
   #epoch: Epoch;
   #approval: Committee | undefined;
@@ -56,6 +58,7 @@ export class Engine {
     this.#server = new Server(context);
     this.#guard = new SigningGuard(context, this.view, saved.recovery);
     this.#catchUp = new CatchUp(context, tip, this.view, fetcher);
+    this.#healing = new Healing(context, fetcher);
     this.#heartbeat = new Heartbeat(context, fetcher);
   }
 
@@ -215,6 +218,7 @@ export class Engine {
     this.#epoch.relay.tick();
     this.#epoch.repair.tick();
     this.#catchUp.tick();
+    this.#healing.tick();
     if (this.tip.knowsWindow) {
       const mayCreate = !this.#catchUp.behind && this.#guard.allows();
       if (this.#epoch.advance(mayCreate, this.#approval)) this.totals.unitsCreated++;

@@ -152,10 +152,15 @@ function totals(counters: Counters): string[] {
   ];
 }
 
-function storageFamilies({ freeBytes, totalBytes }: StorageFigures): string[] {
+function storageFamilies(storage: StorageFigures): string[] {
+  const { freeBytes, totalBytes, damagedPlaces, mends } = storage;
   return [
     family("disk_free_bytes", "gauge", "Room left on the data folder's disk.", [[freeBytes]]),
     family("disk_size_bytes", "gauge", "The size of the data folder's disk.", [[totalBytes]]),
+    family("damaged_places", "gauge", "Places in the log that wait for a repair.", [[
+      damagedPlaces,
+    ]]),
+    family("repairs_total", "counter", "Stored values fetched again from peers.", [[mends]]),
   ];
 }
 

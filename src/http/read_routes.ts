@@ -42,6 +42,7 @@ export function getLog(api: Api, { request, query }: Call): Promise<Response> {
     if (seconds > 0) {
       await deadlines.within(1000 * seconds, (end) => service.whenLogged(from, end), () => {});
     }
+    await service.whenIntact(from);
     streams.checkRoom();
     const messages = binary ? limit : Math.min(limit, PAGE_BYTES / MIN_ENTRY_JSON);
     const batches = service.read(from, { messages, bytes: PAGE_BYTES });
@@ -115,13 +116,14 @@ export function streamValidated(api: Api): Response {
   });
 }
 
-export function getReceipt(api: Api, { path }: Call): Promise<Response> {
+export async function getReceipt(api: Api, { path }: Call): Promise<Response> {
   const { service, bodies, streams, deadlines, limits } = api;
   const index = wholeNumber("the index", path.slice(path.lastIndexOf("/") + 1), 0);
+  await service.whenIntact(index);
   streams.checkRoom();
   // A proof that waits for signatures holds its batch, so the request counts for that.
   const [logged] = service.read(index, { messages: 1, bytes: 1 });
-  return bodies.admit(logged?.body.length ?? 0, async () => {
+  return await bodies.admit(logged?.body.length ?? 0, async () => {
     const proof = await deadlines.within(
       limits.waitMs,
       (signal) => service.prove(index, signal),

@@ -15,10 +15,12 @@ import { WIRE_VERSION } from "../engine/messages.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { Folder } from "../store/folder.ts";
 import type { Store } from "../store/store.ts";
+import type { Suspects } from "../store/suspects.ts";
 import type { Links } from "../transport/link.ts";
 import { openMesh } from "../transport/mesh.ts";
 import { encodeMessage } from "../transport/wire.ts";
 import { AttestationCollector } from "./attestation_collector.ts";
+import { BackgroundScan } from "./background_scan.ts";
 import { CertificateWatch, checkRenewal } from "./certificates.ts";
 import { LogReader } from "./log_reader.ts";
 import { Member } from "./member.ts";
@@ -27,6 +29,7 @@ import { checkNodeOptions, listenAddress, type NodeOptions, withRoster } from ".
 import { outletOf } from "./outlet.ts";
 import { Peering } from "./peering.ts";
 import { Readiness } from "./readiness.ts";
+import { RepairWaits } from "./repair_waits.ts";
 import { countersOf, engineStatusOf, sketchOf } from "./report.ts";
 import { Runner } from "./runner.ts";
 import type { Counters, NodeChanges, Service, StorageFigures, SubmitOptions } from "./service.ts";
@@ -54,14 +57,22 @@ class Node implements Service {
   readonly #peering: Peering;
   readonly #stateLogger: StateLogger;
   readonly #subscribers = new Subscribers();
+  readonly #repairWaits = new RepairWaits();
+  readonly #scan: BackgroundScan;
   readonly #readiness = new Readiness();
   readonly #certificates: CertificateWatch;
   readonly #attestations: AttestationCollector;
   readonly #submissions: Submissions;
   readonly #end = Promise.withResolvers<void>();
   /** Rebuilt whenever the store is reopened, as it is after a failure of the disk. */
-  #stored!: { membership: Membership; reader: LogReader; forkers: ReadonlySet<Hex> };
+  #stored!: {
+    membership: Membership;
+    reader: LogReader;
+    forkers: ReadonlySet<Hex>;
+    suspects: Suspects;
+  };
   #stopping = false;
+  #mends = 0;
 
   constructor(options: NodeOptions) {
     checkNodeOptions(options);
@@ -110,6 +121,7 @@ class Node implements Service {
     };
     this.#peering = new Peering(openMesh({ network, signer, listen, tls, ca, handler, logger }));
     undo.move();
+    this.#scan = new BackgroundScan(runner, (error) => this.#onDamage(error));
     this.#rejoin();
   }
 
@@ -133,7 +145,11 @@ class Node implements Service {
     signal?.throwIfAborted();
     if (index >= this.#reading((reader) => reader.length)) {
       await this.#subscribers.entry(index, signal);
-    }
+    } else await this.whenIntact(index, signal);
+  }
+
+  whenIntact(index: number, signal?: AbortSignal): Promise<void> {
+    return this.#whenMended((reader) => reader.read(index, { messages: 1, bytes: 1 }), signal);
   }
 
   watchValidated(listener: (batch: ValidatedBatch) => void, onEnd: () => void): () => void {
@@ -141,7 +157,9 @@ class Node implements Service {
   }
 
   async prove(index: number, signal?: AbortSignal): Promise<Proof> {
-    const outline = this.#reading((reader) => reader.outline(index));
+    let found: ReturnType<LogReader["outline"]> | undefined;
+    await this.#whenMended((reader) => found = reader.outline(index), signal);
+    const outline = found ?? this.#reading((reader) => reader.outline(index));
     const handovers = this.#runner.read((store) => store.history.handovers());
     const committee = handovers.at(-1)?.header.next ?? this.network.founders;
     const attestations = await this.#attestations.collect(outline.header, committee, signal);
@@ -204,7 +222,12 @@ class Node implements Service {
 
   storage(): StorageFigures {
     const space = this.#folder.space();
-    return { freeBytes: space?.free ?? null, totalBytes: space?.total ?? null };
+    return {
+      freeBytes: space?.free ?? null,
+      totalBytes: space?.total ?? null,
+      damagedPlaces: this.#stored.suspects.size,
+      mends: this.#mends,
+    };
   }
 
   sketch(limit: number): PosetSketch {
@@ -229,6 +252,7 @@ class Node implements Service {
   stop(): Promise<void> {
     if (this.#stopping) return this.stopped;
     this.#stopping = true;
+    this.#scan.stop();
     this.#runner.stop(stopped());
     this.#failAll(stopped());
     this.#folder.close();
@@ -238,13 +262,14 @@ class Node implements Service {
   }
 
   #openStore(recover: boolean | undefined): Store {
-    const onDamage = (error: AlephError): void => this.#stateLogger.damage(error);
+    const onDamage = (error: AlephError): void => this.#onDamage(error);
     const { retainBytes } = this.#options;
     const store = this.#folder.openStore({ retainBytes, onDamage, recover });
     this.#stored = {
       membership: new Membership(this.#options.roster, this.#suite.publicKey, store),
       reader: new LogReader(store.history),
       forkers: store.forkers,
+      suspects: store.history.suspects,
     };
     return store;
   }
@@ -266,6 +291,10 @@ class Node implements Service {
         links: (): Links => this.#peering.links,
         engine: (): Engine => this.#engine,
         onCommittee: (): void => this.#updateContacts(),
+        onMended: (count): void => {
+          this.#mends += count;
+          this.#repairWaits.wake();
+        },
       }),
     });
     const committee = this.#stored.membership.wanted;
@@ -285,13 +314,29 @@ class Node implements Service {
   #failAll(error: AlephError): void {
     this.#subscribers.failAll(error);
     this.#attestations.failAll(error);
+    this.#repairWaits.failAll(error);
+  }
+
+  /** The store has noted the place, and the member's next tick asks the peers for it. */
+  #onDamage(error: AlephError): void {
+    this.#stateLogger.damage(error, this.peerCount > 0 && this.#stored.suspects.size > 0);
+    this.#runner.tell(() => {});
+  }
+
+  async #whenMended(
+    read: (reader: LogReader) => unknown,
+    signal: AbortSignal | undefined,
+  ): Promise<void> {
+    // With no peer to ask, or no member to ask one, a wait would only delay the error.
+    if (this.peerCount === 0 || this.#runner.failure) return;
+    await this.#repairWaits.wait(() => this.#reading(read), signal);
   }
 
   #reading<T>(read: (reader: LogReader) => T): T {
     try {
       return this.#runner.read(() => read(this.#stored.reader));
     } catch (error) {
-      if (error instanceof AlephError && error.code === "corrupt") this.#stateLogger.damage(error);
+      if (error instanceof AlephError && error.code === "corrupt") this.#onDamage(error);
       throw error;
     }
   }

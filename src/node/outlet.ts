@@ -17,6 +17,7 @@ export interface OutletParts {
   engine(): Engine;
   /** The epoch has changed, or the committee that may follow it. */
   onCommittee(): void;
+  onMended(count: number): void;
 }
 
 function deliverCommittee({ subscribers, log, engine, onCommittee }: OutletParts): void {
@@ -43,6 +44,8 @@ function deliver(parts: OutletParts, delivery: Delivery, body: Uint8Array | unde
       return attestations.onAttestation(delivery.peer, delivery.block, delivery.attestation);
     case "committee":
       return deliverCommittee(parts);
+    case "mended":
+      return parts.onMended(delivery.count);
   }
 }
 

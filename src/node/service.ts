@@ -43,6 +43,10 @@ export interface StorageFigures {
   /** Of the data folder's file system. They are null if the process may not ask. */
   readonly freeBytes: number | null;
   readonly totalBytes: number | null;
+  /** The entries and blocks at which a read has failed, and which are not yet mended. */
+  readonly damagedPlaces: number;
+  /** The headers, blocks and batches fetched for a repair since the process started. */
+  readonly mends: number;
 }
 
 export interface Histogram {
@@ -71,8 +75,13 @@ export interface Service {
    * entries from there on or `limit.bytes`. Empty at the end of the log. Throws a `PrunedError`.
    */
   read(from: number, limit: { messages: number; bytes: number }): LoggedBatch[];
-  /** Resolves once the log holds entry `index`. Rejects on abort, and when the node stops. */
+  /**
+   * Resolves once the log holds entry `index`, and waits for its repair as `whenIntact` does. Rejects on
+   * abort, and when the node stops.
+   */
   whenLogged(index: number, signal?: AbortSignal): Promise<void>;
+  /** If entry `index` is damaged, waits a limited time for its repair. A read then tells the result. */
+  whenIntact(index: number, signal?: AbortSignal): Promise<void>;
   /**
    * Reports the batches that are validated and not yet ordered, then each newly validated one, until
    * the returned function is called. `onEnd` is called if the node can no longer report without gaps.

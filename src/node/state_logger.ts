@@ -1,6 +1,7 @@
 import type { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import type { Engine } from "../engine/engine.ts";
+import { DamageError } from "../store/database.ts";
 
 const PROGRESS_INTERVAL_MS = 1000;
 const DAMAGE_INTERVAL_MS = 10_000;
@@ -37,10 +38,16 @@ export class StateLogger {
   }
 
   /** Every read of a damaged record finds it anew, and one line in a while is enough. */
-  damage(error: AlephError): void {
+  damage(error: AlephError, mayHeal: boolean): void {
     if (performance.now() < this.#damageAt + DAMAGE_INTERVAL_MS) return;
     this.#damageAt = performance.now();
-    this.#log("error", error.message);
+    const fetching = mayHeal && error instanceof DamageError;
+    this.#log(
+      "error",
+      fetching
+        ? `${error.what} in the data folder is damaged; fetching it from the peers`
+        : error.message,
+    );
   }
 
   #progress({ view: { epoch }, tip, catchUpTarget }: Engine): void {

@@ -172,10 +172,11 @@ export class Database {
 
   /** Reads every page, and throws if SQLite's own structure is damaged. */
   checkStructure(): void {
-    const { integrity_check: result } = this.get<{ integrity_check: string }>(
-      "PRAGMA integrity_check(1)",
-    )!;
-    if (result !== "ok") throw damaged(`the database (${result.split("\n").at(-1)})`);
+    const findings = this.all<{ integrity_check: string }>("PRAGMA integrity_check")
+      .map((row) => row.integrity_check.split("\n").at(-1)!);
+    // A damaged id puts `recent` out of order. The scan of the log finds that, and it can be mended.
+    const problem = findings.find((text) => text !== "ok" && !text.endsWith("order for recent"));
+    if (problem !== undefined) throw damaged(`the database (${problem})`);
   }
 
   /** Forgets all since the last commit, as a crash does. */

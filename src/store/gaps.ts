@@ -1,26 +1,10 @@
 /** From a place at which a read failed to what must be fetched, and what that is checked against. */
-import type { Hex } from "../base/bytes.ts";
+import type { Gap } from "../engine/archive.ts";
 import { PAGE_BYTES } from "../engine/messages.ts";
-import type { Block, BlockHeader, Placement } from "../ordering/block.ts";
 import { unlessDamaged } from "./database.ts";
 import type { History, StoredPlacement } from "./history.ts";
 import { expectedHash, intactHeader, intactPlacements } from "./log_scan.ts";
 import type { Suspect } from "./suspects.ts";
-
-/** A damaged or missing part of the stored log, with the intact values that vouch for its content. */
-export type Gap =
-  /** The blocks from number `from` up to `to`, of which the last has this hash. */
-  | { readonly type: "headers"; readonly from: number; readonly to: number; readonly hash: Hex }
-  /** A block's placements, which start at log index `from`. */
-  | { readonly type: "placements"; readonly header: BlockHeader; readonly from: number }
-  /** The bodies of consecutive placements. */
-  | { readonly type: "bodies"; readonly placements: readonly Placement[] };
-
-/** A verified replacement for part of a gap. */
-export type Mend =
-  | { readonly header: BlockHeader }
-  | { readonly block: Block }
-  | { readonly index: number; readonly body: Uint8Array };
 
 /** How many batches after a damaged one are looked at, to be fetched with it. */
 const LOOK_AHEAD = 256;

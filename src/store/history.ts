@@ -310,6 +310,16 @@ export class History {
     this.#database.run("UPDATE placements SET body = ? WHERE position = ?", id, index);
   }
 
+  /** Notes the entry of a damaged body of the current epoch. One that is not ordered yet has none. */
+  suspectBody(digest: Hex): void {
+    const id = this.bodies.idOf(digest);
+    if (id === undefined) return;
+    const sql = "SELECT position FROM placements WHERE position >= ? AND body = ? LIMIT 1";
+    const epochStart = this.#lastSeal?.header.logLength ?? 0;
+    const row = this.#database.get<PlacementRow>(sql, epochStart, id);
+    if (row !== undefined) this.suspects.add({ entry: row.position });
+  }
+
   hasIntactBody({ bodyId, batch }: StoredPlacement): boolean {
     if (bodyId === null) return false;
     return unlessDamaged(() => this.bodies.get(bodyId, batch.digest)) !== undefined;

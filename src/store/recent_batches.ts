@@ -65,12 +65,13 @@ export class RecentBatches {
   /** Must come before the other methods. Records that are missing or damaged are made again. */
   load(): void {
     const { windowStart, kept, length } = this.#history;
-    this.#tags = new TagTable();
-    this.#tags.floor = windowStart;
     let next = Math.max(windowStart, kept.placement);
     const sql = "SELECT key, value FROM meta WHERE key > ? AND key < ? ORDER BY key";
     type Stored = { key: string; value: unknown };
-    for (const { key, value } of this.#database.all<Stored>(sql, IDS_KEY, `${IDS_KEY}~`)) {
+    const records = this.#database.all<Stored>(sql, IDS_KEY, `${IDS_KEY}~`);
+    this.#tags = new TagTable(records.length * RUN_BATCHES);
+    this.#tags.floor = windowStart;
+    for (const { key, value } of records) {
       const run = unlessDamaged(() => unpack(value, "recent batches", readRun));
       if (run === undefined || key !== keyOf(run.to) || run.to > length) {
         this.#database.run("DELETE FROM meta WHERE key = ?", key);

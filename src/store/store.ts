@@ -4,14 +4,14 @@ import { AlephError } from "../base/errors.ts";
 import { KEY_LENGTH } from "../crypto/committee.ts";
 import { HASH_LENGTH } from "../crypto/hash.ts";
 import type { Network } from "../crypto/network.ts";
-import type { Archive, Saved } from "../engine/archive.ts";
-import type { Evidence, Recovery, Write } from "../engine/effects.ts";
+import type { Archive, Gap, Saved } from "../engine/archive.ts";
+import type { Evidence, Mend, Recovery, Write } from "../engine/effects.ts";
 import type { BlockHeader, Placement } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
 import { batchId, readBatch, writeBatch } from "../poset/batch.ts";
 import { MAX_HEADER_BYTES } from "../poset/header.ts";
 import { damaged, type Database, pack, unpack } from "./database.ts";
-import { type Gap, gapAt, type Mend } from "./gaps.ts";
+import { gapAt } from "./gaps.ts";
 import { History } from "./history.ts";
 import { checkMetaKeys, Meta } from "./meta.ts";
 import type { Progress } from "./progress.ts";
@@ -68,8 +68,6 @@ export class Store implements Archive {
   readonly approval: Meta<Uint8Array>;
   /** The keys against which evidence of a fork is stored. */
   readonly forkers: Set<Hex>;
-  /** How many damaged values were replaced. */
-  mends = 0;
   readonly #options: StoreOptions;
   readonly #database: Database;
   readonly #staging: Staging;
@@ -125,6 +123,10 @@ export class Store implements Archive {
 
   get firstPlacement(): number {
     return this.history.kept.placement;
+  }
+
+  get suspects(): Archive["suspects"] {
+    return this.history.suspects;
   }
 
   get dirty(): boolean {
@@ -183,6 +185,8 @@ export class Store implements Archive {
         this.#units = 0;
         this.#staging.clearAll();
         return this.#prune();
+      case "mend":
+        return this.#mend(write.mend);
       case "evidence": {
         this.forkers.add(write.evidence.creator);
         const record = pack(write.evidence, writeEvidence);
@@ -264,7 +268,9 @@ export class Store implements Archive {
   }
 
   body(digest: Hex): Uint8Array | undefined {
-    return this.#intact(() => this.#currentBody(digest));
+    const body = this.#intact(() => this.#currentBody(digest));
+    if (body === undefined) this.#intact(() => this.history.suspectBody(digest));
+    return body;
   }
 
   placeOf(id: Hex): { index: number; count: number } | undefined {
@@ -280,7 +286,14 @@ export class Store implements Archive {
   }
 
   blockHeader(number: number): BlockHeader | undefined {
-    return this.#intact(() => this.history.header(number));
+    const { history } = this;
+    return this.#intact(() => {
+      const header = history.header(number);
+      const missing = !header && number < this.progress.blocks &&
+        number >= history.firstBlock.number;
+      if (missing) history.suspects.add({ block: number });
+      return header;
+    });
   }
 
   placements(from: number, to: number, limit: number): Placement[] {
@@ -294,7 +307,6 @@ export class Store implements Archive {
     });
   }
 
-  /** Looks at the next place at which a read has failed. Nothing if that needs no mending. */
   nextGap(): Gap | undefined {
     const { suspects } = this.history;
     const suspect = suspects.take();
@@ -302,15 +314,6 @@ export class Store implements Archive {
     const gap = this.#intact(() => gapAt(this.history, suspect));
     if (gap === undefined) suspects.clear(suspect);
     return gap;
-  }
-
-  mend(mend: Mend): void {
-    const { history } = this;
-    if ("header" in mend) history.restoreHeader(mend.header);
-    else if ("block" in mend) history.restorePlacements(mend.block);
-    else history.restoreBody(mend.index, mend.body);
-    history.suspects.renewTaken();
-    this.mends++;
   }
 
   stagedHeader(peer: Hex, hash: Hex): Uint8Array | undefined {
@@ -334,6 +337,14 @@ export class Store implements Archive {
       this.#options.onDamage?.(error);
       return undefined;
     }
+  }
+
+  #mend(mend: Mend): void {
+    const { history } = this;
+    if ("header" in mend) history.restoreHeader(mend.header);
+    else if ("block" in mend) history.restorePlacements(mend.block);
+    else history.restoreBody(mend.index, mend.body);
+    history.suspects.renewTaken();
   }
 
   #guarded(write: (copying: boolean) => void): void {

@@ -4,6 +4,10 @@ const MIN_SLOTS = 64;
 const MAX_LOAD = 0.8;
 const SLOTS_PER_ENTRY = 1.75;
 
+function slotsFor(entries: number): Float64Array {
+  return new Float64Array(2 * Math.max(MIN_SLOTS, Math.ceil(SLOTS_PER_ENTRY * entries)));
+}
+
 /**
  * From 48-bit tags to log indexes, several to a tag. It takes about 28 bytes an entry, where a `Map`
  * would take three times that and burden the garbage collector.
@@ -14,8 +18,12 @@ export class TagTable {
   /** Secret, so that nobody can choose tags that crowd into one place. */
   readonly #salts = [0, 1].map(() => randomInt(2 ** 31) * 2 + 1) as [number, number];
   /** Pairs of a tag and an index plus one. Zero marks a free slot. */
-  #slots = new Float64Array(2 * MIN_SLOTS);
+  #slots: Float64Array;
   #used = 0;
+
+  constructor(expectedEntries = 0) {
+    this.#slots = slotsFor(expectedEntries);
+  }
 
   add(tag: number, index: number): void {
     if (this.#used >= MAX_LOAD * this.#slots.length / 2) this.#rebuild();
@@ -46,7 +54,7 @@ export class TagTable {
     const old = this.#slots;
     let live = 0;
     for (let at = 1; at < old.length; at += 2) if (old[at]! > this.floor) live++;
-    this.#slots = new Float64Array(2 * Math.max(MIN_SLOTS, Math.ceil(SLOTS_PER_ENTRY * live)));
+    this.#slots = slotsFor(live);
     this.#used = 0;
     for (let at = 1; at < old.length; at += 2) {
       if (old[at]! > this.floor) this.add(old[at - 1]!, old[at]! - 1);

@@ -2,11 +2,12 @@ import assert from "node:assert/strict";
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { DatabaseSync } from "node:sqlite";
+import type { AlephNode } from "../../mod.ts";
 import { readSeal, writeSeal } from "../../src/ordering/seal.ts";
 import { pack, unpack } from "../../src/store/database.ts";
 import { editDatabase, fingerprint, flipBit, segmentsIn } from "../support/folders.ts";
 import { copyFolder, large, loneMember, small } from "../support/lone_member.ts";
-import { systemTest } from "../support/system.ts";
+import { eventually, systemTest } from "../support/system.ts";
 
 function forgeSeal(data: string) {
   const database = new DatabaseSync(join(data, "store.db"));
@@ -87,4 +88,28 @@ systemTest("check", async (dir, t) => {
       assert.match(stdout || stderr, problem);
     });
   }
+});
+
+systemTest("a flipped id changes no order, and the node writes it again by itself", async (dir) => {
+  const member = loneMember(dir);
+  const submitAll = async (node: AlephNode) => {
+    for (let n = 0; n < 8; n++) {
+      assert.equal((await node.submit(small(n), { idempotencyKey: "key" })).index, n);
+    }
+  };
+  {
+    await using node = await member.start();
+    await submitAll(node);
+  }
+  const path = join(member.data, "store.db");
+  const database = new DatabaseSync(path);
+  const { id } = database.prepare("SELECT id FROM recent ORDER BY id LIMIT 1").get()!;
+  database.close();
+  const bytes = readFileSync(path);
+  for (let at; (at = bytes.indexOf(id as Uint8Array)) >= 0;) bytes.fill(255, at, at + 4);
+  Deno.writeFileSync(path, bytes);
+  assert.match((await member.check()).stdout, /the id of the batch at entry \d is damaged/);
+  await using node = await member.start();
+  await submitAll(node);
+  await eventually("a clean check", async () => (await member.check()).code === 0);
 });

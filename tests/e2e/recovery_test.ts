@@ -16,7 +16,6 @@ import {
   request,
   Traffic,
 } from "../support/cluster.ts";
-import { flipBit } from "../support/folders.ts";
 import { eventually, freePorts, systemTest } from "../support/system.ts";
 
 function wipe(node: NodeProcess) {
@@ -124,25 +123,6 @@ systemTest("members come back from crashes and absences", async (dir, t) => {
     assert.equal((await d.status()).state, "recovering");
     await cluster.start();
     await traffic.submit(d, utf8("recovered"));
-    await assertSound(traffic);
-  });
-
-  await t.step("F5: a flipped bit is never served, and the named mend works", async () => {
-    const messages = [randomBytes(100), randomBytes(40 * KiB)];
-    const indexes = [await traffic.submit(c, messages[0]!), await traffic.submit(c, messages[1]!)];
-    await c.kill("SIGTERM");
-    for (const message of messages) assert.ok(flipBit(c.options.data, message.subarray(0, 16)));
-    await cluster.start();
-    for (const path of indexes.flatMap((i) => [`/v1/log?from=${i}`, `/v1/receipts/${i}`])) {
-      const { http, error } = await request(c, path);
-      assert.deepEqual([http, error.code], [500, "corrupt"]);
-      assert.match(error.message, /move its data folder aside .*--recover/);
-    }
-    await logged(c, /ERROR .* is damaged/);
-    await c.kill("SIGTERM");
-    Deno.renameSync(c.options.data, join(dir, "damaged"));
-    c.start("--recover");
-    await c.ready();
     await assertSound(traffic);
   });
 });

@@ -61,7 +61,7 @@ const counters: Counters = {
   orderSeconds: { bounds: [0.01, 1], counts: [2, 0, 3], sum: 30.5 },
 };
 
-const storage = { freeBytes: null, totalBytes: null };
+const storage = { freeBytes: null, totalBytes: null, damagedPlaces: 0, mends: 0 };
 
 const server = {
   connections: 2,

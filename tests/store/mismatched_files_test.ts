@@ -115,7 +115,10 @@ systemTest("F25: with --recover, a lone member goes on without a lost file", asy
   await assert.rejects(member.start(), /lacks all or the end of epoch-00000000.bin/);
   await using node = await member.start({ recover: true });
   assert.equal((await node.submit(small(5))).index, 4);
-  await assert.rejects(messagesOf(node), { code: "corrupt" });
+  await assert.rejects(messagesOf(node), {
+    code: "corrupt",
+    message: /move its data folder aside/,
+  });
 });
 
 systemTest(

@@ -1,10 +1,12 @@
 import { concat, toHex } from "../../src/base/bytes.ts";
 import type { Settings } from "../../src/crypto/network.ts";
+import type { Message } from "../../src/engine/messages.ts";
 import { LogReader } from "../../src/node/log_reader.ts";
 import { Member } from "../../src/node/member.ts";
 import { batchId, describeBatch, NONCE_LENGTH, packMessages } from "../../src/poset/batch.ts";
 import { VirtualDisk } from "../../src/simulation/disk.ts";
 import { Store } from "../../src/store/store.ts";
+import { decodeMessage } from "../../src/transport/wire.ts";
 import { fixedCommittee } from "./committee.ts";
 import { seeded } from "./random.ts";
 
@@ -21,6 +23,8 @@ export class Members {
   now = 0;
   flushes = 0;
   retainBytes: number | undefined;
+  /** Changes a message on its way, or loses it. */
+  tamper: ((from: number, message: Message) => Message | undefined) | undefined;
   readonly #committee: ReturnType<typeof fixedCommittee>;
   readonly #wakeAt: number[] = [];
   readonly #frames: [from: number, to: number, frame: Uint8Array][] = [];
@@ -63,10 +67,10 @@ export class Members {
     });
   }
 
-  /** Hands the first member a message. The same message again is a duplicate. */
-  submit(message: Uint8Array) {
-    this.members[0]!.handle({ type: "submit", ...submissionOf(message) });
-    this.#wakeAt[0] = this.now;
+  /** Hands a member a message. The same message again is a duplicate. */
+  submit(message: Uint8Array, i = 0) {
+    this.members[i]!.handle({ type: "submit", ...submissionOf(message) });
+    this.#wakeAt[i] = this.now;
   }
 
   idOf(message: Uint8Array) {
@@ -77,7 +81,9 @@ export class Members {
     const { keys } = this.#committee.committee;
     for (const end = this.now + milliseconds; this.now < end;) {
       for (const [from, to, frame] of this.#frames.splice(0)) {
-        this.members[to]!.receive(keys[from]!, frame);
+        const message = this.tamper?.(from, decodeMessage(frame));
+        if (this.tamper === undefined) this.members[to]!.receive(keys[from]!, frame);
+        else if (message) this.members[to]!.handle({ type: "message", peer: keys[from]!, message });
         this.#wakeAt[to] = this.now;
       }
       this.members.forEach((member, i) => {

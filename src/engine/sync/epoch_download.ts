@@ -14,8 +14,8 @@ import type { LogTip } from "../log_tip.ts";
 import { type HistoryReply, PAGE_RECORDS } from "../messages.ts";
 
 /** About the sizes on the wire. */
-const HEADER_BYTES = 128;
-const PLACEMENT_BYTES = 96;
+export const HEADER_BYTES = 128;
+export const PLACEMENT_BYTES = 96;
 const BODY_OVERHEAD = 4;
 /** A range of bodies passes over stored ones up to this share of a page, to save round trips. */
 const STORED_SHARE = 1 / 8;
@@ -44,7 +44,7 @@ function lie(what: string): never {
   throw new AlephError("invalid", `it served ${what} that the epoch's seal contradicts`);
 }
 
-function endOf({ index, batch }: Placement): number {
+export function endOf({ index, batch }: Placement): number {
   return index + batch.count;
 }
 

@@ -15,7 +15,7 @@ const TURN_SLACK_MS = 100;
 const MAX_TURN_CHARGE_MS = 5000;
 
 /** A kind of request. Each peer has one request of each kind under way. */
-export type Lane = "ping" | "units" | "ancestors" | "seals" | "history";
+export type Lane = "ping" | "units" | "ancestors" | "seals" | "history" | "healing";
 
 export interface Outcome {
   /** The size of the reply, which measures the link. */

@@ -1,10 +1,20 @@
 /** Prints the simulator's measured tables as Markdown. The same flags always give the same figures. */
 import { type Arguments, UsageError } from "../src/commands/command.ts";
 import { faultyOf, MAX_MEMBERS } from "../src/crypto/committee.ts";
+import { withSilentTraitors } from "../src/simulation/checks/pace_check.ts";
 import { add, emptyMeasurement, measure, type Tally } from "../src/simulation/measure.ts";
-import { calmPlan, type Plan, range, type Traitor } from "../src/simulation/plan.ts";
+import {
+  calmPlan,
+  type ConductName,
+  CONDUCTS,
+  type Plan,
+  range,
+  type Traitor,
+} from "../src/simulation/plan.ts";
 import { Simulation } from "../src/simulation/simulation.ts";
 import { runTool } from "./support/tool.ts";
+
+const LINKS_MS = [10, 100];
 
 function row(...cells: readonly (string | number)[]): void {
   console.log(`| ${cells.join(" | ")} |`);
@@ -20,8 +30,8 @@ function mean({ sum, count }: Tally, digits = 2): string {
 }
 
 /** f members with one conduct. */
-function faulty(members: number, conduct: Traitor["conduct"]): Traitor[] {
-  return range(faultyOf(members)).map((node) => ({ node, conduct, volume: 0 }));
+function faulty(members: number, conduct: ConductName, volume = 0): Traitor[] {
+  return range(faultyOf(members)).map((node) => ({ node, conduct, volume }));
 }
 
 function speedRows(members: number): void {
@@ -77,6 +87,33 @@ function schedulerRow(members: number): void {
   row(members, choice.count, late, mean(decision), mean(choice), worst, mean(transversal));
 }
 
+/** The median time to order a lone message, as a multiple of that with silent traitors. */
+function slowdown(plan: Plan): number {
+  const medianOf = (each: Plan): number => {
+    using run = new Simulation(each);
+    const { failure } = run.run();
+    if (failure) console.error(`seed ${plan.seed} failed "${failure.check}": ${failure.message}`);
+    return run.progress?.medianMs ?? Infinity;
+  };
+  return medianOf(plan) / medianOf(withSilentTraitors(plan));
+}
+
+/** The worst of several seeds. Traitors that draw a style from the seed get more of them. */
+function traitorRow(conduct: ConductName, sizes: readonly number[]): void {
+  const seeds = range(conduct === "favouring" ? 24 : 3);
+  const cells = sizes.flatMap((members) =>
+    LINKS_MS.map((delayMs) => {
+      const traitors = faulty(members, conduct, 16);
+      const rest = { traitors, delayMs, duration: 20, batches: 5, probes: 40 };
+      const ratios = seeds.map((seed) =>
+        slowdown(calmPlan(members, { ...rest, seed, jitter: seed % 2 === 0 ? 0 : 0.3 }))
+      );
+      return Math.max(...ratios).toFixed(2);
+    })
+  );
+  row(`\`${conduct}\``, ...cells);
+}
+
 function sizesOf(args: Arguments, flag: string): number[] {
   const sizes = args.text(flag) === "none" ? [] : args.text(flag).split(",").map(Number);
   if (sizes.every((size) => Number.isInteger(size) && size >= 4 && size <= MAX_MEMBERS)) {
@@ -94,8 +131,9 @@ await runTool("simulate:table", {
       help: 'sizes for the table of speed, or "none"',
     },
     steered: { value: "LIST", default: "4,7,10", help: 'sizes for the table of rounds, or "none"' },
+    traitors: { value: "LIST", default: "4,7", help: 'sizes for the table of traitors, or "none"' },
   },
-  examples: ["deno task simulate:table --nodes 4,10 --steered 4"],
+  examples: ["deno task simulate:table --nodes 4,10 --steered 4 --traitors none"],
   run(args: Arguments): number {
     const [nodes, steered] = [sizesOf(args, "nodes"), sizesOf(args, "steered")];
     if (nodes.length > 0) {
@@ -126,6 +164,11 @@ await runTool("simulate:table", {
       );
     }
     steered.forEach(schedulerRow);
+    const sizes = sizesOf(args, "traitors");
+    if (sizes.length === 0) return 0;
+    console.log();
+    heading("traitor", ...sizes.flatMap((n) => LINKS_MS.map((ms) => `N = ${n}, ${ms} ms`)));
+    for (const conduct of CONDUCTS.slice(1)) traitorRow(conduct, sizes);
     return 0;
   },
 });

@@ -3,7 +3,13 @@ import assert from "node:assert/strict";
 import { concat, toHex } from "../../src/base/bytes.ts";
 import type { Network } from "../../src/crypto/network.ts";
 import type { Signer } from "../../src/crypto/suite.ts";
-import { Handshake, NONCE_LENGTH, SESSION_LENGTH } from "../../src/transport/handshake.ts";
+import { WIRE_VERSION } from "../../src/engine/messages.ts";
+import {
+  Handshake,
+  NONCE_LENGTH,
+  SESSION_LENGTH,
+  sessionOf,
+} from "../../src/transport/handshake.ts";
 import { MAX_FRAME_BYTES } from "../../src/transport/link.ts";
 import { decodeClose, FrameParser, Opcode } from "../../src/transport/websocket_frames.ts";
 import { parseHead, upgradeRequest } from "../../src/transport/websocket_upgrade.ts";
@@ -12,7 +18,10 @@ import { clientFrame } from "../support/raw_client.ts";
 const random = (length: number) => crypto.getRandomValues(new Uint8Array(length));
 
 export function handshakeOf(signer: Signer, network: Network, dialled?: string) {
-  const [nonce, session] = [toHex(random(NONCE_LENGTH)), toHex(random(SESSION_LENGTH))];
+  const [nonce, session] = [
+    toHex(random(NONCE_LENGTH)),
+    sessionOf(WIRE_VERSION, toHex(random(SESSION_LENGTH))),
+  ];
   return new Handshake(signer, { network, nonce, session, probe: false }, dialled);
 }
 

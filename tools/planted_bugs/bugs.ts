@@ -135,6 +135,70 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     find: "pool.units.size > 0 && fullness > 1",
     put: "false",
   },
+  {
+    name: "no limit on the outbox",
+    file: "src/engine/creation/outbox.ts",
+    find: "this.size >= outboxBatches",
+    put: "false",
+  },
+  {
+    name: "no limit on a sponsor's cone",
+    file: "src/engine/sync/repair.ts",
+    find: " && sponsorship.hasRoom()",
+    put: "",
+  },
+  {
+    name: "a late sponsor's work discarded",
+    file: "src/engine/sync/sponsorship.ts",
+    find: "if (this.collecting) return false;",
+    put: "if (this.collecting) return this.#context.now > this.#startedAt + 10_000;",
+  },
+  {
+    name: "a limit on a sponsor's cone that never grows",
+    file: "src/engine/sync/sponsorship.ts",
+    find: "return isDue(this.#context, this.#startedAt + (fullness ** 2 - 1) * stagedGrowthMs);",
+    put: "return fullness <= 1;",
+  },
+  {
+    name: "a new connection gets the next turn",
+    file: "src/engine/sync/fetcher.ts",
+    find: "this.#close(peer, channel, { bytes: 0, fruitless: true });",
+    put: "this.#lanes.get(lane)!.delete(peer); this.#turnMs = 0;" +
+      "if (this.#context.records.of(peer).turnMs) this.#context.records.of(peer).turnMs = 0;",
+  },
+  {
+    name: "any reply renews a keeper's time",
+    file: "src/engine/sync/keepers.ts",
+    find: "bytes / MIN_RATE + 2 * roundTripMs",
+    put: "MAX_CREDIT_MS",
+  },
+  {
+    name: "epochs skipped on one member's seal",
+    file: "src/engine/sync/catch_up.ts",
+    find: "this.#horizon.sureLength",
+    put: "this.#horizon.newest!.logLength",
+  },
+  {
+    name: "a wait measured from a time that includes it",
+    file: "src/engine/sync/repair.ts",
+    find: "if (!isDue(context, since + grace * context.tuning.waits)) return undefined;",
+    put: "const kept = record as { wait?: number };" +
+      "if (!isDue(context, since + (kept.wait ?? grace))) return undefined;" +
+      "kept.wait = Math.min(1500, 1.5 * (context.now - since + 2 * grace));",
+  },
+  {
+    name: "every peer asked for the same page",
+    file: "src/engine/sync/fetcher.ts",
+    find: "if (this.#hasTurn(lane, wish)) this.#send",
+    put: "this.#send",
+  },
+  {
+    name: "every validator rescans its chain",
+    file: "src/ordering/promises.ts",
+    find: "this.#count(chain, newestValidated(validator, creator), validator.creator, promised);",
+    put: "for (let h = 0; h < chain.unpromised; h++) chainAt(validator, h);" +
+      "this.#count(chain, newestValidated(validator, creator), validator.creator, promised);",
+  },
 ];
 
 /** The file's text with the bug. Throws if the code has changed under the patch. */

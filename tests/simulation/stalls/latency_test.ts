@@ -1,0 +1,32 @@
+import assert from "node:assert/strict";
+import { Scenario } from "../../support/scenario.ts";
+
+for (const delayMs of [1, 10]) {
+  Deno.test(`a member that sends its units to one peer slows nobody down (${delayMs} ms)`, () => {
+    const [silent, selective] = [false, true].map((sends) => {
+      using run = new Scenario(4, [3], { delayMs });
+      run.pass(500);
+      const favourite = run.machine(0).key;
+      run.machine(3).conduct = {
+        say: (peer, m) => !sends || ("parcels" in m && peer !== favourite) ? undefined : m,
+      };
+      return run.latency(1, 60);
+    });
+    assert.ok(selective! < 1.5 * silent!, `${selective} ms against ${silent}`);
+  });
+}
+
+Deno.test("F36: two members that hear each other only through a third stay near its delay", () => {
+  using run = new Scenario(4, []);
+  run.pass(500);
+  run.machine(3).crash();
+  const before = run.latency(2, 20);
+  const end = run.machine(0).ends.get(run.machine(1).key)!;
+  run.world.links.close(end, { lossy: true });
+  run.world.links.dial(end.route, 1e9);
+  for (const node of [2, 0]) {
+    const after = run.latency(node, 60);
+    assert.ok(after < 2.5 * before, `${after} ms against ${before}`);
+  }
+  assert.equal(run.machine(0).ends.size, 1);
+});

@@ -1,0 +1,92 @@
+import assert from "node:assert/strict";
+import { KiB } from "../../../src/base/bytes.ts";
+import type { Message } from "../../../src/engine/messages.ts";
+import { submit } from "../../../src/simulation/clients.ts";
+import { MUTE, Scenario } from "../../support/scenario.ts";
+
+/** Member 0 misses three epochs, which only member 3 keeps. */
+function missPrunedEpochs(faulty: number[], size: number, rest: object = {}) {
+  const run = new Scenario(4, faulty, {
+    settings: { epochUnits: 40 },
+    retainBytes: [0, 1, 1, 0],
+    ...rest,
+  });
+  run.pass(1000);
+  run.machine(0).crash();
+  while (run.machine(1).engine.view.epoch < 3) {
+    for (let i = 0; i < 5; i++) run.post(3, size);
+    run.pass(50);
+  }
+  run.pass(500);
+  return run;
+}
+
+const DRIPS: Record<string, (message: Message) => Message | undefined> = {
+  "one body a reply": (m) => m.type === "bodies" ? { ...m, bodies: m.bodies.slice(0, 1) } : m,
+  "one header a reply": (m) => m.type === "headers" ? { ...m, headers: m.headers.slice(0, 1) } : m,
+  "the same batches again": (m) =>
+    m.type === "placements" ? { ...m, placements: m.placements.slice(1) } : m,
+};
+
+for (const [what, drip] of Object.entries(DRIPS)) {
+  for (const duplicateWindow of [10, 1_000_000]) {
+    Deno.test(`a sole keeper that serves ${what} is given up (window ${duplicateWindow})`, () => {
+      using run = missPrunedEpochs([3], 0, { settings: { epochUnits: 40, duplicateWindow } });
+      const keeper = run.machine(3);
+      keeper.conduct = {
+        ghostwritten: true,
+        say(peer, message) {
+          if (!("id" in message)) return "parcels" in message ? undefined : message;
+          run.world.agenda.after(3000, () => keeper.send(peer, drip(message)!));
+        },
+      };
+      const length = run.log.length + 1;
+      run.machine(0).start();
+      run.post(1);
+      assert.ok(run.pass(45_000, () => run.lengths.every((each) => each === length)));
+    });
+  }
+}
+
+Deno.test("a sole keeper on a link of 100 KB/s serves all that the others have pruned", () => {
+  using run = missPrunedEpochs([], 40 * KiB, { bandwidth: [100] });
+  const start = run.now;
+  run.machine(0).start();
+  assert.ok(run.pass(600_000, () => run.lengths[0] === run.log.length));
+  assert.ok(run.now - start > 30_000);
+  assert.deepEqual([0, 1].map((node) => run.machine(node).store.firstEpoch > 0), [false, true]);
+});
+
+Deno.test("a seal that only a faulty member holds makes nobody skip an epoch", () => {
+  const last = 4;
+  const settings = { epochUnits: 40, duplicateWindow: 1000 };
+  using run = new Scenario(4, [3], { settings, retainBytes: [1] });
+  const [late, other, traitor] = [run.machine(0), run.machine(1), run.machine(3)];
+  traitor.conduct = {
+    say(peer, message) {
+      if (peer === late.key) return late.up && late.engine.view.epoch >= last ? undefined : message;
+      if ("epoch" in message && message.epoch > last) return undefined;
+      const hides = message.type === "status" && message.epoch === last;
+      return hides ? { ...message, final: undefined } : message;
+    },
+  };
+  run.pass(1000);
+  late.crash();
+  const runUntilEpoch = (node: number, epoch: number) => {
+    while (run.machine(node).engine.view.epoch < epoch) {
+      run.post(node);
+      run.pass(50);
+    }
+  };
+  runUntilEpoch(1, last);
+  submit(traitor, run.world.pack(new Array(1000).fill(new Uint8Array(0)), false));
+  runUntilEpoch(3, last + 1);
+  assert.equal(other.engine.view.epoch, last);
+  late.start();
+  assert.ok(run.pass(60_000, () => late.engine.view.epoch >= last));
+  traitor.conduct = MUTE;
+  run.post(1);
+  assert.ok(
+    run.pass(10_000, () => other.engine.outbox.size === 0 && late.engine.state === "active"),
+  );
+});

@@ -1,0 +1,115 @@
+import assert from "node:assert/strict";
+import { KiB } from "../../../src/base/bytes.ts";
+import { Committee } from "../../../src/crypto/committee.ts";
+import type { Header } from "../../../src/poset/header.ts";
+import { MUTE, Scenario } from "../../support/scenario.ts";
+
+/** Member 3 of four is faulty, and has said nothing yet. */
+function withForker(rest: object) {
+  const run = new Scenario(4, [3], { jitter: 0, ...rest });
+  run.machine(3).conduct = MUTE;
+  run.pass(4 * run.world.plan.delayMs);
+  return run;
+}
+
+for (const delayMs of [5100, 60_000]) {
+  Deno.test(`a fork is repaired over links of ${delayMs} ms`, () => {
+    using run = withForker({ delayMs });
+    const [a, b] = [0, 1].map(() => run.chain(3, run.machine(0), 3, Infinity));
+    [a!, b!, b!].forEach((branch, node) => run.push(3, run.machine(node), branch));
+    run.pass(2 * delayMs);
+    run.post(1);
+    assert.ok(run.pass(40 * delayMs, () => run.lengths.every((length) => length === 1)));
+  });
+}
+
+/** Member 0 builds on a long chain, whose creator then shows the others a fork. */
+function hideChainBelowHonestUnit(run: Scenario) {
+  const [first, second] = [run.machine(0), run.machine(1)];
+  run.climb(0, 12);
+  const chain = run.chain(3, first, 900, 80);
+  const headers = [chain[0]!.bytes, run.sign(3, []).bytes] as const;
+  run.push(3, first, chain);
+  run.pass(11);
+  run.post(0);
+  run.machine(3).send(second.key, { type: "evidence", epoch: 0, headers });
+  run.machine(3).send(run.machine(2).key, { type: "evidence", epoch: 0, headers });
+  const length = first.engine.tip.length + first.engine.outbox.size;
+  return () =>
+    run.lengths.every((each) => each === length) &&
+    second.engine.view.poset.has(chain.at(-1)!.hash);
+}
+
+Deno.test("a valid cone beyond the limit is taken once the limit has grown", () => {
+  using run = withForker({ tuning: { stagedBytes: 256 * KiB, stagedGrowthMs: 1000 } });
+  const repaired = hideChainBelowHonestUnit(run);
+  assert.equal(run.pass(1000, repaired), false);
+  assert.ok(run.pass(60_000, repaired));
+});
+
+Deno.test("a sponsor's cone is completed over connections that keep breaking", () => {
+  using run = withForker({ tuning: { pageUnits: 16 } });
+  const repaired = hideChainBelowHonestUnit(run);
+  let breaks = 0;
+  for (; !run.pass(200, repaired); breaks++) {
+    assert.ok(breaks < 100);
+    for (const end of [...run.machine(0).ends.values()]) {
+      run.world.links.close(end, { lossy: true });
+    }
+  }
+  assert.ok(breaks > 3);
+});
+
+Deno.test("eight chains of full weight below honest units reach a member that was down", () => {
+  using run = new Scenario(7, [5, 6], { settings: { epochBytes: 36 * KiB * KiB } });
+  const carriers = run.world.machines.slice(0, 4);
+  const [victim, forker, sponsor] = [run.machine(4), run.machine(5), run.machine(6)];
+  forker.conduct = MUTE;
+  run.pass(2000);
+  victim.crash();
+  run.climb(0, 3);
+  run.pass(300);
+  const tip = sponsor.engine.view.own!;
+  const hidden = new Map<string, Header>();
+  sponsor.conduct = {
+    ...MUTE,
+    hear(peer, message) {
+      if (message.type === "getUnits") {
+        const reply = { epoch: 0, parcels: [], more: false, heights: [], next: undefined };
+        sponsor.send(peer, { type: "units", ...reply });
+      } else if (message.type === "getAncestors") {
+        const parcels = [];
+        for (let h = hidden.get(message.wanted[0]!); h; h = hidden.get(h.parents[0]!)) {
+          parcels.push({ header: h.bytes, bodies: [] });
+        }
+        sponsor.send(peer, { type: "ancestors", epoch: 0, parcels });
+      }
+      return undefined;
+    },
+  };
+  // An approval weighs 1 MiB, and a chain may weigh 100.
+  const approval = new Committee([forker.key]);
+  const chain = () => run.chain(5, carriers[0]!, 101, 60, { approval });
+  for (const route of carriers.flatMap((carrier) => run.world.links.routesFrom(carrier))) {
+    if (route.to.honest) route.stalledUntil = run.now + 3000;
+  }
+  for (const carrier of carriers) run.push(5, carrier, chain());
+  run.pass(1200);
+  for (const carrier of carriers) {
+    const second = chain();
+    for (const header of second) hidden.set(header.hash, header);
+    run.push(6, carrier, [run.sign(6, [tip, second.at(-1)!])]);
+  }
+  run.pass(1700);
+  sponsor.conduct = MUTE;
+  run.pass(5000);
+  const length = run.log.length + 1;
+  victim.start();
+  run.post(0);
+  assert.ok(run.pass(20_000, () => run.lengths.every((each) => each === length)));
+  const { poset, committee } = victim.engine.view;
+  const variants = poset.primesAt(0).filter(({ creator }) =>
+    committee.keys[creator] === forker.key
+  );
+  assert.equal(variants.length, 8);
+});

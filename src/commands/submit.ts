@@ -60,6 +60,7 @@ async function run(args: Arguments): Promise<number> {
         if (!(error instanceof Deno.errors.BrokenPipe)) throw error;
       });
     }
+    if (!progress.begun) console.error("aleph: the input holds no message");
     return 0;
   } catch (cause) {
     if (!(cause instanceof AlephError)) throw cause;

@@ -9,6 +9,8 @@ function linesAre({ first, last }: LineRange): string {
 export class SubmitProgress {
   readonly #wait: WaitLevel;
   readonly #keyGiven: boolean;
+  /** Any batch has been sent. */
+  begun = false;
   #done: LineRange | undefined;
   #pending: { readonly lines: LineRange | undefined; readonly key: string } | undefined;
 
@@ -23,6 +25,7 @@ export class SubmitProgress {
   }
 
   sending({ lines }: InputBatch, key: string): void {
+    this.begun = true;
     this.#pending = { lines, key };
   }
 

@@ -22,6 +22,8 @@ apiTest("submit logs the same lines from any editor, and raw bytes as they are",
   assert.equal((await submit(c, ["-"], forms["Notepad"])).out, "0\n1\n");
   assert.equal((await submit(c, ["--file", "lines.txt"])).out, "2\n3\n");
   await submit(c, ["--file", "lines.txt", "--format", "raw"]);
+  const empty = await submit(c, [], "\ufeff\r\n");
+  assert.deepEqual([empty.code, empty.err], [0, "aleph: the input holds no message\n"]);
   const log = await logOf(c);
   assert.deepEqual(log.slice(0, 4).map(text), ["one", "Zoë ", "one", "Zoë "]);
   assert.deepEqual(log.slice(4), [new Uint8Array(forms["PowerShell"]!)]);

@@ -18,8 +18,15 @@ systemTest("the lock file holds no address, and nothing from package.json", asyn
 });
 
 systemTest("the package, CI and releases use one version of Deno", async () => {
-  for (const path of ["package.json", ".ci/run", ".github/workflows/release.yml"]) {
-    const [, version] = /(?:deno@|DENO_VERSION=|deno-version: )([\d.]+)/.exec(await read(path))!;
+  for (
+    const path of [
+      "package.json",
+      ".ci/run",
+      ".github/workflows/release.yml",
+      "packaging/Dockerfile",
+    ]
+  ) {
+    const [, version] = /(?:deno[@:]|DENO_VERSION=|deno-version: )([\d.]+)/.exec(await read(path))!;
     assert.equal(version, manifest.optionalDependencies.deno, path);
   }
 });

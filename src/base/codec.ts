@@ -32,6 +32,11 @@ export class Writer {
     return this.#integer(value, 6);
   }
 
+  /** Two flags in one byte. With the second false, it is the byte of the first. */
+  flags(first: boolean, second: boolean): this {
+    return this.u8((first ? 1 : 0) + (second ? 2 : 0));
+  }
+
   flag(value: boolean): this {
     return this.u8(value ? 1 : 0);
   }
@@ -137,6 +142,11 @@ export class Reader {
 
   u48(): number {
     return this.#integer(6);
+  }
+
+  flags(): [first: boolean, second: boolean] {
+    const value = this.u8();
+    return value <= 3 ? [value % 2 === 1, value > 1] : this.fail(`a flag is ${value}`);
   }
 
   flag(): boolean {

@@ -1,6 +1,7 @@
 import { MiB } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
+import { NEWEST_RULES } from "../crypto/committee.ts";
 import { posetSvg } from "../dashboard/poset_svg.ts";
 import { checkPosetFile } from "../ordering/poset_file.ts";
 import { replay, type ReplayResult } from "../ordering/replay.ts";
@@ -16,7 +17,7 @@ interface Replayed {
   readonly sketch: readonly UnitSketch[];
 }
 
-async function replayFile(path: string): Promise<Replayed> {
+async function replayFile(path: string, rules: number): Promise<Replayed> {
   const name = path === "-" ? "standard input" : path;
   const text = await readText(
     path,
@@ -29,7 +30,7 @@ async function replayFile(path: string): Promise<Replayed> {
   }
   try {
     const file = checkPosetFile(JSON.parse(text));
-    return { members: file.members, ...replay(file) };
+    return { members: file.members, ...replay(file, rules) };
   } catch (cause) {
     if (!(cause instanceof AlephError || cause instanceof SyntaxError)) throw cause;
     const kind = cause instanceof SyntaxError ? " is not JSON" : "";
@@ -52,9 +53,10 @@ function summary({ members, result, sketch }: Replayed): string {
   // A timing unit is above all that it orders, so it comes last among them.
   let start = 0;
   const width = timing.reduce((widest, id) => Math.max(widest, id.length), "timing unit".length);
-  const rows = timing.map((id, i) => {
-    const units = order.slice(start, start = order.indexOf(id, start) + 1);
-    return `${String(i + 1).padStart(5)}  ${id.padEnd(width)}  ${units.join(" ")}`;
+  const levelOf = new Map(sketch.map(({ id, level }) => [id, level]));
+  const rows = timing.map((id) => {
+    const units = order.slice(start, start = Math.max(start, order.indexOf(id, start) + 1));
+    return `${String(levelOf.get(id)).padStart(5)}  ${id.padEnd(width)}  ${units.join(" ")}`;
   });
   return [
     ...Object.entries(facts).map(([name, value]) => `${name.padEnd(10)} ${value}`),
@@ -79,13 +81,18 @@ export const command: Command = {
   description: "Orders a poset file with the code that a running member uses, or draws it.\n" +
     'FILE may be "-" for standard input.',
   flags: {
+    rules: {
+      value: "N",
+      default: "1",
+      help: "1 for one timing unit a level, 2 for all that are decided 1",
+    },
     json: { help: "print the levels, primes, timing units, order and validated units as JSON" },
     svg: { help: "print a drawing as SVG" },
   },
   examples: ["aleph replay poset.json", "aleph replay poset.json --svg > poset.svg"],
   async run(args: Arguments): Promise<number> {
     if (args.has("json") && args.has("svg")) throw new UsageError("choose one of --json and --svg");
-    const replayed = await replayFile(args.operands[0]!);
+    const replayed = await replayFile(args.operands[0]!, args.integer("rules", 1, NEWEST_RULES));
     if (args.has("json")) console.log(printable(JSON.stringify(replayed.result)));
     else console.log(args.has("svg") ? drawing(replayed) : summary(replayed));
     return 0;

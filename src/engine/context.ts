@@ -37,6 +37,8 @@ export interface Context extends EngineOptions {
   readonly tuning: Tuning;
   /** Milliseconds that never decrease. They affect speed only. */
   now: number;
+  /** Whole milliseconds since 1970, by this member's own clock. No decision depends on it. */
+  wallClock: number;
   /** The effects of the current step. */
   out: Effects;
 }

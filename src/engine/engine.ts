@@ -1,9 +1,10 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError, invariant } from "../base/errors.ts";
-import type { Committee } from "../crypto/committee.ts";
+import { type Committee, needsRules2 } from "../crypto/committee.ts";
 import { blockHash } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
 import type { Context, EngineOptions } from "./context.ts";
+import { Handoff } from "./creation/handoff.ts";
 import { Outbox, type Submission } from "./creation/outbox.ts";
 import { Punctuality } from "./creation/punctuality.ts";
 import { SigningGuard, type SigningState } from "./creation/signing_guard.ts";
@@ -20,6 +21,8 @@ import { Server } from "./sync/serving.ts";
 import { DEFAULT_TUNING } from "./tuning.ts";
 import type { View } from "./view.ts";
 
+const MAX_WALL_CLOCK = 2 ** 48 - 1;
+
 /**
  * One member as a state machine. It does no I/O, reads no clock and draws no randomness of its own:
  * the same saved state, events and random bytes give the same effects. The driver applies each step's
@@ -33,6 +36,7 @@ export class Engine {
   readonly #catchUp: CatchUp;
   readonly #healing: Healing;
   readonly #heartbeat: Heartbeat;
+  readonly #handoff: Handoff;
   #epoch: Epoch;
   #approval: Committee | undefined;
   #lastClock: number | undefined;
@@ -46,6 +50,7 @@ export class Engine {
       wires: new Map(),
       records: new PeerRecords(),
       now: 0,
+      wallClock: 0,
       out: new Effects(),
     };
     const fetcher = new Fetcher(context);
@@ -60,6 +65,7 @@ export class Engine {
     this.#catchUp = new CatchUp(context, tip, this.view, fetcher);
     this.#healing = new Healing(context, fetcher);
     this.#heartbeat = new Heartbeat(context, fetcher);
+    this.#handoff = new Handoff(context, outbox);
   }
 
   get epoch(): Epoch {
@@ -86,6 +92,10 @@ export class Engine {
     return this.#context.peers;
   }
 
+  get records(): PeerRecords {
+    return this.#context.records;
+  }
+
   /** The wire version of a peer's last connection. */
   wireOf(peer: Hex): number {
     return this.#context.wires.get(peer) ?? WIRE_VERSION;
@@ -105,11 +115,12 @@ export class Engine {
   }
 
   /**
-   * `clock` is in milliseconds and may jump either way; `wakeAt` is on the same scale. A submission
+   * `clock` is in milliseconds and may jump either way; `wakeAt` is on the same scale. `wallClock` counts from 1970. A submission
    * that cannot be taken throws an `AlephError` and changes nothing.
    */
-  step(event: Event, clock: number): Effects {
+  step(event: Event, clock: number, wallClock: number): Effects {
     const context = this.#context;
+    context.wallClock = Math.min(MAX_WALL_CLOCK, Math.max(0, Math.floor(wallClock)));
     context.now += Math.max(0, clock - (this.#lastClock ?? clock));
     this.#lastClock = clock;
     const out = context.out = new Effects();
@@ -148,6 +159,12 @@ export class Engine {
           "this node is outside the committee; submit to a member",
         );
       }
+      if (submission.batch.topic !== undefined && view.committee.rules < 2) {
+        throw new AlephError(
+          this.state === "catching-up" ? "unavailable" : "invalid",
+          needsRules2("a topic"),
+        );
+      }
       outbox.add(id, { batch: submission.batch, body: submission.body });
     }
     this.#context.out.deliveries.push({ type: "accepted", id, index });
@@ -175,6 +192,8 @@ export class Engine {
       case "placements":
       case "bodies":
         return this.#shared.fetcher.receive(peer, message);
+      case "handoff":
+        return this.#onHandoff(peer, message);
       case "attestation":
         return void this.#context.out.deliveries.push({ ...message, peer });
       case "push":
@@ -192,8 +211,27 @@ export class Engine {
     }
   }
 
+  #onHandoff(peer: Hex, { epoch, submissions }: Message & { type: "handoff" }): void {
+    if (epoch !== this.view.epoch) return;
+    try {
+      for (const submission of this.#handoff.receive(peer, submissions, this.view)) {
+        this.#submit(submission);
+      }
+    } catch (error) {
+      // The sender repeats what is not ordered.
+      if (!(error instanceof AlephError) || !["overloaded", "unavailable"].includes(error.code)) {
+        throw error;
+      }
+    }
+  }
+
   #onStatus(peer: Hex, status: Status, epochBefore: number | undefined): void {
-    this.#context.peers.set(peer, status);
+    const { peers, records, wallClock } = this.#context;
+    if (epochBefore !== undefined && status.clock !== undefined) {
+      const record = records.of(peer);
+      record.clockAheadMs = status.clock + (record.roundTrip ?? 0) / 2 - wallClock;
+    }
+    peers.set(peer, status);
     if (status.seal?.header.epoch === this.view.epoch && this.#catchUp.seal === undefined) {
       this.#catchUp.offer(peer, [status.seal]);
     }
@@ -223,6 +261,7 @@ export class Engine {
       const mayCreate = !this.#catchUp.behind && this.#guard.allows();
       if (this.#epoch.advance(mayCreate, this.#approval)) this.totals.unitsCreated++;
     }
+    if (this.state === "observing") this.#handoff.tick(this.view);
     const seal = this.#epoch.trySeal();
     if (seal !== undefined) this.#catchUp.adopt(seal);
     if (this.#reachedSeal()) context.out.wake(context.now);

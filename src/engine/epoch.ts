@@ -1,6 +1,6 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import type { Committee } from "../crypto/committee.ts";
+import { type Committee, NEWEST_RULES } from "../crypto/committee.ts";
 import { attest, type Attestation, attests, type Seal } from "../ordering/seal.ts";
 import type { Carried } from "../ordering/sequencer.ts";
 import { batchId } from "../poset/batch.ts";
@@ -83,6 +83,8 @@ export class Epoch {
       final: this.#finals.get(this.#context.suite.publicKey),
       seal: this.#origin,
       paused: this.#pauses(peer),
+      rules: NEWEST_RULES,
+      clock: this.#context.wallClock,
     };
   }
 
@@ -168,12 +170,12 @@ export class Epoch {
     const { sequencer, promises, committee, epoch } = this.view;
     const approvedBefore = sequencer.approved;
     for (let round = sequencer.next(); round; round = sequencer.next()) {
-      const { level } = round.timing.unit;
+      const { level } = round.timing;
       const unpromised = promises.settle(round.batches);
       if (this.#tip.covers(epoch, level)) continue;
       this.#promise(unpromised);
       this.#tip.extend(
-        { epoch, level, next: round.next },
+        { epoch, level, next: round.next, time: round.time },
         round.batches.map(({ unit, batch }) => ({ creator: committee.keys[unit.creator]!, batch })),
       );
     }

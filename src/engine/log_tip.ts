@@ -5,8 +5,8 @@ import {
   type Block,
   blockHash,
   type BlockHeader,
+  commitmentsOf,
   type Placement,
-  rootOf,
 } from "../ordering/block.ts";
 import { type Batch, batchId } from "../poset/batch.ts";
 import type { Saved } from "./archive.ts";
@@ -53,7 +53,7 @@ export class LogTip {
     return firstPlacement === 0 || firstPlacement + network.duplicateWindow <= this.length;
   }
 
-  /** Whether the log already reflects this timing unit: after a restart, or by catching up. */
+  /** Whether the log already reflects this level: after a restart, or by catching up. */
   covers(epoch: number, level: number): boolean {
     return this.#header?.epoch === epoch && this.#header.level >= level;
   }
@@ -71,9 +71,9 @@ export class LogTip {
       : undefined;
   }
 
-  /** Appends the block of a timing unit, unless it adds nothing and is not final. */
+  /** Appends the block of a level, unless it adds nothing and is not final. */
   extend(
-    at: { epoch: number; level: number; next: Committee | undefined },
+    at: { epoch: number; level: number; next: Committee | undefined; time: number | undefined },
     candidates: readonly { creator: Hex; batch: Batch }[],
   ): void {
     const placements: Placement[] = [];
@@ -99,8 +99,11 @@ export class LogTip {
       logLength,
       batches: placements.length,
       bytes,
-      root: rootOf(placements),
       next: at.next,
+      ...commitmentsOf(
+        placements,
+        at.time === undefined ? undefined : Math.max(at.time, this.#header?.time ?? 0),
+      ),
     };
     this.#append({ header, placements }, ids, true);
   }

@@ -2,6 +2,7 @@
 import { type Hex, MiB, totalLength } from "../base/bytes.ts";
 import type { BlockHeader, Placement } from "../ordering/block.ts";
 import type { Attestation, Seal } from "../ordering/seal.ts";
+import type { Submission } from "./creation/outbox.ts";
 
 /** The newest version of the messages. Two members speak the lower of theirs. */
 export const WIRE_VERSION = 2;
@@ -42,6 +43,9 @@ export interface Status {
   readonly seal: Seal | undefined;
   /** The sender is too far behind to use the receiver's pushes. From wire version 2. */
   readonly paused: boolean;
+  /** The newest rules that the sender can run, and its clock. From wire version 2. */
+  readonly rules: number;
+  readonly clock: number | undefined;
 }
 
 /** Each request gets one reply, which is empty if the peer has nothing to give. */
@@ -104,6 +108,12 @@ export type Message =
   | HistoryReply
   | { readonly type: "push"; readonly epoch: number; readonly parcels: readonly Parcel[] }
   | { readonly type: "ancestors"; readonly epoch: number; readonly parcels: readonly Parcel[] }
+  /** The unordered batches of a member that has left the committee. From wire version 2. */
+  | {
+    readonly type: "handoff";
+    readonly epoch: number;
+    readonly submissions: readonly Submission[];
+  }
   /** Two signed headers of one creator and height. */
   | {
     readonly type: "evidence";

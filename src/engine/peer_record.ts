@@ -27,6 +27,8 @@ export class PeerRecord {
   turnMs = 0;
   /** The time since its rate was measured for which it stood by, while another member's push was awaited. */
   standbyMs = 0;
+  /** How far its clock was ahead of this member's at its last status, in milliseconds. */
+  clockAheadMs: number | undefined;
   readonly #samples: number[] = [];
   #sorted: readonly number[] = [];
   /** In bytes a millisecond, and the largest reply so far. */

@@ -1,6 +1,6 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import type { Committee } from "../crypto/committee.ts";
+import { type Committee, NEWEST_RULES } from "../crypto/committee.ts";
 import { genesisOf } from "../crypto/network.ts";
 import { commonPermutations, type Permutations } from "../crypto/permutation.ts";
 import { blockHash } from "../ordering/block.ts";
@@ -37,7 +37,7 @@ export class View {
   readonly epoch: number;
   readonly genesis: Hex;
   readonly committee: Committee;
-  /** This node's index, if it is a member. */
+  /** This node's index, if it is a member and knows the rules. */
   readonly self: number | undefined;
   readonly limits: ChainLimits;
   readonly permutations: Permutations;
@@ -62,12 +62,18 @@ export class View {
     this.epoch = seal ? seal.header.epoch + 1 : 0;
     this.committee = seal?.header.next ?? network.founders;
     this.genesis = genesisOf(seal ? blockHash(seal.header) : network.id, this.committee);
-    this.self = this.committee.indexOf(suite.publicKey);
-    this.limits = chainLimits(this.committee.size, network.epochBytes);
+    const { size, rules } = this.committee;
+    this.self = rules > NEWEST_RULES ? undefined : this.committee.indexOf(suite.publicKey);
+    this.limits = chainLimits(size, network.epochBytes, rules);
     this.permutations = commonPermutations(this.committee.keys);
-    this.poset = new Poset(this.committee.size);
+    this.poset = new Poset(size);
     this.coin = new LeaderlessCoin(this, suite, this.permutations);
-    this.timing = new TimingChain(this.poset, this.permutations, (x, u) => this.coin.toss(x, u));
+    this.timing = new TimingChain(
+      this.poset,
+      this.permutations,
+      (x, u) => this.coin.toss(x, u),
+      rules,
+    );
     this.sequencer = new Sequencer(this.timing, this.committee, network);
     this.promises = new Promises(this.poset);
   }

@@ -31,6 +31,8 @@ export interface MemberOptions extends Omit<EngineOptions, "archive"> {
   readonly outlet: Outlet;
   /** In milliseconds. */
   readonly clock: () => number;
+  /** In milliseconds since 1970. The default is the machine's. */
+  readonly wallClock?: () => number;
   /** The store may lack units that this key signed. */
   readonly recover?: boolean | undefined;
 }
@@ -46,16 +48,18 @@ export class Member {
   readonly #store: Store;
   readonly #outlet: Outlet;
   readonly #clock: () => number;
+  readonly #wallClock: () => number;
   #sends: { peer: Hex; frame: readonly Uint8Array[] }[] = [];
   #drops: Effects["drops"] = [];
   #deliveries: [Delivery, Uint8Array | undefined][] = [];
   #receivedAtCommit = 0;
   #committedAt = 0;
 
-  constructor({ store, outlet, clock, recover, ...options }: MemberOptions) {
+  constructor({ store, outlet, clock, wallClock = Date.now, recover, ...options }: MemberOptions) {
     this.#store = store;
     this.#outlet = outlet;
     this.#clock = clock;
+    this.#wallClock = wallClock;
     if (recover) store.apply({ type: "recovery", recovery: { since: undefined } });
     store.resume();
     this.engine = new Engine({ ...options, archive: store });
@@ -120,7 +124,7 @@ export class Member {
   }
 
   #step(event: Event): number {
-    const effects = this.engine.step(event, this.#clock());
+    const effects = this.engine.step(event, this.#clock(), this.#wallClock());
     for (const write of effects.writes) this.#store.apply(write);
     for (const { to, message } of effects.sends) {
       const frames: Uint8Array[][] = [];

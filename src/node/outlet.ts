@@ -26,7 +26,8 @@ function deliverCommittee({ subscribers, log, engine, onCommittee }: OutletParts
   onCommittee();
   if (view.self !== undefined || outbox.size === 0) return;
   const problem = "this node left the committee before its last submissions were ordered; " +
-    "submit them to a member";
+    "it hands the ordinary ones to the members that it still reaches, " +
+    "so repeat a submission there only under its Idempotency-Key";
   log("warn", problem, { batches: outbox.size });
   subscribers.failSubmitters(new AlephError("unavailable", problem));
 }

@@ -79,7 +79,7 @@ export function sketchOf({ view }: Engine, membership: Membership, limit: number
     members: committee.keys.map((key) => membership.contactOf(key).name),
     units: sketchUnits({
       poset,
-      timingUnits: timing.units,
+      timingUnits: timing.levels,
       isOrdered: (unit) => sequencer.isOrdered(unit),
       idOf: (unit) => unit.hash.slice(0, 16),
     }, limit),

@@ -4,6 +4,7 @@ import { type Committee, KEY_LENGTH, readCommittee, writeCommittee } from "../cr
 import { HASH_LENGTH, hashOf, tagged } from "../crypto/hash.ts";
 import { type Batch, readBatch, writeBatch } from "../poset/batch.ts";
 import { merkleRoot } from "./merkle.ts";
+import { topicLeafHash, topicLeaves } from "./topic_tree.ts";
 
 /** A batch at its place in the log. */
 export interface Placement {
@@ -14,13 +15,13 @@ export interface Placement {
   readonly batch: Batch;
 }
 
-/** What members sign about the messages that one timing unit adds to the log. */
+/** What members sign about the messages that one level adds to the log. */
 export interface BlockHeader {
   readonly network: Hex;
   /** Blocks count from 0 across epochs. */
   readonly number: number;
   readonly epoch: number;
-  /** The level of the timing unit. */
+  /** The level of its timing units. */
   readonly level: number;
   /** The hash of the block before, or the network's id. */
   readonly previous: Hex;
@@ -33,6 +34,10 @@ export interface BlockHeader {
   readonly root: Hex;
   /** The next epoch's committee: only the final block of an epoch has one. */
   readonly next: Committee | undefined;
+  /** Under rules 2, in milliseconds since 1970: the block was not ordered before. It never falls. */
+  readonly time?: number;
+  /** Present with `time`: the number of topics, and the root of the hash tree over their leaves. */
+  readonly topics?: { readonly count: number; readonly root: Hex };
 }
 
 export interface Block {
@@ -56,14 +61,30 @@ export function rootOf(placements: readonly Placement[]): Hex {
   return merkleRoot(placements.map(placementHash));
 }
 
+/** The fields of a header that commit to its placements. `time` is given under rules 2. */
+export function commitmentsOf(
+  placements: readonly Placement[],
+  time: number | undefined,
+): Pick<BlockHeader, "root" | "time" | "topics"> {
+  const hashes = placements.map(placementHash);
+  const root = merkleRoot(hashes);
+  if (time === undefined) return { root };
+  const leaves = topicLeaves(placements, hashes).map(topicLeafHash);
+  return { root, time, topics: { count: leaves.length, root: merkleRoot(leaves) } };
+}
+
 export function writeBlockHeader(writer: Writer, header: BlockHeader): void {
   writer.hex(header.network).u48(header.number).u32(header.epoch).u32(header.level)
     .hex(header.previous).u48(header.logLength).u32(header.batches).u48(header.bytes)
-    .hex(header.root).optional(header.next, (next) => writeCommittee(writer, next));
+    .hex(header.root).flags(header.next !== undefined, header.time !== undefined);
+  if (header.next !== undefined) writeCommittee(writer, header.next);
+  if (header.time !== undefined) {
+    writer.u48(header.time).u32(header.topics!.count).hex(header.topics!.root);
+  }
 }
 
 export function readBlockHeader(reader: Reader): BlockHeader {
-  return {
+  const start = {
     network: reader.hex(HASH_LENGTH),
     number: reader.u48(),
     epoch: reader.u32(),
@@ -73,8 +94,12 @@ export function readBlockHeader(reader: Reader): BlockHeader {
     batches: reader.u32(),
     bytes: reader.u48(),
     root: reader.hex(HASH_LENGTH),
-    next: reader.optional(() => readCommittee(reader)),
   };
+  const [isFinal, hasTime] = reader.flags();
+  const next = isFinal ? readCommittee(reader) : undefined;
+  if (!hasTime) return { ...start, next };
+  const time = reader.u48();
+  return { ...start, next, time, topics: { count: reader.u32(), root: reader.hex(HASH_LENGTH) } };
 }
 
 export function writePlacement(writer: Writer, placement: Placement): void {

@@ -24,7 +24,7 @@ function layersOf(units: readonly Unit[]): Map<Unit, number> {
 /** Orders the cone of a timing unit without what is in `ordered`, and adds the result to it. */
 export function orderCone(timingUnit: Unit, ordered: Set<Unit>): Unit[] {
   const parentsFirst: Unit[] = [];
-  for (const stack = [timingUnit]; stack.length > 0;) {
+  for (const stack = ordered.has(timingUnit) ? [] : [timingUnit]; stack.length > 0;) {
     const unit = stack.at(-1)!;
     const parent = unit.parents.find((candidate) => !ordered.has(candidate));
     if (parent !== undefined) stack.push(parent);

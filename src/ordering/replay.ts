@@ -45,25 +45,29 @@ export function posetOf(file: PosetFile): Poset {
   return poset;
 }
 
-export function replay(file: PosetFile): { result: ReplayResult; sketch: UnitSketch[] } {
+/** The rules decide only which primes are timing units. */
+export function replay(file: PosetFile, rules = 1): { result: ReplayResult; sketch: UnitSketch[] } {
   const poset = posetOf(file);
   const idOf = (unit: Unit): string => file.units[poset.positionOf(unit.hash)!]!.id;
   const timing = new TimingChain(
     poset,
     (level) => file.permutations[level] ?? fail(`permutations lacks level ${level}`),
     (_, voter) => file.coins[voter.level - 1] ?? fail(`coins lacks level ${voter.level - 1}`),
+    rules,
   );
   const ordered = new Set<Unit>();
   const order: string[] = [];
   for (let chosen = timing.chooseNext(); chosen; chosen = timing.chooseNext()) {
-    for (const unit of orderCone(chosen.unit, ordered)) order.push(idOf(unit));
+    for (const unit of chosen.units.flatMap((each) => orderCone(each, ordered))) {
+      order.push(idOf(unit));
+    }
   }
   const isOrdered = (unit: Unit): boolean => ordered.has(unit);
-  const sketch = sketchUnits({ poset, timingUnits: timing.units, isOrdered, idOf }, Infinity);
+  const sketch = sketchUnits({ poset, timingUnits: timing.levels, isOrdered, idOf }, Infinity);
   const result = {
     levels: sketch.map((unit) => unit.level),
     primes: sketch.filter((unit) => unit.prime).map((unit) => unit.id),
-    timing: timing.units.map(idOf),
+    timing: timing.levels.flat().map(idOf),
     order,
     validated: sketch.filter((unit) => unit.validated).map((unit) => unit.id),
   };

@@ -3,8 +3,10 @@ import type { Settings } from "../crypto/network.ts";
 import { type Batch, weightOf } from "../poset/batch.ts";
 import type { Unit } from "../poset/unit.ts";
 import { newestValidated } from "../poset/validation.ts";
+import { addedWeight, type ChainLimits, chainLimits } from "../poset/validity.ts";
+import { agreedTime } from "./agreed_time.ts";
 import { orderCone } from "./break_ties.ts";
-import type { TimingChain, TimingUnit } from "./timing.ts";
+import type { SettledLevel, TimingChain } from "./timing.ts";
 
 /** The levels between the timing unit that starts an epoch's end and its final level. */
 export const CLOSING_LEVELS = 8;
@@ -15,9 +17,11 @@ export interface Carried {
   readonly batch: Batch;
 }
 
-/** What one timing unit adds to the order. */
+/** What one level adds to the order. */
 export interface Round {
-  readonly timing: TimingUnit;
+  readonly timing: SettledLevel;
+  /** Under rules 2, the latest agreed time of its timing units. */
+  readonly time: number | undefined;
   readonly units: readonly Unit[];
   /** The ordinary batches of its units, then the exclusive ones that it releases. */
   readonly batches: readonly Carried[];
@@ -36,6 +40,7 @@ export class Sequencer {
   readonly #timing: TimingChain;
   readonly #committee: Committee;
   readonly #settings: Settings;
+  readonly #limits: ChainLimits;
   readonly #ordered = new Set<Unit>();
   /** By creator: ordered units whose exclusive batches wait for an ordered validator, with their rank. */
   readonly #withheld: Map<Unit, number>[];
@@ -52,6 +57,7 @@ export class Sequencer {
     this.#timing = timing;
     this.#committee = committee;
     this.#settings = settings;
+    this.#limits = chainLimits(committee.size, settings.epochBytes, committee.rules);
     this.#withheld = committee.keys.map(() => new Map());
     this.#unsettled = committee.keys.map(() => new Set());
   }
@@ -99,9 +105,10 @@ export class Sequencer {
     const timing = this.ended ? undefined : this.#timing.chooseNext();
     if (timing === undefined) return undefined;
     let rank = this.#ordered.size;
-    const units = orderCone(timing.unit, this.#ordered);
+    const units = timing.units.flatMap((unit) => orderCone(unit, this.#ordered));
+    const { rules } = this.#committee;
     for (const unit of units) {
-      this.#weight += weightOf(unit.header.batches);
+      this.#weight += rules < 2 ? weightOf(unit.header.batches) : addedWeight(unit, this.#limits);
       this.#countApproval(unit);
       if (unit.header.batches.some((batch) => batch.exclusive)) {
         this.#withheld[unit.creator]!.set(unit, rank++);
@@ -113,10 +120,11 @@ export class Sequencer {
     ];
     const { epochUnits, epochBytes } = this.#settings;
     if (this.#ordered.size > epochUnits || this.#weight > epochBytes || this.#approved) {
-      this.#finalLevel ??= timing.unit.level + CLOSING_LEVELS;
+      this.#finalLevel ??= timing.level + CLOSING_LEVELS;
     }
     const next = this.ended ? this.#approved ?? this.#committee : undefined;
-    return { timing, units, batches, next };
+    const time = rules < 2 ? undefined : Math.max(...timing.units.map(agreedTime));
+    return { timing, time, units, batches, next };
   }
 
   /** The withheld units that one of the newly ordered units validates, in their order. */

@@ -21,8 +21,8 @@ export interface UnitSketch {
 
 export interface SketchSource {
   readonly poset: Poset;
-  /** From level 1. */
-  readonly timingUnits: readonly Unit[];
+  /** By level from 1. */
+  readonly timingUnits: readonly (readonly Unit[])[];
   isOrdered(unit: Unit): boolean;
   idOf(unit: Unit): string;
 }
@@ -42,7 +42,7 @@ export function sketchUnits(source: SketchSource, limit: number): UnitSketch[] {
     parents: unit.parents.map(idOf),
     messages: unit.header.batches.reduce((sum, batch) => sum + batch.count, 0),
     prime: unit.prime,
-    timing: timingUnits[unit.level - 1] === unit,
+    timing: timingUnits[unit.level - 1]?.includes(unit) ?? false,
     validated: validated.has(unit),
     ordered: isOrdered(unit),
     fork: forkedSlots.has(firstSeen(unit)),

@@ -6,6 +6,7 @@ import { type Hex, KiB, MiB, totalLength, utf8 } from "../base/bytes.ts";
 import type { Reader, Writer } from "../base/codec.ts";
 import { AlephError } from "../base/errors.ts";
 import { HASH_LENGTH, hashOf, sha256, tagged } from "../crypto/hash.ts";
+import { readTopic, writeTopic } from "./topic.ts";
 
 export const MAX_MESSAGE_BYTES: number = MiB;
 export const MAX_BATCH_BYTES: number = 16 * MiB;
@@ -26,6 +27,7 @@ export interface Batch {
   readonly size: number;
   /** The SHA-256 of the body. */
   readonly digest: Hex;
+  readonly topic?: string;
 }
 
 export function weightOf(batches: readonly Batch[]): number {
@@ -41,7 +43,9 @@ export function nonceOfKey(idempotencyKey: string): Hex {
  * member cannot use up a key, and an exclusive batch's creator, so that it cannot void the mark.
  */
 export function batchId(batch: Batch, creator: Hex): Hex {
-  const writer = tagged("batch").hex(batch.nonce).hex(batch.digest).flag(batch.exclusive);
+  const writer = tagged("batch").hex(batch.nonce).hex(batch.digest)
+    .flags(batch.exclusive, batch.topic !== undefined);
+  if (batch.topic !== undefined) writeTopic(writer, batch.topic);
   return hashOf(batch.exclusive ? writer.hex(creator) : writer);
 }
 
@@ -98,8 +102,20 @@ export function countMessages(body: Uint8Array): number {
 }
 
 /** Checks and hashes an untrusted body. */
-export function describeBatch(body: Uint8Array, nonce: Hex, exclusive: boolean): Batch {
-  return { nonce, exclusive, count: countMessages(body), size: body.length, digest: sha256(body) };
+export function describeBatch(
+  body: Uint8Array,
+  nonce: Hex,
+  exclusive: boolean,
+  topic?: string,
+): Batch {
+  const batch = {
+    nonce,
+    exclusive,
+    count: countMessages(body),
+    size: body.length,
+    digest: sha256(body),
+  };
+  return topic === undefined ? batch : { ...batch, topic };
 }
 
 /** Throws unless `body` is the well-formed body that `batch` describes. */
@@ -110,17 +126,22 @@ export function checkBody(batch: Batch, body: Uint8Array): void {
 }
 
 export function writeBatch(writer: Writer, batch: Batch): void {
-  writer.hex(batch.nonce).flag(batch.exclusive).u32(batch.count).u32(batch.size).hex(batch.digest);
+  const { nonce, exclusive, count, size, digest, topic } = batch;
+  writer.hex(nonce).flags(exclusive, topic !== undefined).u32(count).u32(size).hex(digest);
+  if (topic !== undefined) writeTopic(writer, topic);
 }
 
 export function readBatch(reader: Reader): Batch {
-  return {
-    nonce: reader.hex(NONCE_LENGTH),
-    exclusive: reader.flag(),
+  const nonce = reader.hex(NONCE_LENGTH);
+  const [exclusive, hasTopic] = reader.flags();
+  const batch = {
+    nonce,
+    exclusive,
     count: reader.u32(),
     size: reader.u32(),
     digest: reader.hex(HASH_LENGTH),
   };
+  return hasTopic ? { ...batch, topic: readTopic(reader) } : batch;
 }
 
 function lengthAt(body: Uint8Array, offset: number): number {

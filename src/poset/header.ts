@@ -2,7 +2,13 @@
 import { concat, fromHex, type Hex, KiB, MiB } from "../base/bytes.ts";
 import { decode, encode, type Reader, type Writer } from "../base/codec.ts";
 import { AlephError } from "../base/errors.ts";
-import { type Committee, readCommittee, writeCommittee } from "../crypto/committee.ts";
+import {
+  type Committee,
+  encodedKeys,
+  MAX_MEMBERS,
+  readCommittee,
+  writeCommittee,
+} from "../crypto/committee.ts";
 import { HASH_LENGTH, hashOf, tagged } from "../crypto/hash.ts";
 import {
   dealingLength,
@@ -20,7 +26,7 @@ import {
   writeBatch,
 } from "./batch.ts";
 
-export const MAX_HEADER_BYTES: number = 128 * KiB;
+export const MAX_HEADER_BYTES: number = 256 * KiB;
 export const MAX_UNIT_BATCHES = 1024;
 export const MAX_UNIT_BYTES: number = MAX_BATCH_BYTES;
 
@@ -46,6 +52,8 @@ export interface Draft {
   readonly dealing?: Uint8Array | undefined;
   /** The committee that the creator's operator wants for the next epoch. */
   readonly approval?: Committee | undefined;
+  /** The creator's clock, in milliseconds since 1970. Present exactly under rules 2. */
+  readonly clock?: number | undefined;
 }
 
 /** A header that is well formed, but may not be from its creator. */
@@ -85,12 +93,16 @@ function writeDraft(writer: Writer, draft: Draft): void {
     .list(draft.shares, ({ dealer, share }) => writer.u8(dealer).bytes(share))
     .optional(draft.approval, (approval) => writeCommittee(writer, approval));
   if (draft.dealing !== undefined) writer.bytes(draft.dealing);
+  if (draft.clock !== undefined) writer.u48(draft.clock);
 }
 
-function readBatches(reader: Reader): readonly Batch[] {
+function readBatches(reader: Reader, rules: number): readonly Batch[] {
   const batches = reader.list(MAX_UNIT_BATCHES, () => readBatch(reader));
   if (batches.some(({ count }) => count < 1 || count > MAX_BATCH_MESSAGES)) {
     reader.fail("a batch has no messages or too many");
+  }
+  if (rules < 2 && batches.some(({ topic }) => topic !== undefined)) {
+    reader.fail("a batch has a topic under rules 1");
   }
   if (batches.reduce((sum, { size }) => sum + size, 0) > MAX_UNIT_BYTES) {
     reader.fail("its messages exceed 16 MiB");
@@ -111,7 +123,16 @@ function readShares(reader: Reader, members: number): readonly CoinShare[] {
   return shares.length > 0 ? shares : NONE;
 }
 
-function readDraft(reader: Reader, members: number): Draft {
+function readApproval(reader: Reader, rules: number): Committee {
+  const approval = readCommittee(reader);
+  if (approval.rules < rules) reader.fail("it approves older rules");
+  if (rules < 2 && encodedKeys(approval).length > MAX_MEMBERS) {
+    reader.fail("it approves too many keys");
+  }
+  return approval;
+}
+
+function readDraft(reader: Reader, { size: members, rules }: Committee): Draft {
   const creator = reader.u8();
   if (creator >= members) reader.fail(`its creator is ${creator} of ${members} members`);
   const height = reader.u32();
@@ -119,10 +140,11 @@ function readDraft(reader: Reader, members: number): Draft {
     creator,
     height,
     parents: reader.list(members, () => reader.hex(HASH_LENGTH)),
-    batches: readBatches(reader),
+    batches: readBatches(reader, rules),
     shares: readShares(reader, members),
-    approval: reader.optional(() => readCommittee(reader)),
+    approval: reader.optional(() => readApproval(reader, rules)),
     dealing: height === 0 ? reader.bytes(dealingLength(members)) : undefined,
+    clock: rules < 2 ? undefined : reader.u48(),
   };
 }
 
@@ -142,8 +164,20 @@ function assemble<V extends boolean>(
   bytes: Uint8Array,
   verified: V,
 ): UncheckedHeader & { readonly verified: V } {
-  const { creator, height, parents, batches, shares, dealing, approval } = draft;
-  return { creator, height, parents, batches, shares, dealing, approval, hash, bytes, verified };
+  const { creator, height, parents, batches, shares, dealing, approval, clock } = draft;
+  return {
+    creator,
+    height,
+    parents,
+    batches,
+    shares,
+    dealing,
+    approval,
+    clock,
+    hash,
+    bytes,
+    verified,
+  };
 }
 
 export function signHeader(draft: Draft, genesis: Hex, signer: Signer): Header {
@@ -156,7 +190,7 @@ export function signHeader(draft: Draft, genesis: Hex, signer: Signer): Header {
 export function decodeHeader(input: Uint8Array, epoch: EpochIdentity): UncheckedHeader {
   const bytes = new Uint8Array(input);
   const unsigned = bytes.subarray(0, Math.max(0, bytes.length - SIGNATURE_LENGTH));
-  const draft = decode(unsigned, "unit", (reader) => readDraft(reader, epoch.committee.size));
+  const draft = decode(unsigned, "unit", (reader) => readDraft(reader, epoch.committee));
   return assemble(draft, unitHash(epoch.genesis, unsigned), bytes, false);
 }
 

@@ -73,6 +73,13 @@ export class Support {
     return primes;
   }
 
+  /** The number of members that have a prime here. */
+  creators(): number {
+    let count = 0;
+    for (let slot = 0; slot < this.#members; slot++) if (this.#primes[slot]) count++;
+    return count;
+  }
+
   /** The number of distinct pairs of a prime's creator and a supporter: at most N². */
   pairs(): number {
     const words = this.#words;

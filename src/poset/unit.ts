@@ -36,6 +36,8 @@ export class Unit {
   /** How many units its chain has on its level, and the weight of its whole chain. */
   readonly run: number;
   readonly chainWeight: number;
+  /** How many units of its chain are spare: neither prime, nor in support of more of a quorum's primes. */
+  readonly spareUnits: number;
 
   /** The parents must pass `checkParents`. */
   constructor(header: Header, parents: readonly Unit[], members: number) {
@@ -70,6 +72,9 @@ export class Unit {
       this.support.enter(this);
       this.support.supportAll(this.creator);
     }
+    const needed = this.prime ||
+      this.support.creators() > Math.max(quorum - 1, predecessor!.support.creators());
+    this.spareUnits = (predecessor?.spareUnits ?? 0) + (needed ? 0 : 1);
   }
 
   /** ↓U, for a prime: the primes one level lower with a quorum of timely supporters in its cone. */

@@ -21,6 +21,9 @@ function featuresOf(plan: Plan): Set<string> {
   return new Set([
     ...plan.realCryptography ? ["realCryptography"] : [],
     ...plan.modes.includes("paper") ? ["paperMode"] : [],
+    `rules ${plan.rules}`,
+    ...plan.changes.some(({ rules }) => rules) ? ["changeOfRules"] : [],
+    ...plan.oldWire.length > 0 ? ["wireVersion1"] : [],
     ...plan.steered ? ["coinAwareScheduler"] : [],
     ...plan.disorder > 0 ? ["reordering"] : [],
     ...plan.bandwidth.some(Boolean) ? ["thinLinks"] : [],

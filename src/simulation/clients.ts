@@ -12,6 +12,7 @@ const LARGE_MESSAGE = 17 * KiB;
 /** Returns whether the machine took the batch. It is acknowledged only by a later delivery. */
 export function submit(machine: Machine, submission: Submission): boolean {
   if (!machine.up) return false;
+  if (submission.batch.topic !== undefined && machine.engine.view.committee.rules < 2) return false;
   try {
     machine.handle({ type: "submit", ...submission });
     return true;
@@ -36,11 +37,16 @@ export function scheduleLoad(world: World): void {
       : random.bytes(random.below(24));
   for (let i = 0; i < batches; i++) {
     world.at(random.fraction() * duration, () => {
+      const machine = random.pick(world.machines);
+      const hasTopics = world.machines.every((each) =>
+        !each.up || each.engine.view.committee.rules > 1
+      );
+      const topic = hasTopics ? random.pick([undefined, "a", "b", "語".repeat(42)]) : undefined;
       const submission = sent.length > 0 && random.chance(0.2)
         ? random.pick(sent)
-        : world.pack(range(random.between(1, 3)).map(message), random.chance(0.3));
+        : world.pack(range(random.between(1, 3)).map(message), random.chance(0.3), topic);
       sent.push(submission);
-      submit(random.pick(world.machines), submission);
+      submit(machine, submission);
     });
   }
 }

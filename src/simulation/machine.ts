@@ -15,6 +15,9 @@ import type { World } from "./world.ts";
 /** What a flush that asks for another at once takes, so that time moves on. */
 const FLUSH_MS = 0.01;
 
+/** The wall clock at the start of a run: the first moment of 2030. */
+const START_OF_TIME = 1_893_456_000_000;
+
 /** How a faulty member departs from the real one that it runs. */
 export interface Conduct {
   /** What goes out in place of a message of that member. */
@@ -69,6 +72,11 @@ export class Machine {
     return this.conduct === undefined;
   }
 
+  get wallClock(): number {
+    const { agenda, plan } = this.#world;
+    return START_OF_TIME + agenda.now + this.clockOffset + (plan.clockErrors[this.node] ?? 0);
+  }
+
   /** These three need the machine to be up. */
   get member(): Member {
     return this.#running!.member;
@@ -101,6 +109,7 @@ export class Machine {
       mode: plan.modes[node % plan.modes.length]!,
       outlet: this.#outlet(),
       clock: () => this.#clock(),
+      wallClock: () => this.wallClock,
     });
     this.#running = { member, store };
     for (const observer of observers) observer.started?.(this);

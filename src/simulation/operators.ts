@@ -14,7 +14,12 @@ export class Operators implements Observer {
   constructor(world: World) {
     const { plan: { changes }, network } = world;
     this.#world = world;
-    this.#committees = [network.founders, ...changes.map(({ nodes }) => world.committeeOf(nodes))];
+    this.#committees = [
+      network.founders,
+      ...changes.map(({ nodes, rules = network.founders.rules }) =>
+        world.committeeOf(nodes, rules)
+      ),
+    ];
     for (const { at } of changes) world.at(at, () => world.machines.forEach((m) => m.touch()));
   }
 

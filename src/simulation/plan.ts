@@ -46,6 +46,7 @@ export const CONDUCTS = [
   "reconnecting",
   "dripping",
   "hiding-seals",
+  "splitting",
   "hoarding",
   "hoarding-forker",
   "cheating-dealer",
@@ -67,6 +68,10 @@ export interface Plan {
   readonly members: number;
   /** By node, repeated as far as needed. */
   readonly modes: readonly Mode[];
+  /** The rules of the first epoch. */
+  readonly rules: number;
+  /** By node: how far its wall clock is ahead, in milliseconds. */
+  readonly clockErrors: readonly number[];
   readonly realCryptography: boolean;
   readonly settings: Partial<Settings>;
   readonly tuning: Partial<Tuning>;
@@ -98,7 +103,11 @@ export interface Plan {
   readonly faults: readonly Fault[];
   readonly traitors: readonly Traitor[];
   /** The committees that operators approve, one after another. */
-  readonly changes: readonly { readonly at: number; readonly nodes: readonly number[] }[];
+  readonly changes: readonly {
+    readonly at: number;
+    readonly nodes: readonly number[];
+    readonly rules?: number;
+  }[];
 }
 
 /** Honest members on a calm network, except for what is given. */
@@ -107,6 +116,8 @@ export function calmPlan(members: number, rest: Partial<Plan> = {}): Plan {
     seed: 1,
     members,
     modes: ["default"],
+    rules: 1,
+    clockErrors: [],
     realCryptography: false,
     settings: {},
     tuning: {},

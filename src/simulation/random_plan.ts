@@ -18,6 +18,8 @@ import { Prng } from "./prng.ts";
 const SIZE_WEIGHTS = [14, 14, 14, 120, 12, 5, 16, 2, 2, 2, 1, 1, 1];
 const SIZES = SIZE_WEIGHTS.flatMap((weight, i) => new Array<number>(weight).fill(i + 1));
 
+const YEAR_MS = 31_557_600_000;
+
 const COIN_CONDUCTS: readonly ConductName[] = ["cheating-dealer", "forged-shares"];
 const HISTORY_CONDUCTS: readonly ConductName[] = [
   "false-history",
@@ -30,6 +32,7 @@ const SLOWING_CONDUCTS: readonly ConductName[] = [
   "favouring",
   "favouring",
   "reconnecting",
+  "splitting",
   "hoarding",
 ];
 const FORKING_CONDUCTS: readonly ConductName[] = [
@@ -77,6 +80,20 @@ function randomChanges(random: Prng, members: number, duration: number): Plan["c
     ];
     return { at: random.below(duration), nodes };
   });
+}
+
+/** Adds the change to rules 2, alone or together with a change of members. */
+function withUpgrade(
+  random: Prng,
+  changes: Plan["changes"],
+  members: number,
+  duration: number,
+): Plan["changes"] {
+  const place = random.between(0, changes.length);
+  const nodes = changes[place - 1]?.nodes ?? range(members);
+  const alone = place === changes.length || random.chance(0.5);
+  const all = alone ? changes.toSpliced(place, 0, { at: random.below(duration), nodes }) : changes;
+  return all.map((change, i) => i < place ? change : { ...change, rules: 2 });
 }
 
 function randomFault(random: Prng, members: number, duration: number): Fault[] {
@@ -131,14 +148,24 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
 
   const paper = random.chance(small ? 0.18 : 0.08) ? random.pick([0.4, 1]) : 0;
   const pruning = random.pick([0, 0, 0, 0.7, 1]);
+  const rules = random.pick([1, 2, 2]);
+  const upgrade = rules === 1 && random.chance(0.2)
+    ? withUpgrade(random, changes, members, duration)
+    : undefined;
+  const oldWire = rules === 1 && upgrade === undefined && random.chance(0.4);
+  const liars = traitors.map(({ node }) => node);
   return {
     seed,
     members,
+    rules,
+    clockErrors: range(members).map((node) =>
+      liars.includes(node) ? random.pick([-20, 0, 20]) * YEAR_MS : random.between(-50, 50)
+    ),
     modes: range(members).map(() => random.chance(paper) ? "paper" : "default"),
     realCryptography: random.chance(members <= 4 ? 0.015 : 0.003),
     settings: randomSettings(random, members),
     tuning: randomTuning(random),
-    oldWire: random.chance(0.15) ? range(members).filter(() => random.chance(0.5)) : [],
+    oldWire: oldWire ? range(members).filter(() => random.chance(0.5)) : [],
     retainBytes: range(members).map(() => random.chance(pruning) ? random.between(1, 100) : 0),
     delayMs: random.pick([1, 10, 40, 40, 150]),
     jitter: random.pick([0, 0.3, 0.6, 1, 1.5]),
@@ -153,17 +180,17 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     probes: 0,
     faults,
     traitors,
-    changes,
+    changes: upgrade ?? changes,
   };
 }
 
 /** The scheduler forces coin tosses, and the traitors spoil the coins. */
 function steeredPlan(random: Prng, mixed: Plan): Plan {
-  const { seed, members, duration, realCryptography } = mixed;
+  const { seed, members, rules, duration, realCryptography } = mixed;
   const traitors = range(faultyOf(members))
     .map((node) => randomTraitor(random, node, COIN_CONDUCTS));
   const rest = { seed, realCryptography, traitors, duration: duration + 8, batches: 3, grain: 1 };
-  return calmPlan(members, { ...rest, steered: true });
+  return calmPlan(members, { ...rest, rules, steered: true });
 }
 
 /** Short epochs on a fast network, of which one member misses several. */
@@ -194,17 +221,25 @@ function stragglerPlan(random: Prng, mixed: Plan): Plan {
     batches: duration >> 1,
     faults: [away, ...faults.map((fault) => ({ ...fault, at: fault.at * stretch }))],
     traitors: helpers,
-    changes: changes.map(({ at, nodes }) => ({ at: at * stretch, nodes })),
+    changes: changes.map((change) => ({ ...change, at: change.at * stretch })),
   };
 }
 
 /** A calm network on which traitors try to slow down a long run of lone messages. */
-function steadyPlan(random: Prng, { seed, members }: Plan): Plan {
+function steadyPlan(random: Prng, { seed, members, rules }: Plan): Plan {
   const conduct = random.pick(SLOWING_CONDUCTS);
   const traitors = random.shuffled(range(members)).slice(0, faultyOf(members))
     .map((node) => randomTraitor(random, node, [conduct]));
   const network = { delayMs: random.pick([1, 10, 40]), jitter: random.pick([0, 0.3]) };
-  return calmPlan(members, { seed, traitors, ...network, duration: 10, batches: 3, probes: 24 });
+  return calmPlan(members, {
+    seed,
+    rules,
+    traitors,
+    ...network,
+    duration: 10,
+    batches: 3,
+    probes: 24,
+  });
 }
 
 /** Links of seconds, up to a minute, on which every timer runs out many times over. */
@@ -223,10 +258,11 @@ function distantPlan(random: Prng, mixed: Plan): Plan {
 }
 
 /** A member misses many large messages, and returns behind a thin link. */
-function thinPlan(random: Prng, { seed, members }: Plan): Plan {
+function thinPlan(random: Prng, { seed, members, rules }: Plan): Plan {
   const node = random.below(members);
   return calmPlan(members, {
     seed,
+    rules,
     settings: random.chance(0.5) ? { epochUnits: members * random.between(2, 12) } : {},
     delayMs: 40,
     bandwidth: range(members).map((i) => i === node ? random.between(250, 2000) : 0),

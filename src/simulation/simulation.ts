@@ -9,6 +9,7 @@ import { CostCheck } from "./checks/cost_check.ts";
 import { demandProgress, type Progress } from "./checks/liveness.ts";
 import { LogCheck } from "./checks/log_check.ts";
 import { checkPace, withSilentTraitors } from "./checks/pace_check.ts";
+import { TimeCheck } from "./checks/time_check.ts";
 import { checkUnion, hasFork } from "./checks/union_check.ts";
 import { ViewCheck } from "./checks/view_check.ts";
 import { type CheckName, Violation } from "./checks/violation.ts";
@@ -50,6 +51,7 @@ export class Simulation implements Disposable {
   /** Known once the run has passed. */
   progress: Progress | undefined;
   readonly #costs: CostCheck;
+  readonly #times: TimeCheck;
   readonly #coins: CoinCheck;
   readonly #operators: Operators;
   readonly #faults: Faults;
@@ -67,7 +69,15 @@ export class Simulation implements Disposable {
     this.conduct = new ConductCheck(world, this.views);
     this.#operators = new Operators(world);
     this.#costs = new CostCheck(world);
-    world.observers.push(this.log, this.views, this.conduct, this.#costs, this.#operators);
+    this.#times = new TimeCheck(world);
+    world.observers.push(
+      this.log,
+      this.views,
+      this.conduct,
+      this.#costs,
+      this.#times,
+      this.#operators,
+    );
     enlistTraitors(world, this.views, cargo);
     world.at(0, () => world.machines.forEach((machine) => machine.start()));
     this.#faults = new Faults(world);
@@ -106,6 +116,7 @@ export class Simulation implements Disposable {
     log.conclude();
     this.conduct.conclude();
     views.unions.forEach((union) => checkUnion(union, views.timing[union.epoch] ?? [], log.blocks));
+    this.#times.conclude(log.blocks, views.unions);
     this.#costs.conclude(views.unions.reduce((sum, union) => sum + union.bytes, 0));
     checkPace(world.plan, progress, () => {
       using silent = new Simulation(withSilentTraitors(world.plan));

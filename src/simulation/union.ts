@@ -13,6 +13,10 @@ import type { Unit } from "../poset/unit.ts";
 import { type ChainLimits, validUnit } from "../poset/validity.ts";
 import { range } from "./plan.ts";
 
+export function hashesOf(units: readonly Unit[]): string {
+  return units.map(({ hash }) => hash).join();
+}
+
 /** All valid units of one epoch, whoever has seen them: the paper's global view. */
 export class Union {
   readonly epoch: number;
@@ -37,7 +41,7 @@ export class Union {
     this.poset = new Poset(view.committee.size);
     const coin = new LeaderlessCoin(this, suite, this.permutations);
     this.toss = (candidate, voter): 0 | 1 => coin.toss(candidate, voter);
-    this.timing = new TimingChain(this.poset, this.permutations, this.toss);
+    this.timing = new TimingChain(this.poset, this.permutations, this.toss, view.committee.rules);
   }
 
   /** The size of all its units, with their messages. */
@@ -77,6 +81,7 @@ export class Union {
       poset,
       permutations,
       (candidate, voter) => coins[voter.level - 1] = this.toss(candidate, voter),
+      this.committee.rules,
     );
     while (timing.chooseNext());
     const idOf = (unit: Unit): string => `${unit.creator}.${unit.height}.${unit.hash.slice(0, 8)}`;

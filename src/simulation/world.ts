@@ -54,15 +54,19 @@ export class World {
     );
     const makeSuite = plan.realCryptography ? suiteOf : standInSuite;
     this.suites = range(count).map(() => makeSuite(random.bytes(32)));
-    this.network = defineNetwork("simulated", this.committeeOf(range(plan.members)), plan.settings);
+    this.network = defineNetwork(
+      "simulated",
+      this.committeeOf(range(plan.members), plan.rules),
+      plan.settings,
+    );
   }
 
   get honest(): Machine[] {
     return this.machines.filter((machine) => machine.honest);
   }
 
-  committeeOf(nodes: readonly number[]): Committee {
-    return new Committee(nodes.map((node) => this.suites[node]!.publicKey));
+  committeeOf(nodes: readonly number[], rules: number): Committee {
+    return new Committee(nodes.map((node) => this.suites[node]!.publicKey), rules);
   }
 
   machineOf(key: Hex): Machine {
@@ -81,9 +85,9 @@ export class World {
   }
 
   /** A batch with a new nonce. Submitting it twice is a retry under one idempotency key. */
-  pack(messages: readonly Uint8Array[], exclusive: boolean): Submission {
+  pack(messages: readonly Uint8Array[], exclusive: boolean, topic?: string): Submission {
     const body = packMessages(messages);
-    const batch = describeBatch(body, toHex(this.#random.bytes(NONCE_LENGTH)), exclusive);
+    const batch = describeBatch(body, toHex(this.#random.bytes(NONCE_LENGTH)), exclusive, topic);
     this.bodies.set(batch.digest, body);
     return { batch, body };
   }

@@ -3,6 +3,7 @@ import { decode, type Reader, Writer } from "../base/codec.ts";
 import { MAX_MEMBERS } from "../crypto/committee.ts";
 import { HASH_LENGTH } from "../crypto/hash.ts";
 import { SIGNATURE_LENGTH } from "../crypto/suite.ts";
+import type { Submission } from "../engine/creation/outbox.ts";
 import {
   MAX_WANTED_PER_REQUEST,
   type Message,
@@ -20,7 +21,7 @@ import {
   writePlacement,
 } from "../ordering/block.ts";
 import { readAttestation, readSeal, writeAttestation, writeSeal } from "../ordering/seal.ts";
-import { MAX_BATCH_BYTES } from "../poset/batch.ts";
+import { MAX_BATCH_BYTES, readBatch, writeBatch } from "../poset/batch.ts";
 import { MAX_HEADER_BYTES, MAX_UNIT_BATCHES } from "../poset/header.ts";
 
 /** One field's encoding, in both directions. */
@@ -116,6 +117,8 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
     final: optional(record({ block: hash, signature })),
     seal: optional(seal),
     paused: since(2, flag, false),
+    rules: since(2, u8, 1),
+    clock: since(2, optional(u48), undefined),
   },
   push: { epoch: u32, parcels },
   getUnits: { epoch: u32, heights, limit },
@@ -141,6 +144,13 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
   attestation: {
     block: u48,
     attestation: optional({ write: writeAttestation, read: readAttestation }),
+  },
+  handoff: {
+    epoch: u32,
+    submissions: list(
+      MAX_UNIT_BATCHES,
+      record<Submission>({ batch: { write: writeBatch, read: readBatch }, body }),
+    ),
   },
 };
 

@@ -3,8 +3,8 @@ import type { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { KiB } from "../../src/base/bytes.ts";
 import { verifyReceipt } from "../../mod.ts";
+import { KiB } from "../../src/base/bytes.ts";
 import {
   assertSound,
   type Four,

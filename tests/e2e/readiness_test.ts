@@ -23,6 +23,8 @@ function boast({ roster: { network, peers }, nodes }: LocalCluster) {
     firstEpoch: 0,
     heights,
     paused: false,
+    rules: 2,
+    clock: undefined,
     ...none,
   });
   const links = openMesh({

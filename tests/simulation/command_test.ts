@@ -40,7 +40,7 @@ Deno.test("a run's poset file replays to the same timing units, also past coin t
   const { timing } = replay(checkPosetFile(union.toFile("a test"))).result;
   assert.deepEqual(
     timing.map((id) => id.slice(-8)),
-    union.timing.units.map(({ hash }) => hash.slice(0, 8)),
+    union.timing.levels.flat().map(({ hash }) => hash.slice(0, 8)),
   );
 });
 

@@ -62,6 +62,7 @@ export const draft = fc.oneof(fc.constant(0), u32).chain((height) =>
       .map(([dealers, share]) => dealers.map((dealer) => ({ dealer, share }))),
     dealing: height === 0 ? fixed(dealingLength(4)) : fc.constant(undefined),
     approval: maybe(committee),
+    clock: fc.constant(undefined),
   })
 );
 
@@ -92,6 +93,8 @@ export const message = fc.oneof(
     final: maybe(record({ block: hash, signature: fixed(64) })),
     seal: maybe(seal),
     paused: fc.boolean(),
+    rules: fc.nat(255),
+    clock: maybe(u48),
   }),
   record({ type: is("push", "ancestors"), epoch: u32, parcels }),
   record({ type: is("getUnits"), epoch: u32, heights, limit: maybe(u32) }),
@@ -111,6 +114,7 @@ export const message = fc.oneof(
   record({ type: is("headers"), id: u32, headers: few(blockHeader) }),
   record({ type: is("placements"), id: u32, placements: few(placement) }),
   record({ type: is("bodies"), id: u32, bodies: few(bytes) }),
+  record({ type: is("handoff"), epoch: u32, submissions: few(record({ batch, body: bytes })) }),
   record({ type: is("getAttestation"), block: u48 }),
   record({ type: is("attestation"), block: u48, attestation: maybe(attestation) }),
 );

@@ -68,7 +68,16 @@ export class Scenario extends Simulation {
       ? undefined
       : suite.deal({ genesis, committee, dealer: creator }, this.#random.bytes(32));
     const hashes = parents.map(({ hash }) => hash);
-    const draft = { creator, height, parents: hashes, batches: [], shares: [], dealing, ...rest };
+    const draft = {
+      creator,
+      height,
+      parents: hashes,
+      batches: [],
+      shares: [],
+      dealing,
+      clock: committee.rules < 2 ? undefined : 0,
+      ...rest,
+    };
     return signHeader(draft, genesis, suite);
   }
 

@@ -48,8 +48,8 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "an undecided candidate passed over",
     file: "src/ordering/timing.ts",
-    find: "if (undecided) return undefined;",
-    put: "if (undecided && member === this.#permutations(level).at(-1)) return undefined;",
+    find: "if (verdict === undefined) return undefined;",
+    put: "if (verdict === undefined) { if (member === order.at(-1)) return undefined; continue; }",
   },
   {
     name: "a supermajority one too small",

@@ -1,7 +1,7 @@
 import type { Committee } from "../../crypto/committee.ts";
 import { APPROVAL_WEIGHT, bareHeader, type Draft, signHeader } from "../../poset/header.ts";
 import { Unit } from "../../poset/unit.ts";
-import { FREE_UNITS_PER_LEVEL, validUnit } from "../../poset/validity.ts";
+import { addedWeight, FREE_UNITS_PER_LEVEL, roomIn, validUnit } from "../../poset/validity.ts";
 import { type Context, isDue, pushTargets } from "../context.ts";
 import type { View } from "../view.ts";
 import { BriefWait } from "./brief_wait.ts";
@@ -42,10 +42,12 @@ export class Creator {
   tick(approval: Committee | undefined, synced: boolean): boolean {
     const view = this.#view;
     const own = view.own;
-    const unsaid = approval && !approval.equals(view.ownApproval ?? view.committee) &&
-      (own?.chainWeight ?? 0) + APPROVAL_WEIGHT <= view.limits.weight;
+    const unsaid = approval && approval.rules >= view.committee.rules &&
+      !approval.equals(view.ownApproval ?? view.committee) &&
+      (own === undefined || roomIn(this.#fullDraft(own), view.limits) >= APPROVAL_WEIGHT);
     if (own === undefined) return this.#create(this.#try([]), unsaid ? approval : undefined);
-    const urgent = !view.busy && (unsaid || this.#load(own).length > 0);
+    const urgent = !view.busy &&
+      (unsaid || (this.#outbox.size > 0 && this.#load(this.#fullDraft(own)).length > 0));
     const overdue = isDue(this.#context, this.#createdAt + IDLE_UNIT_MS);
     let draft: Unit | undefined;
     if (this.#context.mode === "paper") {
@@ -55,10 +57,12 @@ export class Creator {
     } else if (urgent || overdue) draft = this.#fullDraft(own);
     else if (this.#owes) draft = this.#progress(own);
     if (draft === undefined) return false;
-    // This keeps rule 5, and never holds back a unit that the level needs.
+    // These keep the chain within its limits, and never hold back a unit that the level needs.
     const idles = !draft.prime && draft.run > FREE_UNITS_PER_LEVEL &&
       draft.support.pairs() === own.support.pairs();
-    return !idles && this.#create(draft, unsaid ? approval : undefined);
+    const room = roomIn(draft, view.limits);
+    if (idles || (room < 0 && addedWeight(draft, view.limits) > 0)) return false;
+    return this.#create(draft, unsaid && room >= APPROVAL_WEIGHT ? approval : undefined);
   }
 
   /** A draft that is prime, or that supports a new prime of a level with a quorum of them. */
@@ -85,10 +89,10 @@ export class Creator {
   }
 
   /** The batches for a unit of this level and chain. Near the final level they would be wasted. */
-  #load({ level, chainWeight }: Unit): Submission[] {
+  #load(draft: Unit): Submission[] {
     const { limits, sequencer } = this.#view;
-    if (level >= (sequencer.finalLevel ?? Infinity)) return [];
-    return this.#outbox.next(limits.weight - chainWeight - APPROVAL_WEIGHT);
+    if (this.#outbox.size === 0 || draft.level >= (sequencer.finalLevel ?? Infinity)) return [];
+    return this.#outbox.next(roomIn(draft, limits) - APPROVAL_WEIGHT);
   }
 
   #create(draft: Unit, approval: Committee | undefined): true {
@@ -105,6 +109,7 @@ export class Creator {
         ? suite.deal({ genesis, committee, dealer: draft.creator }, random.bytes(32))
         : undefined,
       approval,
+      clock: committee.rules < 2 ? undefined : this.#context.wallClock,
     };
     // An invalid unit throws here, and so is never stored or sent.
     const unit = validUnit(signHeader(fields, genesis, suite), draft.parents, view.limits);

@@ -12,6 +12,18 @@ export interface Submission {
   readonly body: Uint8Array;
 }
 
+function firstOf(submissions: Iterable<Submission>, room: number): Submission[] {
+  const chosen: Submission[] = [];
+  let bytes = 0;
+  for (const submission of submissions) {
+    bytes += submission.batch.size;
+    room -= weightOf([submission.batch]);
+    if (room < 0 || (chosen.length > 0 && bytes > UNIT_TARGET_BYTES)) break;
+    if (chosen.push(submission) === MAX_UNIT_BATCHES) break;
+  }
+  return chosen;
+}
+
 /** The batches that this member accepted and that are not yet in the log, oldest first. */
 export class Outbox {
   readonly #context: Context;
@@ -35,6 +47,12 @@ export class Outbox {
 
   get bytes(): number {
     return this.#bytes;
+  }
+
+  /** From 0 to 1. */
+  get fullness(): number {
+    const { outboxBytes, outboxBatches } = this.#context.tuning;
+    return Math.max(this.#bytes / outboxBytes, this.size / outboxBatches);
   }
 
   idOf(batch: Batch): Hex {
@@ -65,15 +83,12 @@ export class Outbox {
 
   /** The next batches for a unit whose chain has room for this much weight. */
   next(room: number): Submission[] {
-    const chosen: Submission[] = [];
-    let bytes = 0;
-    for (const submission of this.#unproposed.values()) {
-      bytes += submission.batch.size;
-      room -= weightOf([submission.batch]);
-      if (room < 0 || (chosen.length > 0 && bytes > UNIT_TARGET_BYTES)) break;
-      if (chosen.push(submission) === MAX_UNIT_BATCHES) break;
-    }
-    return chosen;
+    return firstOf(this.#unproposed.values(), room);
+  }
+
+  /** As many of the oldest ordinary batches as a unit would take. */
+  oldestOrdinary(): Submission[] {
+    return firstOf(this.#all.values().filter(({ batch }) => !batch.exclusive), Infinity);
   }
 
   markProposed(batches: readonly Batch[]): void {

@@ -63,6 +63,7 @@ export class Forger {
       batches: [],
       shares: [],
       dealing,
+      clock: committee.rules < 2 ? undefined : Math.floor(this.machine.wallClock),
       ...changes,
     };
     const header = signHeader(draft, genesis, suite);

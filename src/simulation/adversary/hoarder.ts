@@ -3,6 +3,7 @@ import type { Message } from "../../engine/messages.ts";
 import { weightOf } from "../../poset/batch.ts";
 import { APPROVAL_WEIGHT, type Header } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
+import { roomIn } from "../../poset/validity.ts";
 import type { Conduct } from "../machine.ts";
 import type { Union } from "../union.ts";
 import type { Forger } from "./forger.ts";
@@ -21,13 +22,13 @@ export function hoardOf(forger: Forger, length: number, heavy: boolean): Header[
   let tip = union.add(forger.sign([]));
   const chain = [tip.header];
   while (chain.length < length) {
-    const room = limits.weight - tip.chainWeight - weightOf(batches);
+    const room = roomIn(tip, limits) - weightOf(batches) - limits.spareWeight;
     const above = poset.primesAt(tip.level + 1).find((prime: Unit) =>
       prime.tops[self!] === undefined
     );
     const full = tip.run === limits.unitsPerLevel;
     if (room < 0 || (full && above === undefined)) break;
-    const reserved = (length - chain.length) * weightOf(batches);
+    const reserved = (length - chain.length) * (weightOf(batches) + limits.spareWeight);
     const approval = heavy && room - reserved >= APPROVAL_WEIGHT ? committee : undefined;
     tip = union.add(forger.sign(full ? [tip, above!] : [tip], { batches, approval }));
     chain.push(tip.header);

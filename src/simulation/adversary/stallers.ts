@@ -45,6 +45,23 @@ export function favouring({ cabal: { random, world }, machine }: Forger, volume:
   };
 }
 
+/**
+ * Holds back its primes from some members for a delay or two, so that the first vote on them is split.
+ * Some such traitors do it on every level, and some only now and then.
+ */
+export function splitting({ cabal: { random, world }, machine }: Forger): Conduct {
+  const period = random.pick([1, 1, 2, 4, 7]);
+  const lags = world.machines.map(() => random.pick([0, 0.5, 1, 1.5, 2, 2.5]) * world.plan.delayMs);
+  return {
+    say(peer: Hex, message: Message): Message | undefined {
+      const level = machine.engine.view.own?.level ?? 0;
+      if (message.type !== "push" || level % period !== 0) return message;
+      world.agenda.after(lags[world.machineOf(peer).node]!, () => machine.send(peer, message));
+      return undefined;
+    },
+  };
+}
+
 /** Claims to have much, favours one member, and answers a request by connecting anew. */
 export function reconnecting({ cabal: { world }, machine }: Forger): Conduct {
   return {

@@ -13,7 +13,7 @@ import { Forker } from "./forker.ts";
 import { framer } from "./framer.ts";
 import { hoarder } from "./hoarder.ts";
 import { ruleBreaker } from "./rule_breaker.ts";
-import { dripping, favouring, hidingSeals, reconnecting } from "./stallers.ts";
+import { dripping, favouring, hidingSeals, reconnecting, splitting } from "./stallers.ts";
 
 /** Deals noise, or a good dealing with bad key shares for most members. */
 function cheatingDealer(suite: Suite, random: Prng): Suite {
@@ -89,6 +89,8 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
       return dripping(forger);
     case "hiding-seals":
       return hidingSeals(forger);
+    case "splitting":
+      return splitting(forger);
     case "hoarding":
     case "hoarding-forker":
       return hoarder(forger, volume, conduct === "hoarding-forker");

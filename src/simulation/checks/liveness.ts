@@ -41,7 +41,12 @@ function lack(
     if (plan.changes.length > 0 && operators.generationOf(machine) < plan.changes.length) {
       return `node ${node} has not reached the approved committee`;
     }
-    if (operators.finalCommittee.indexOf(key) === undefined) continue;
+    if (operators.finalCommittee.indexOf(key) === undefined) {
+      const stays = plan.oldWire.length === 0 && !views.isSuspect(key) &&
+        engine.outbox.oldestOrdinary().length > 0;
+      if (stays) return `node ${node} has left the committee with a batch that is not in the log`;
+      continue;
+    }
     if (views.isSuspect(key)) {
       // After a lost disk, a traitor's silence or an own fork stops a member for whole epochs.
       const stopped = engine.state === "halted" || engine.view.forkers.has(engine.view.self!);

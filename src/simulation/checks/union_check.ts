@@ -1,12 +1,11 @@
 /** What must hold of all the units of an epoch together, whatever part of them each member saw. */
-import type { Hex } from "../../base/bytes.ts";
 import type { Block } from "../../ordering/block.ts";
 import { Ballot, type Decision } from "../../ordering/voting.ts";
 import { batchId } from "../../poset/batch.ts";
 import { isInChain } from "../../poset/chain.ts";
 import { supportSize, type Unit } from "../../poset/unit.ts";
 import { newestValidated, validatedUnits } from "../../poset/validation.ts";
-import type { Union } from "../union.ts";
+import { hashesOf, type Union } from "../union.ts";
 import { violated } from "./violation.ts";
 
 function nameOf(unit: Unit): string {
@@ -115,7 +114,7 @@ export function hasFork({ poset }: Union): boolean {
 /** `chosen` holds the honest members' timing units. */
 export function checkUnion(
   union: Union,
-  chosen: readonly Hex[],
+  chosen: readonly string[],
   blocks: readonly Block[],
 ): void {
   checkVotes(union);
@@ -126,7 +125,7 @@ export function checkUnion(
     header.epoch === union.epoch && header.level <= chosen.length;
   checkExclusives(union, blocks.filter(isGathered));
   union.settle();
-  const place = chosen.findIndex((hash, i) => union.timing.units[i]?.hash !== hash);
+  const place = chosen.findIndex((hashes, i) => hashesOf(union.timing.levels[i] ?? []) !== hashes);
   if (place >= 0) {
     violated("correctness", `all views together give another timing unit on level ${place + 1}`);
   }

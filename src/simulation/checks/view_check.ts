@@ -3,7 +3,7 @@ import type { View } from "../../engine/view.ts";
 import { firstAvailable } from "../../ordering/leaderless_coin.ts";
 import type { Unit } from "../../poset/unit.ts";
 import type { Machine } from "../machine.ts";
-import { Union } from "../union.ts";
+import { hashesOf, Union } from "../union.ts";
 import type { Observer, World } from "../world.ts";
 import { violated } from "./violation.ts";
 
@@ -20,8 +20,8 @@ export class ViewCheck implements Observer {
   readonly unions: Union[] = [];
   /** The units that traitors made to break a rule, with the rule. */
   readonly forbidden: Map<Hex, string> = new Map();
-  /** By epoch and level from 1: the hash of the timing unit that honest members chose. */
-  readonly timing: Hex[][] = [];
+  /** By epoch and level from 1: the hashes of the timing units that honest members chose. */
+  readonly timing: string[][] = [];
   readonly #world: World;
   readonly #cursors = new Map<Machine, Cursor>();
   /** For a member that lost its disk: by epoch, the height from which it may fork. */
@@ -84,10 +84,13 @@ export class ViewCheck implements Observer {
     }
     if (!machine.honest) return;
     const chosen = this.timing[view.epoch] ??= [];
-    for (const { units } = view.timing; cursor.levels < units.length; cursor.levels++) {
-      const { hash, level } = units[cursor.levels]!;
-      if ((chosen[cursor.levels] ??= hash) === hash) continue;
-      violated("correctness", `node ${machine.node} chose another timing unit on level ${level}`);
+    for (const { levels } = view.timing; cursor.levels < levels.length; cursor.levels++) {
+      const hashes = hashesOf(levels[cursor.levels]!);
+      if ((chosen[cursor.levels] ??= hashes) === hashes) continue;
+      violated(
+        "correctness",
+        `node ${machine.node} chose other timing units on level ${cursor.levels + 1}`,
+      );
     }
   }
 

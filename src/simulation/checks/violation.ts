@@ -2,6 +2,7 @@ export type CheckName =
   | "correctness"
   | "integrity"
   | "liveness"
+  | "time"
   | "pace"
   | "work"
   | "download"

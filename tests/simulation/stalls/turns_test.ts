@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { MiB } from "../../../src/base/bytes.ts";
-import { traitors } from "../../support/simulation.ts";
 import { Scenario } from "../../support/scenario.ts";
+import { traitors } from "../../support/simulation.ts";
 
 for (const size of [0, MiB / 16]) {
   Deno.test(`peers that reconnect when asked do not take the others' turns (${size} bytes)`, () => {

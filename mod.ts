@@ -25,5 +25,6 @@ export type {
   Submitted,
   ValidatedMessage,
 } from "./src/contract/log.ts";
+export type { ReceiptEntry } from "./src/receipts/receipt.ts";
 export { verifyReceipt } from "./src/receipts/verify_receipt.ts";
 export { AlephError, type ErrorCode, PrunedError } from "./src/base/errors.ts";

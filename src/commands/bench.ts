@@ -9,6 +9,7 @@ import { type Arguments, type Command, UsageError } from "./command.ts";
 import { interruption } from "./interrupt.ts";
 import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
 import { table } from "./table.ts";
+import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
 
 /** Each rate, given the peak throughput. */
 function parseRates(text: string): ((peak: number) => number)[] {
@@ -72,7 +73,11 @@ async function run(args: Arguments): Promise<number> {
         (d) => Deno.remove(d, { recursive: true }),
       );
       const cluster = cleanUp.use(
-        new LocalCluster(join(dir, "net"), { nodes: plan.members, flags: ["--mode", mode] }),
+        new LocalCluster(join(dir, "net"), {
+          nodes: plan.members,
+          rules: rulesOf(args),
+          flags: ["--mode", mode],
+        }),
       );
       console.error(`starting ${plan.members} members in ${dir}`);
       await cluster.start();
@@ -114,6 +119,7 @@ export const command: Command = {
   flags: {
     "nodes": { value: "N", default: "4", help: "members of the local committee" },
     "mode": { value: "MODE", default: "default", help: 'their mode; or "paper"' },
+    "rules": RULES_FLAG,
     "dir": { value: "DIR", help: "where they keep their data, if not in the temporary folder" },
     "api": { value: "HOST:PORT,…", help: "load these running members instead" },
     ...TOKEN_FLAGS,

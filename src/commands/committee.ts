@@ -50,7 +50,7 @@ function checkNetwork(proposed: Roster, node: Status, path: string): void {
   const mend = proposed.network.name !== node.network
     ? `its "network" must be "${node.network}"`
     : proposed.foundersGiven
-    ? 'its "founders" and "epochUnits" must be those of the running network'
+    ? 'its "founders", "rules" and "epochUnits" must be those of the running network'
     : '"aleph committee draft" prints a file with "founders", whose "peers" you can change';
   throw new AlephError(
     "configuration",

@@ -9,6 +9,7 @@ import { packMessages } from "../poset/batch.ts";
 import { verifyReceipt } from "../receipts/verify_receipt.ts";
 import type { Arguments, Command } from "./command.ts";
 import { interruption, whenAborted } from "./interrupt.ts";
+import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
 
 const BULK_MESSAGES = 1000;
 const BULK_BATCHES = 5;
@@ -147,12 +148,13 @@ function nextSteps(cluster: LocalCluster, kept: boolean): string {
 
 async function run(args: Arguments): Promise<number> {
   const nodes = args.integer("nodes", 1, 16);
+  const rules = rulesOf(args);
   const keep = args.has("keep");
   const say = args.has("json") ? console.error : console.log;
   const interrupted = whenAborted(interruption());
   const dir = Deno.makeTempDirSync({ prefix: "aleph-demo-" });
   try {
-    await using cluster = new LocalCluster(join(dir, "net"), { nodes, network: "demo" });
+    await using cluster = new LocalCluster(join(dir, "net"), { nodes, rules, network: "demo" });
     say("Aleph: parties that do not trust each other agree on one durable order of messages.");
     const result = await Promise.race([new Tour(cluster, say).run(), interrupted]);
     if (result === undefined) return 1;
@@ -174,6 +176,7 @@ export const command: Command = {
     "that the logs match. It leaves nothing behind.",
   flags: {
     nodes: { value: "N", default: "4", help: "the number of members, up to 16" },
+    rules: RULES_FLAG,
     keep: { help: "stay up afterwards, and print the dashboard's address" },
     json: { help: "print the result as JSON, and the story to standard error" },
   },

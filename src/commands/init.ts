@@ -7,6 +7,7 @@ import { DEFAULT_SETTINGS } from "../crypto/network.ts";
 import { localKeyPath, localPeersPath, writeLocalCommittee } from "../local/local_committee.ts";
 import type { Arguments, Command } from "./command.ts";
 import { parsedFlag } from "./parsed_flag.ts";
+import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
 
 const MAX_PORT = 65_535;
 
@@ -34,6 +35,7 @@ export const command: Command = {
       help: "ordered units after which an epoch ends",
     },
     network: { value: "NAME", default: "local", help: "the network's name" },
+    rules: RULES_FLAG,
     json: { help: "print the result as JSON" },
   },
   examples: ["aleph init cluster --nodes 4 --base-port 7100"],
@@ -46,6 +48,7 @@ export const command: Command = {
       basePort,
       epochUnits: args.integer("epoch-units", MIN_EPOCH_UNITS, MAX_EPOCH_UNITS),
       network: parsedFlag(args, "network", parseName),
+      rules: rulesOf(args),
     });
     const peersFile = localPeersPath(dir);
     const members = peers.map((peer, i) => ({ ...peer, keyFile: localKeyPath(dir, i) }));

@@ -18,6 +18,7 @@ import { type Arguments, type Command, UsageError } from "./command.ts";
 import { MEMBER_FLAGS } from "./member_flags.ts";
 import { readText } from "./message_text.ts";
 import { parsedFlag } from "./parsed_flag.ts";
+import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
 import { table } from "./table.ts";
 
 function describe(roster: Roster): string {
@@ -25,6 +26,7 @@ function describe(roster: Roster): string {
   return [
     printable(`network "${network.name}": ${toleranceOf(peers.length)}`),
     ...table(peers.map(({ name, url, publicKey }) => ["", name, url, publicKey])),
+    `its first epoch runs rules ${network.founders.rules}`,
     describeFingerprints(roster),
   ].join("\n");
 }
@@ -32,6 +34,7 @@ function describe(roster: Roster): string {
 async function build(args: Arguments, paths: readonly string[]): Promise<void> {
   const name = parsedFlag(args, "network", parseName);
   const epochUnits = args.integer("epoch-units", MIN_EPOCH_UNITS, MAX_EPOCH_UNITS);
+  const rules = rulesOf(args);
   if (paths.length === 0 && Deno.stdin.isTerminal()) {
     throw new UsageError('give the files that hold the entries, or "-" to paste them');
   }
@@ -42,7 +45,7 @@ async function build(args: Arguments, paths: readonly string[]): Promise<void> {
     entries.push(...pastedEntries(await readText(path, source, MAX_CONFIG_BYTES, refusal), source));
   }
   const peers = membersOf(entries);
-  const network = defineNetwork(name, committeeOf(peers), { epochUnits });
+  const network = defineNetwork(name, committeeOf(peers, rules), { epochUnits });
   const text = formatPeersFile({ network, peers });
   const roster = parsePeersFile(text, "the new peers file");
   console.log(text.trimEnd());
@@ -53,8 +56,8 @@ async function build(args: Arguments, paths: readonly string[]): Promise<void> {
 
 function show(args: Arguments, path: string): void {
   const roster = readPeersFile(path);
-  const { network: { name: network, id: networkId }, peers } = roster;
-  const fields = { network, networkId, ...fingerprintsOf(roster), peers };
+  const { network: { name: network, id: networkId, founders: { rules } }, peers } = roster;
+  const fields = { network, networkId, rules, ...fingerprintsOf(roster), peers };
   console.log(args.has("json") ? printable(JSON.stringify(fields)) : describe(roster));
 }
 
@@ -75,6 +78,7 @@ export const command: Command = {
       default: String(DEFAULT_SETTINGS.epochUnits),
       help: "ordered units after which an epoch of it ends",
     },
+    rules: RULES_FLAG,
     peers: MEMBER_FLAGS.peers,
     json: { help: "print JSON alone" },
   },

@@ -33,6 +33,10 @@ function describe({ entry, proof, committee }: CheckedReceipt, roster: Roster): 
     `  size       ${entry.data.length} bytes, SHA-256 ${sha256(entry.data)}`,
     `  creator    ${nameOf(entry.creator)}`,
     `  exclusive  ${entry.exclusive ? "yes" : "no"}`,
+    ...entry.topic === undefined ? [] : [`  topic      ${entry.topic}`],
+    ...entry.time === undefined
+      ? []
+      : [`  ordered    not before ${entry.time}, and by ${entry.orderedBy}`],
     `  block      ${proof.header.number}, in epoch ${entry.epoch} at level ${entry.level}`,
     `  signed by  ${signers}, of ${committee.size} members`,
     ...changes === 0 ? [] : [`  handovers  ${changes}, each sealed by the committee before`],
@@ -44,7 +48,9 @@ function describe({ entry, proof, committee }: CheckedReceipt, roster: Roster): 
     ...predates(proof, roster)
       ? ["They are a committee from before the one in the peers file. A new receipt proves more."]
       : [],
-    "It does not show who wrote the message, or when.",
+    entry.time === undefined
+      ? "It does not show who wrote the message, or when."
+      : "The times rest on honest members' clocks. It does not show who wrote the message.",
   ].map(printable).join("\n");
 }
 

@@ -24,7 +24,7 @@ export function fingerprintsOf({ network, peers }: Roster): Fingerprints {
   writeCommittee(members, committee);
   return {
     fingerprint: grouped(network.id),
-    membersFingerprint: committee.equals(network.founders) ? null : grouped(hashOf(members)),
+    membersFingerprint: committee.hasKeysOf(network.founders) ? null : grouped(hashOf(members)),
   };
 }
 

@@ -1,7 +1,7 @@
 /** The peers file: a network's identity, and where its members are. */
 import { fromHex, type Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import { Committee, faultyOf, MAX_MEMBERS } from "../crypto/committee.ts";
+import { Committee, faultyOf, MAX_MEMBERS, NEWEST_RULES } from "../crypto/committee.ts";
 import { signerOf } from "../crypto/keys.ts";
 import { DEFAULT_SETTINGS, defineNetwork, type Network } from "../crypto/network.ts";
 import { decodeText, readConfigFile } from "./config_file.ts";
@@ -37,8 +37,9 @@ export interface Roster {
   readonly foundersGiven?: boolean;
 }
 
-export function committeeOf(peers: readonly Peer[]): Committee {
-  return new Committee(peers.map((peer) => peer.publicKey));
+/** The rules matter only where the result is hashed or approved, not where keys are compared. */
+export function committeeOf(peers: readonly Peer[], rules = 1): Committee {
+  return new Committee(peers.map((peer) => peer.publicKey), rules);
 }
 
 function isSecretOf(digits: string, publicKey: Hex): boolean {
@@ -116,6 +117,13 @@ function readEpochUnits(document: JsonDocument, node: Node): number {
   );
 }
 
+function readRules(document: JsonDocument, node: Node): number {
+  const value = /^\s*\d+\s*$/.test(String(node.value)) ? Number(node.value) : NaN;
+  if (value >= 1 && value <= NEWEST_RULES) return value;
+  const mend = value > NEWEST_RULES ? "; later rules need a later release" : "";
+  return document.fail(node, `"rules" must be a whole number from 1 to ${NEWEST_RULES}${mend}`);
+}
+
 /**
  * Throws an `AlephError` that gives `source`, the line and the column. With the reader's own public
  * key it also recognises the bare digits of its secret key.
@@ -127,12 +135,15 @@ export function parsePeersFile(input: Uint8Array | string, source: string, ownKe
   const fields = document.fields(document.root(), "a peers file", ["network", "peers"], [
     "epochUnits",
     "founders",
+    "rules",
   ]);
   const name = document.text(fields.network, "network", parseName);
   const peers = readPeers(document, fields.peers);
   const founders = fields.founders && readFounders(document, fields.founders);
   const epochUnits = fields.epochUnits && readEpochUnits(document, fields.epochUnits);
-  const committee = founders ? new Committee(founders) : committeeOf(peers);
+  // These are the rules of the first epoch, so an upgrade leaves the file as it is.
+  const rules = fields.rules ? readRules(document, fields.rules) : 1;
+  const committee = founders ? new Committee(founders, rules) : committeeOf(peers, rules);
   const network = defineNetwork(name, committee, { epochUnits });
   return { network, peers, foundersGiven: founders !== undefined };
 }
@@ -153,10 +164,11 @@ export function formatPeer({ name, url, publicKey }: Peer): string {
 export function formatPeersFile({ network, peers, foundersGiven }: Roster): string {
   const list = (lines: readonly string[]): string => `[\n    ${lines.join(",\n    ")}\n  ]`;
   const fields = [`"network": ${JSON.stringify(network.name)}`];
+  if (network.founders.rules > 1) fields.push(`"rules": ${network.founders.rules}`);
   if (network.epochUnits !== DEFAULT_SETTINGS.epochUnits) {
     fields.push(`"epochUnits": ${network.epochUnits}`);
   }
-  if (foundersGiven || !network.founders.equals(committeeOf(peers))) {
+  if (foundersGiven || !network.founders.hasKeysOf(committeeOf(peers))) {
     fields.push(`"founders": ${list(network.founders.keys.map((key) => `"${key}"`))}`);
   }
   fields.push(`"peers": ${list(peers.map(formatPeer))}`);

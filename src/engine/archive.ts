@@ -47,6 +47,8 @@ export interface Archive {
   /** The seals that changed the committee, from an epoch on. */
   handovers(fromEpoch: number, limit: number): Seal[];
   blockHeader(number: number): BlockHeader | undefined;
+  /** This member's clock when it stored a block of rules 2. */
+  storedAt(block: number): number | undefined;
   /** Consecutive placements that start at log index `from` and before `to`. */
   placements(from: number, to: number, limit: number): Placement[];
   /** The body of the placement that starts at this index. */

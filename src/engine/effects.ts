@@ -51,6 +51,8 @@ export type Write =
     readonly block: Block;
     readonly ids: readonly Hex[];
     readonly whole: boolean;
+    /** For a block of rules 2: this member's clock, which receipts give as "ordered by". */
+    readonly storedAt?: number | undefined;
   }
   /** Ends the epoch and drops its poset. Blocks up to the seal that were not written are skipped. */
   | { readonly type: "seal"; readonly seal: Seal }

@@ -194,8 +194,11 @@ export class Engine {
         return this.#shared.fetcher.receive(peer, message);
       case "handoff":
         return this.#onHandoff(peer, message);
-      case "attestation":
-        return void this.#context.out.deliveries.push({ ...message, peer });
+      case "attestation": {
+        const { type, block, time } = message;
+        const attestation = message.attestation && { ...message.attestation, time };
+        return void this.#context.out.deliveries.push({ type, peer, block, attestation });
+      }
       case "push":
       case "units":
       case "ancestors":

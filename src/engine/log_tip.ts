@@ -128,7 +128,8 @@ export class LogTip {
   #append(block: Block, ids: readonly Hex[], whole: boolean): void {
     this.#header = block.header;
     this.#hash = blockHash(block.header);
-    this.#context.out.writes.push({ type: "block", block, ids, whole });
+    const storedAt = block.header.time === undefined ? undefined : this.#context.wallClock;
+    this.#context.out.writes.push({ type: "block", block, ids, whole, storedAt });
     for (const id of ids) this.#outbox.retire(id);
     this.#context.out.deliveries.push({ type: "block", block, ids });
   }

@@ -123,5 +123,7 @@ export type Message =
   | {
     readonly type: "attestation";
     readonly block: number;
-    readonly attestation: Attestation | undefined;
+    readonly attestation: Omit<Attestation, "time"> | undefined;
+    /** The time that is signed with a block of rules 2. From wire version 2. */
+    readonly time: number | undefined;
   };

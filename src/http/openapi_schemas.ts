@@ -33,7 +33,7 @@ const MESSAGE = { creator: HEX, epoch: WHOLE, exclusive: FLAG, data: BASE64 };
 const ENTRY = { index: WHOLE, level: WHOLE, ...MESSAGE };
 const SIGNED_BLOCK = {
   block: ref("Block"),
-  signatures: list(object({ signer: HEX, signature: HEX })),
+  signatures: list(object({ signer: HEX, signature: HEX }, { time: WHOLE })),
 };
 
 export const SCHEMAS: Readonly<Record<string, Json>> = {
@@ -56,8 +56,13 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
     batches: WHOLE,
     bytes: WHOLE,
     root: HEX,
-    next: orNull(list(HEX)),
-  }),
+    // A list in version 1 of a receipt, and an object in version 2.
+    next: {
+      ...list(HEX),
+      ...object({ rules: WHOLE, keys: list(HEX) }),
+      type: ["array", "object", "null"],
+    },
+  }, { time: orNull(WHOLE), topics: orNull(object({ count: WHOLE, root: HEX })) }),
   Receipt: object({
     version: WHOLE,
     ...ENTRY,
@@ -68,7 +73,7 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
       ...SIGNED_BLOCK,
       handovers: list(object(SIGNED_BLOCK)),
     }),
-  }),
+  }, { topic: orNull(TEXT), time: orNull(TEXT), orderedBy: orNull(TEXT) }),
   Peer: object({
     name: TEXT,
     publicKey: HEX,

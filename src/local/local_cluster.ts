@@ -124,6 +124,7 @@ export interface ClusterOptions extends Pick<ProcessOptions, "command" | "flags"
   readonly nodes: number;
   readonly epochUnits?: number | undefined;
   readonly network?: string | undefined;
+  readonly rules?: number | undefined;
 }
 
 /** Disposing it kills every process in `nodes`. */
@@ -133,9 +134,9 @@ export class LocalCluster implements AsyncDisposable {
   readonly nodes: NodeProcess[];
 
   /** Writes the committee's files into `dir`, and starts nothing. */
-  constructor(dir: string, { nodes, epochUnits, network, command, flags }: ClusterOptions) {
+  constructor(dir: string, { nodes, command, flags, ...settings }: ClusterOptions) {
     const ports = freePorts(2 * nodes);
-    this.roster = writeLocalCommittee(dir, { nodes, basePort: ports[0]!, epochUnits, network });
+    this.roster = writeLocalCommittee(dir, { nodes, basePort: ports[0]!, ...settings });
     const peers = this.peersPath = localPeersPath(dir);
     this.nodes = ports.slice(nodes).map((apiPort, i) => {
       const data = join(dir, `node-${i}`, "data");

@@ -5,6 +5,7 @@ import { AlephError } from "../base/errors.ts";
 import { createConfigFile } from "../config/config_file.ts";
 import { newSecretKey, writeKeyFile } from "../config/key_file.ts";
 import { committeeOf, formatPeersFile, parsePeersFile, type Roster } from "../config/peers_file.ts";
+import { NEWEST_RULES } from "../crypto/committee.ts";
 import { signerOf } from "../crypto/keys.ts";
 import { defineNetwork } from "../crypto/network.ts";
 
@@ -15,6 +16,8 @@ export interface LocalCommitteeOptions {
   readonly epochUnits?: number;
   /** The network's name. The default is `local`. */
   readonly network?: string;
+  /** The rules of the first epoch. The default is the newest. */
+  readonly rules?: number;
 }
 
 export function localPeersPath(dir: string): string {
@@ -27,14 +30,14 @@ export function localKeyPath(dir: string, member: number): string {
 
 /** Writes `peers.json` and each `node-I/key.json`, or nothing if one of them exists. */
 export function writeLocalCommittee(dir: string, options: LocalCommitteeOptions): Roster {
-  const { nodes, basePort, epochUnits, network: name = "local" } = options;
+  const { nodes, basePort, epochUnits, network: name = "local", rules = NEWEST_RULES } = options;
   const secrets = Array.from({ length: nodes }, newSecretKey);
   const peers = secrets.map((secret, i) => ({
     name: `node-${i}`,
     url: `ws://127.0.0.1:${basePort + i}`,
     publicKey: signerOf(secret).publicKey,
   }));
-  const founders = committeeOf(peers);
+  const founders = committeeOf(peers, rules);
   const text = formatPeersFile({ network: defineNetwork(name, founders, { epochUnits }), peers });
   const peersPath = localPeersPath(dir);
   const roster = parsePeersFile(text, peersPath);

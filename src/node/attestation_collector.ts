@@ -3,7 +3,7 @@ import { AlephError } from "../base/errors.ts";
 import type { Committee } from "../crypto/committee.ts";
 import type { Suite } from "../crypto/suite.ts";
 import { blockHash, type BlockHeader } from "../ordering/block.ts";
-import { attest, type Attestation, attests } from "../ordering/seal.ts";
+import { attest, type Attestation, attests, LATEST_TIME } from "../ordering/seal.ts";
 import { Waiting } from "./waiting.ts";
 
 /** Fewer than a peer queues for this node, so that an honest one drops none. */
@@ -12,17 +12,33 @@ const MAX_BLOCKS_AT_ONCE = 32;
 const FIRST_RETRY_MS = 5;
 const LAST_RETRY_MS = 1000;
 const GIVE_UP_MS = 10_000;
+/** Bounds of a block's time that are this close are not worth waiting for more signers. */
+const CLOSE_BOUNDS_MS = 1000;
+/** How long further signers are awaited, once there are enough for a receipt. */
+const GRACE_MS = 500;
 
 interface Collection {
   readonly hash: Hex;
+  /** The block's agreed time, under rules 2. */
+  readonly time: number | undefined;
   readonly committee: Committee;
   readonly attestations: Map<Hex, Attestation>;
   /** Members that have been asked since they last answered, and when. */
   readonly asked: Map<Hex, number>;
   timer?: ReturnType<typeof setTimeout>;
+  grace?: ReturnType<typeof setTimeout>;
 }
 
-/** Collects f+1 signatures on a block, for receipts. */
+/** The f+1 that give the earliest "ordered by". */
+function earliest({ attestations, committee }: Collection): Attestation[] {
+  return [...attestations.values()].sort((a, b) => (a.time ?? 0) - (b.time ?? 0))
+    .slice(0, committee.faulty + 1);
+}
+
+/**
+ * Collects f+1 signatures on a block, for receipts. Under rules 2 each has a time, and the latest
+ * counts. The earliest f+1 of 2f+1 are no later than an honest one, whatever f clocks say.
+ */
 export class AttestationCollector {
   readonly #suite: Suite;
   readonly #ask: (member: Hex, block: number) => void;
@@ -34,12 +50,13 @@ export class AttestationCollector {
     this.#ask = ask;
   }
 
+  /** `storedAt` is this member's record of when it stored the block. */
   async collect(
-    header: BlockHeader,
+    { header, storedAt }: { header: BlockHeader; storedAt: number | undefined },
     committee: Committee,
     signal: AbortSignal | undefined,
   ): Promise<readonly Attestation[]> {
-    const { number } = header;
+    const { number, time } = header;
     const running = this.#collections.get(number);
     const full = running
       ? !running.committee.equals(committee)
@@ -50,9 +67,16 @@ export class AttestationCollector {
     const result = this.#waiting.wait(number, () => true, signal);
     if (running === undefined) {
       const hash = blockHash(header);
-      const collection: Collection = { hash, committee, attestations: new Map(), asked: new Map() };
+      const collection: Collection = {
+        hash,
+        time,
+        committee,
+        attestations: new Map(),
+        asked: new Map(),
+      };
       this.#collections.set(number, collection);
-      this.onAttestation(this.#suite.publicKey, number, attest(this.#suite, hash));
+      const own = attest(this.#suite, hash, time === undefined ? time : storedAt ?? Date.now());
+      this.onAttestation(this.#suite.publicKey, number, own);
       if (this.#collections.has(number)) this.#askAll(number, collection, FIRST_RETRY_MS, 0);
     }
     const outcome = await result;
@@ -63,13 +87,19 @@ export class AttestationCollector {
   onAttestation(peer: Hex, block: number, attestation: Attestation | undefined): void {
     const collection = this.#collections.get(block);
     if (collection?.committee.indexOf(peer) === undefined) return;
-    const { attestations, asked, hash, committee } = collection;
+    const { attestations, asked, hash, time, committee } = collection;
     asked.delete(peer);
     if (attestation?.signer !== peer || attestations.has(peer)) return;
-    if (!attests(attestation, hash, this.#suite.verify)) return;
-    if (attestations.set(peer, attestation).size > committee.faulty) {
-      this.#finish(block, [...attestations.values()]);
-    }
+    const wellTimed = time === undefined
+      ? attestation.time === undefined
+      : (attestation.time ?? Infinity) <= LATEST_TIME;
+    if (!wellTimed || !attests(attestation, hash, this.#suite.verify)) return;
+    const { size } = attestations.set(peer, attestation);
+    if (size <= committee.faulty) return;
+    const best = earliest(collection);
+    const close = time === undefined || best.at(-1)!.time! <= time + CLOSE_BOUNDS_MS;
+    if (close || size > 2 * committee.faulty) return this.#finish(block, best);
+    collection.grace ??= setTimeout(() => this.#finish(block, earliest(collection)), GRACE_MS);
   }
 
   failAll(error: AlephError): void {
@@ -78,7 +108,7 @@ export class AttestationCollector {
 
   #askAll(block: number, collection: Collection, pause: number, elapsed: number): void {
     const { committee, attestations, asked } = collection;
-    if (elapsed >= GIVE_UP_MS) {
+    if (elapsed >= GIVE_UP_MS && attestations.size <= committee.faulty) {
       const problem = `only ${attestations.size} of the ${committee.faulty + 1} members that a ` +
         "receipt needs have signed; try again when more are connected";
       return this.#finish(block, new AlephError("unavailable", problem));
@@ -99,6 +129,7 @@ export class AttestationCollector {
 
   #finish(block: number, outcome: readonly Attestation[] | AlephError): void {
     clearTimeout(this.#collections.get(block)?.timer);
+    clearTimeout(this.#collections.get(block)?.grace);
     this.#collections.delete(block);
     this.#waiting.offer(block, outcome);
   }

@@ -32,7 +32,9 @@ export class Membership {
   /** The committee that the operator wants next. */
   get wanted(): Committee | undefined {
     const approval = this.#approval;
-    return approval?.generation === this.#generation() ? committeeOf(approval.peers) : undefined;
+    if (approval?.generation !== this.#generation()) return undefined;
+    const inOffice = this.#store.history.lastSeal?.header.next ?? this.#roster.network.founders;
+    return committeeOf(approval.peers, inOffice.rules);
   }
 
   /** A key's name and URL. The peers file has the last word. */
@@ -98,7 +100,7 @@ export class Membership {
     this.#store.approval.set(bytes);
     this.#named = committee.keys.map((key) => this.contactOf(key));
     this.#approval = approval;
-    return committeeOf(approval.peers);
+    return committeeOf(approval.peers, committee.rules);
   }
 
   status({ epoch, committee, sequencer }: View): CommitteeStatus {

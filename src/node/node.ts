@@ -162,7 +162,9 @@ class Node implements Service {
     const outline = found ?? this.#reading((reader) => reader.outline(index));
     const handovers = this.#runner.read((store) => store.history.handovers());
     const committee = handovers.at(-1)?.header.next ?? this.network.founders;
-    const attestations = await this.#attestations.collect(outline.header, committee, signal);
+    const { header } = outline;
+    const storedAt = this.#runner.read((store) => store.storedAt(header.number));
+    const attestations = await this.#attestations.collect({ header, storedAt }, committee, signal);
     return { ...outline, handovers, attestations };
   }
 

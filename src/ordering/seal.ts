@@ -7,9 +7,14 @@ import { tagged } from "../crypto/hash.ts";
 import { SIGNATURE_LENGTH, type Signer, type Verify } from "../crypto/suite.ts";
 import { blockHash, type BlockHeader, readBlockHeader, writeBlockHeader } from "./block.ts";
 
+/** The last millisecond of the year 9999, after which RFC 3339 has no times. */
+export const LATEST_TIME = 253_402_300_799_999;
+
 /** One member's statement that a block is in its log. */
 export interface Attestation {
   readonly signer: Hex;
+  /** In a receipt for a block of rules 2: the signer's clock when it stored it. Never in a seal. */
+  readonly time?: number;
   readonly signature: Uint8Array;
 }
 
@@ -18,16 +23,18 @@ export interface Seal {
   readonly attestations: readonly Attestation[];
 }
 
-function statement(block: Hex): Uint8Array {
-  return tagged("attestation").hex(block).finish();
+function statement(block: Hex, time: number | undefined): Uint8Array {
+  if (time === undefined) return tagged("attestation").hex(block).finish();
+  return tagged("timed attestation").hex(block).u48(time).finish();
 }
 
-export function attest(signer: Signer, block: Hex): Attestation {
-  return { signer: signer.publicKey, signature: signer.sign(statement(block)) };
+export function attest(signer: Signer, block: Hex, time?: number): Attestation {
+  const signature = signer.sign(statement(block, time));
+  return { signer: signer.publicKey, ...time === undefined ? {} : { time }, signature };
 }
 
 export function attests(attestation: Attestation, block: Hex, verify: Verify): boolean {
-  return verify(attestation.signer, statement(block), attestation.signature);
+  return verify(attestation.signer, statement(block, attestation.time), attestation.signature);
 }
 
 /** Throws unless all attestations are valid, by distinct members, and at least `needed`. */

@@ -1,6 +1,7 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { quoted } from "../base/text.ts";
+import { LATEST_TIME } from "../ordering/seal.ts";
 
 /** A value of an untrusted JSON document, read strictly. Errors name its place. */
 export class Field {
@@ -38,6 +39,16 @@ export class Field {
     const value = this.#value as number;
     if (Number.isInteger(value) && value >= 0 && value < 2 ** bits) return value;
     this.fail(`must be a whole number below 2^${bits}`);
+  }
+
+  /** A time since 1970 that RFC 3339 can write. */
+  milliseconds(): number {
+    const value = this.integer(48);
+    return value <= LATEST_TIME ? value : this.fail("must be a time before the year 10000");
+  }
+
+  text(): string {
+    return typeof this.#value === "string" ? this.#value : this.fail("must be text");
   }
 
   boolean(): boolean {

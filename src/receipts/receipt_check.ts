@@ -10,7 +10,7 @@ import { rootOfPath } from "../ordering/merkle.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { checkAttestations, checkSeal, type Seal } from "../ordering/seal.ts";
 import { unpackMessages } from "../poset/batch.ts";
-import { parseReceipt, type Receipt } from "./receipt.ts";
+import { boundsOf, parseReceipt, type Receipt } from "./receipt.ts";
 
 /** A receipt whose every field follows from the signatures of f+1 members of `committee`. */
 export interface CheckedReceipt extends Receipt {
@@ -34,10 +34,16 @@ export function checkReceipt(text: string, network: Network): CheckedReceipt {
   checkAttestations(header, proof.attestations, { committee, needed, verify });
   const root = rootOfPath(placementHash(placement), proof.place, header.batches, proof.path);
   if (root !== header.root) {
-    fail("the receipt's batch, with its position, creator and mark, is not in the signed block");
+    fail(
+      "the receipt's batch, with its position, creator, mark and topic, is not in the signed block",
+    );
   }
   if (entry.epoch !== header.epoch || entry.level !== header.level) {
     fail("the receipt's epoch or level is not that of the signed block");
+  }
+  const { time, orderedBy } = boundsOf(proof);
+  if (entry.time !== time || entry.orderedBy !== orderedBy) {
+    fail("the receipt's times are not those of the signed block and its signatures");
   }
   const offset = entry.index - placement.index;
   if (offset < 0 || offset >= placement.batch.count) {
@@ -56,7 +62,7 @@ export function checkReceipt(text: string, network: Network): CheckedReceipt {
 export function predates({ handovers }: Proof, { network, peers }: Roster): boolean {
   const listed = committeeOf(peers);
   return ![network.founders, ...handovers.map((seal) => seal.header.next)].some((c) =>
-    c.equals(listed)
+    c.hasKeysOf(listed)
   );
 }
 

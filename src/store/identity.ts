@@ -57,7 +57,8 @@ export function checkIdentity(path: string, { network, publicKey }: Owner): void
       path,
       found.network === network.name
         ? `belongs to a network "${network.name}" with other founders or settings; use its peers ` +
-          'file, or after a change of members list the first committee under "founders"'
+          'file, or after a change of members list the first committee under "founders"; ' +
+          'an upgrade does not change "rules"'
         : `belongs to network "${found.network}", not "${network.name}"; choose another folder`,
     );
   }

@@ -10,6 +10,7 @@ import type { BlockHeader, Placement } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
 import { batchId, readBatch, writeBatch } from "../poset/batch.ts";
 import { MAX_HEADER_BYTES } from "../poset/header.ts";
+import { BlockTimes } from "./block_times.ts";
 import { damaged, type Database, pack, unpack } from "./database.ts";
 import { gapAt } from "./gaps.ts";
 import { History } from "./history.ts";
@@ -71,6 +72,7 @@ export class Store implements Archive {
   readonly #options: StoreOptions;
   readonly #database: Database;
   readonly #staging: Staging;
+  readonly #blockTimes: BlockTimes;
   readonly #recovery: Meta<Recovery>;
   readonly #outboxRows = new Map<Hex, number>();
   #nextOutboxRow = 0;
@@ -87,6 +89,7 @@ export class Store implements Archive {
     this.approval = new Meta(database, "approval", BLOB);
     this.forkers = new Set(this.evidence().map(({ creator }) => creator));
     this.#staging = new Staging(database);
+    this.#blockTimes = new BlockTimes(database);
     this.#recovery = new Meta<Recovery>(database, "recovery", {
       write: (writer, { since }) => writer.optional(since, (epoch) => writer.u32(epoch)),
       read: (reader) => ({ since: reader.optional(() => reader.u32()) }),
@@ -178,6 +181,9 @@ export class Store implements Archive {
         return void this.#outboxRows.delete(write.id);
       }
       case "block":
+        if (write.storedAt !== undefined) {
+          this.#blockTimes.add(write.block.header.number, write.storedAt);
+        }
         return history.append(write.block, write.ids, write.whole);
       case "seal":
         history.close(write.seal);
@@ -285,6 +291,10 @@ export class Store implements Archive {
     return this.history.handovers(fromEpoch, limit);
   }
 
+  storedAt(block: number): number | undefined {
+    return this.#blockTimes.get(block);
+  }
+
   blockHeader(number: number): BlockHeader | undefined {
     const { history } = this;
     return this.#intact(() => {
@@ -360,6 +370,7 @@ export class Store implements Archive {
     const { retainBytes } = this.#options;
     if (retainBytes === undefined) return;
     this.history.prune(retainBytes);
+    this.#blockTimes.deleteBefore(this.history.firstBlock.number);
     this.#pruned = true;
   }
 }

@@ -100,8 +100,10 @@ export function networkDifference(here: Network, there: Network): string | undef
     .map((field) =>
       `${field} is ${JSON.stringify(here[field])} here and ${JSON.stringify(there[field])} there`
     );
+  const [ours, theirs] = [here.founders.rules, there.founders.rules];
   const differences = [
     ...settings,
+    ...ours === theirs ? [] : [`"rules" of the first epoch is ${ours} here and ${theirs} there`],
     ...foundersOnlyIn(here, there, "here"),
     ...foundersOnlyIn(there, here, "there"),
   ];

@@ -144,6 +144,7 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
   attestation: {
     block: u48,
     attestation: optional({ write: writeAttestation, read: readAttestation }),
+    time: since(2, optional(u48), undefined),
   },
   handoff: {
     epoch: u32,

@@ -10,6 +10,7 @@ import { Committee } from "../../src/crypto/committee.ts";
 import { isPublicKey, signerOf } from "../../src/crypto/keys.ts";
 import { defineNetwork } from "../../src/crypto/network.ts";
 import { keys } from "../support/mesh.ts";
+import { networkDifference } from "../../src/transport/handshake.ts";
 
 const urls = ["ws://127.0.0.1:7100", "wss://a.example/aleph", "ws://[::1]:7100", "ws://b:7100"];
 const peers = urls.map((url, i) => ({ name: `nœud-${i}`, url, publicKey: keys[i]! }));
@@ -53,6 +54,23 @@ Deno.test("a file written after a change of members keeps the network's id", () 
   const changed = [...peers.slice(1), { ...peers[0]!, publicKey: keys[4]! }];
   const parsed = parsePeersFile(formatPeersFile({ network, peers: changed }), "p.json");
   assert.deepEqual(parsed, { network, peers: changed, foundersGiven: true });
+});
+
+Deno.test("the rules of the first epoch are part of a network's identity, and 1 if absent", () => {
+  const file = (rules: string) =>
+    parsePeersFile(formatPeersFile({ network, peers }).replace("{", `{${rules}`), "peers.json");
+  assert.equal(file('"rules": 1,').network.id, network.id);
+  const second = file('"rules": 2,');
+  assert.equal(second.network.founders.rules, 2);
+  assert.notEqual(second.network.id, network.id);
+  for (const members of [peers, peers.slice(1)]) {
+    const text = formatPeersFile({ ...second, peers: members });
+    assert.equal(parsePeersFile(text, "peers.json").network.id, second.network.id);
+    assert.equal(text.includes("founders"), members !== peers);
+  }
+  assert.match(networkDifference(network, second.network)!, /\("rules" .* 1 here and 2 there\)/);
+  assert.throws(() => file('"rules": 3,'), /from 1 to 2; later rules need a later release/);
+  for (const bad of ["0", "1.5", "true"]) assert.throws(() => file(`"rules": ${bad},`), /1 to 2$/);
 });
 
 Deno.test("each mistake in a peers file is named with its place", () => {

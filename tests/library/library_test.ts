@@ -27,7 +27,9 @@ systemTest("an embedded node submits, reads, proves, and keeps its log", async (
     const entries = await Array.fromAsync(node.log());
     using client = connect({ members: [node.apiUrl!] });
     assert.deepEqual(await Array.fromAsync(client.log()), entries);
-    assert.deepEqual(verifyReceipt(await node.receipt(1), files.peers), entries[1]);
+    const proved = verifyReceipt(await node.receipt(1), files.peers);
+    assert.deepEqual(proved, { time: proved.time, ...entries[1], orderedBy: proved.orderedBy });
+    assert.ok(proved.time! <= proved.orderedBy!);
     assert.equal(entries[1]!.creator, node.publicKey);
 
     const abort = new AbortController();

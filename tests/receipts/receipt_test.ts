@@ -146,7 +146,7 @@ Deno.test("true signatures of too few, repeated or wrong signers prove nothing",
 Deno.test("text that is no receipt is refused by its cause", () => {
   refused("", /not JSON/);
   refused('{"error":{"code":"not_found"}}', /not a receipt/);
-  refused(receipt().replace('"version": 1', '"version": 2'), /version 2.*upgrade/);
+  refused(receipt().replace('"version": 1', '"version": 3'), /version 3.*upgrade/);
   refused(receipt().replace("{", '{"data": "ZmFrZQ==",'), /repeats a field/);
   refused("[".repeat(2_000_000), /more values/);
   refused("[".repeat(100_000) + "]".repeat(100_000));

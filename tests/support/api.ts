@@ -19,6 +19,7 @@ export const text = (data: Uint8Array) => new TextDecoder().decode(data);
 export interface ApiSetup extends Partial<ApiOptions> {
   nodes?: number;
   epochUnits?: number;
+  rules?: number;
   retainBytes?: number;
 }
 
@@ -33,8 +34,13 @@ export class ApiCommittee {
   readonly #fronts: { abort: AbortController; server: Deno.HttpServer }[] = [];
 
   constructor(readonly dir: string, readonly setup: ApiSetup) {
-    const { nodes = 1, epochUnits } = setup;
-    this.roster = writeLocalCommittee(dir, { nodes, basePort: freePorts(nodes)[0]!, epochUnits });
+    const { nodes = 1, epochUnits, rules } = setup;
+    this.roster = writeLocalCommittee(dir, {
+      nodes,
+      basePort: freePorts(nodes)[0]!,
+      epochUnits,
+      rules,
+    });
     this.peers = localPeersPath(dir);
     this.#ports = freePorts(nodes);
   }

@@ -116,5 +116,10 @@ export const message = fc.oneof(
   record({ type: is("bodies"), id: u32, bodies: few(bytes) }),
   record({ type: is("handoff"), epoch: u32, submissions: few(record({ batch, body: bytes })) }),
   record({ type: is("getAttestation"), block: u48 }),
-  record({ type: is("attestation"), block: u48, attestation: maybe(attestation) }),
+  record({
+    type: is("attestation"),
+    block: u48,
+    attestation: maybe(attestation),
+    time: maybe(u48),
+  }),
 );

@@ -23,8 +23,8 @@ export function messagesOf(node: AlephNode) {
 }
 
 /** A committee of one on a real folder, in this process. */
-export function loneMember(dir: string, epochUnits?: number) {
-  writeLocalCommittee(dir, { nodes: 1, basePort: freePorts(1)[0]!, epochUnits });
+export function loneMember(dir: string, epochUnits?: number, rules?: number) {
+  writeLocalCommittee(dir, { nodes: 1, basePort: freePorts(1)[0]!, epochUnits, rules });
   const [peers, key, data] = [localPeersPath(dir), localKeyPath(dir, 0), join(dir, "data")];
   return {
     peers,

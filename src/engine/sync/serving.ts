@@ -72,8 +72,11 @@ function replyTo(peer: Hex, request: Request, context: Context, { view, relay }:
     }
     case "getAttestation": {
       const header = archive.blockHeader(request.block);
-      const attestation = header && attest(suite, blockHash(header));
-      return { type: "attestation", block: request.block, attestation };
+      const time = header?.time === undefined
+        ? undefined
+        : archive.storedAt(request.block) ?? context.wallClock;
+      const attestation = header && attest(suite, blockHash(header), time);
+      return { type: "attestation", block: request.block, attestation, time };
     }
   }
 }

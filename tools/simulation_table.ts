@@ -2,7 +2,13 @@
 import { type Arguments, UsageError } from "../src/commands/command.ts";
 import { faultyOf, MAX_MEMBERS } from "../src/crypto/committee.ts";
 import { withSilentTraitors } from "../src/simulation/checks/pace_check.ts";
-import { add, emptyMeasurement, measure, type Tally } from "../src/simulation/measure.ts";
+import {
+  add,
+  emptyMeasurement,
+  measure,
+  type Measurement,
+  type Tally,
+} from "../src/simulation/measure.ts";
 import {
   calmPlan,
   type ConductName,
@@ -13,8 +19,6 @@ import {
 } from "../src/simulation/plan.ts";
 import { Simulation } from "../src/simulation/simulation.ts";
 import { runTool } from "./support/tool.ts";
-
-const LINKS_MS = [10, 100];
 
 function row(...cells: readonly (string | number)[]): void {
   console.log(`| ${cells.join(" | ")} |`);
@@ -35,26 +39,37 @@ function faulty(members: number, conduct: ConductName, volume = 0): Traitor[] {
 }
 
 function speedRows(members: number): void {
-  const cases: [mode: string, network: string, rest: Partial<Plan>][] = [
-    ["default", "equal delays", { jitter: 0 }],
-    ["default", "equal, f crashed", { jitter: 0, traitors: faulty(members, "silent") }],
-    ["default", "jitter σ = 0.3", { jitter: 0.3 }],
-    ["paper", "equal delays", { jitter: 0, modes: ["paper"] }],
+  const slow = (jitter: number): Partial<Plan> => ({ jitter, slowness: [2] });
+  const cases: [network: string, rest: Partial<Plan>][] = [
+    ["equal delays", { jitter: 0 }],
+    ["equal, f crashed", { jitter: 0, traitors: faulty(members, "silent") }],
+    ["jitter σ = 0.3", { jitter: 0.3 }],
+    ["equal, one twice as slow", slow(0)],
+    ["jitter, one twice as slow", slow(0.3)],
+    ["equal, f split votes", { jitter: 0, traitors: faulty(members, "splitting") }],
+    ["jitter, f split votes", { jitter: 0.3, traitors: faulty(members, "splitting") }],
+    ["equal, paper mode", { jitter: 0, modes: ["paper"] }],
   ];
   // A run costs more than N³, so the larger committees get fewer and shorter ones.
-  const [seeds, duration] = members <= 4
-    ? [6, 150]
-    : members <= 10
-    ? [3, 110]
-    : [1, members < 64 ? 30 : 20];
-  for (const [mode, network, rest] of cases) {
-    const m = emptyMeasurement();
-    for (const seed of range(seeds)) {
-      measure(calmPlan(members, { seed, duration, delayMs: 50, ...rest }), m);
-    }
-    const delays = [m.validation, m.exclusiveValidation, m.order, m.exclusiveOrder, m.waiting];
+  const [seeds, duration] = members <= 4 ? [6, 150] : members <= 10 ? [3, 110] : [1, 30];
+  for (const [network, rest] of members <= 10 ? cases : cases.slice(0, 3)) {
+    const [old, m] = [1, 2].map((rules) => {
+      const sums = emptyMeasurement();
+      for (const seed of range(seeds)) {
+        measure(calmPlan(members, { seed, rules, duration, delayMs: 50, ...rest }), sums);
+      }
+      return sums;
+    }) as [Measurement, Measurement];
+    const delays = [
+      old.order,
+      m.order,
+      m.exclusiveOrder,
+      m.validation,
+      m.exclusiveValidation,
+      m.waiting,
+    ];
     const costs = [mean(m.unitsPerLevel, 1), mean(m.bytes, 0)];
-    row(members, mode, network, ...delays.map((tally) => mean(tally)), ...costs);
+    row(members, network, ...delays.map((tally) => mean(tally)), ...costs);
   }
 }
 
@@ -100,14 +115,20 @@ function slowdown(plan: Plan): number {
 
 /** The worst of several seeds. Traitors that draw a style from the seed get more of them. */
 function traitorRow(conduct: ConductName, sizes: readonly number[]): void {
-  const seeds = range(conduct === "favouring" ? 24 : 3);
+  const seeds = range(conduct === "favouring" ? 12 : conduct === "splitting" ? 6 : 2);
   const cells = sizes.flatMap((members) =>
-    LINKS_MS.map((delayMs) => {
-      const traitors = faulty(members, conduct, 16);
-      const rest = { traitors, delayMs, duration: 20, batches: 5, probes: 40 };
-      const ratios = seeds.map((seed) =>
-        slowdown(calmPlan(members, { ...rest, seed, jitter: seed % 2 === 0 ? 0 : 0.3 }))
-      );
+    [1, 2].map((rules) => {
+      const rest = {
+        rules,
+        traitors: faulty(members, conduct, 16),
+        duration: 20,
+        batches: 5,
+        probes: 30,
+      };
+      const ratios = seeds.map((seed) => {
+        const network = { delayMs: seed % 3 === 1 ? 100 : 10, jitter: seed % 2 === 0 ? 0 : 0.3 };
+        return slowdown(calmPlan(members, { ...rest, ...network, seed }));
+      });
       return Math.max(...ratios).toFixed(2);
     })
   );
@@ -127,7 +148,7 @@ await runTool("simulate:table", {
   flags: {
     nodes: {
       value: "LIST",
-      default: "4,10,31,64",
+      default: "4,10,31",
       help: 'sizes for the table of speed, or "none"',
     },
     steered: { value: "LIST", default: "4,7,10", help: 'sizes for the table of rounds, or "none"' },
@@ -139,12 +160,12 @@ await runTool("simulate:table", {
     if (nodes.length > 0) {
       heading(
         "N",
-        "mode",
         "network",
-        "validated",
-        "validated, exclusive",
+        "ordered, rules 1",
         "ordered",
         "ordered, exclusive",
+        "validated",
+        "validated, exclusive",
         "wait for a unit",
         "units a level",
         "bytes a message",
@@ -167,7 +188,7 @@ await runTool("simulate:table", {
     const sizes = sizesOf(args, "traitors");
     if (sizes.length === 0) return 0;
     console.log();
-    heading("traitor", ...sizes.flatMap((n) => LINKS_MS.map((ms) => `N = ${n}, ${ms} ms`)));
+    heading("traitor", ...sizes.flatMap((n) => [1, 2].map((rules) => `N = ${n}, rules ${rules}`)));
     for (const conduct of CONDUCTS.slice(1)) traitorRow(conduct, sizes);
     return 0;
   },

@@ -6,7 +6,6 @@ import type { Seal } from "../ordering/seal.ts";
 import type { Context, EngineOptions } from "./context.ts";
 import { Handoff } from "./creation/handoff.ts";
 import { Outbox, type Submission } from "./creation/outbox.ts";
-import { Punctuality } from "./creation/punctuality.ts";
 import { SigningGuard, type SigningState } from "./creation/signing_guard.ts";
 import { Effects, type Event, type Promised } from "./effects.ts";
 import { Epoch, type SharedParts } from "./epoch.ts";
@@ -57,7 +56,7 @@ export class Engine {
     const saved = options.archive.saved();
     const outbox = new Outbox(context, saved.outbox);
     const tip = new LogTip(context, outbox, saved);
-    this.#shared = { context, tip, outbox, punctuality: new Punctuality(), fetcher };
+    this.#shared = { context, tip, outbox, fetcher };
     this.#epoch = new Epoch(this.#shared, saved.seal);
     this.view.restore(saved);
     this.#server = new Server(context);
@@ -191,6 +190,7 @@ export class Engine {
       case "headers":
       case "placements":
       case "bodies":
+      case "padding":
         return this.#shared.fetcher.receive(peer, message);
       case "handoff":
         return this.#onHandoff(peer, message);

@@ -8,10 +8,10 @@ import { decodeHeader } from "../poset/header.ts";
 import type { Context } from "./context.ts";
 import { Creator } from "./creation/creator.ts";
 import type { Outbox } from "./creation/outbox.ts";
-import type { Punctuality } from "./creation/punctuality.ts";
 import type { Promised } from "./effects.ts";
 import type { LogTip } from "./log_tip.ts";
 import type { Status } from "./messages.ts";
+import { StallWatch } from "./stall_watch.ts";
 import type { Fetcher } from "./sync/fetcher.ts";
 import { Gossip } from "./sync/gossip.ts";
 import { Relay } from "./sync/relay.ts";
@@ -23,7 +23,6 @@ export interface SharedParts {
   readonly context: Context;
   readonly tip: LogTip;
   readonly outbox: Outbox;
-  readonly punctuality: Punctuality;
   readonly fetcher: Fetcher;
 }
 
@@ -36,6 +35,7 @@ export class Epoch {
   readonly #context: Context;
   readonly #tip: LogTip;
   readonly #creator: Creator;
+  readonly #stalls: StallWatch;
   /** The seal of the epoch before. */
   readonly #origin: Seal | undefined;
   /** By signer. They are not stored: every status repeats its sender's. */
@@ -44,7 +44,7 @@ export class Epoch {
   readonly #paused = new Set<Hex>();
 
   constructor(
-    { context, tip, outbox, punctuality, fetcher }: SharedParts,
+    { context, tip, outbox, fetcher }: SharedParts,
     origin: Seal | undefined,
   ) {
     this.#context = context;
@@ -52,8 +52,9 @@ export class Epoch {
     this.#origin = origin;
     this.view = new View(context, outbox, origin);
     this.repair = new Repair(context, this.view, fetcher);
+    this.#stalls = new StallWatch(context, this.view);
     this.relay = new Relay(context, this.view);
-    this.#creator = new Creator(context, this.view, outbox, punctuality);
+    this.#creator = new Creator(context, this.view, outbox);
     if (context.mode === "paper") this.gossip = new Gossip(context, this.view, this.repair);
   }
 
@@ -83,6 +84,7 @@ export class Epoch {
       final: this.#finals.get(this.#context.suite.publicKey),
       seal: this.#origin,
       paused: this.#pauses(peer),
+      stalled: this.#stalls.stalled,
       rules: NEWEST_RULES,
       clock: this.#context.wallClock,
     };
@@ -135,6 +137,7 @@ export class Epoch {
       this.#context.out.wake(this.#context.now);
     }
     this.gossip?.tick();
+    this.#stalls.tick();
     this.#promise(this.view.promises.collect(this.view.sequencer.certainLevel));
     return created;
   }

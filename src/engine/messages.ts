@@ -43,6 +43,8 @@ export interface Status {
   readonly seal: Seal | undefined;
   /** The sender is too far behind to use the receiver's pushes. From wire version 2. */
   readonly paused: boolean;
+  /** The sender has lately waited long for a level to be settled. From wire version 2. */
+  readonly stalled: boolean;
   /** The newest rules that the sender can run, and its clock. From wire version 2. */
   readonly rules: number;
   readonly clock: number | undefined;
@@ -76,6 +78,8 @@ export type Request =
     readonly from: number;
     readonly to: number;
   }
+  /** Bytes without meaning, for measuring the link. From wire version 2. */
+  | { readonly type: "getPadding"; readonly id: number; readonly bytes: number }
   | { readonly type: "getAttestation"; readonly block: number };
 
 export interface UnitNotice {
@@ -99,6 +103,7 @@ export type HistoryReply =
   | { readonly type: "seals"; readonly id: number; readonly seals: readonly Seal[] }
   | { readonly type: "headers"; readonly id: number; readonly headers: readonly BlockHeader[] }
   | { readonly type: "placements"; readonly id: number; readonly placements: readonly Placement[] }
+  | { readonly type: "padding"; readonly id: number; readonly padding: Uint8Array }
   | { readonly type: "bodies"; readonly id: number; readonly bodies: readonly Uint8Array[] };
 
 export type Message =

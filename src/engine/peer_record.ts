@@ -1,67 +1,81 @@
 /** What a member has measured of its links. It comes from replies alone, and affects only speed. */
 import { type Hex, KiB } from "../base/bytes.ts";
 import type { Committee } from "../crypto/committee.ts";
+import { PAGE_BYTES } from "./messages.ts";
 
 const ROUND_TRIP_SAMPLES = 5;
 const FIRST_GUESS_MS = 100;
 
-/** A page should take this long, or four round trips, so that small messages never wait longer. */
+/** A page should take this long, or four round trips. */
 const PAGE_MS = 250;
-const MIN_PAGE_BYTES = 32 * KiB;
+export const MIN_PAGE_BYTES: number = 32 * KiB;
 /** A smaller reply says nothing about a link's rate. */
 const MIN_SAMPLE_BYTES = 4 * KiB;
-/** A link may pass a short burst much faster than a long one, so a rate holds up to this multiple. */
-const TRUSTED_MULTIPLE = 16;
+/** A link may pass a short burst much faster than a long one. A transfer of this length is no burst. */
+const STEADY_MS = 50;
 
 /** A transfer is late once this peer could have made it so many times. */
 const LATE_FACTOR = 4;
-/** The same for a link of unknown rate, in bytes a millisecond and at most. */
+/** For a link that cannot be measured: the rate assumed, and for how long in each period. */
 const ASSUMED_RATE = 128;
-const MAX_ASSUMED_MS = 20_000;
-/** After standing by for this long, a peer is asked anyway, which measures its link anew. */
-const MAX_STANDBY_MS = 120_000;
+const ASSUMED_MS = 60_000;
+const ASSUMED_PERIOD_MS = 600_000;
 
-/** The record of one key. It outlives the key's connections. */
+/** The record of one key. It outlives the key's connections. Rates are in bytes a millisecond. */
 export class PeerRecord {
   /** The time that its turns at bulk requests have taken. The least gets the next turn. */
   turnMs = 0;
-  /** The time since its rate was measured for which it stood by, while another member's push was awaited. */
-  standbyMs = 0;
   /** How far its clock was ahead of this member's at its last status, in milliseconds. */
   clockAheadMs: number | undefined;
   readonly #samples: number[] = [];
   #sorted: readonly number[] = [];
-  /** In bytes a millisecond, and the largest reply so far. */
   #rate = 0;
+  #measuredAt = -Infinity;
+  /** Whether the rate comes from a transfer that was no burst. */
+  #steady = false;
+  /** The largest reply so far. */
   #provenBytes = 0;
+  #assumedSince = -Infinity;
 
   /** The median of the last few. */
   get roundTrip(): number | undefined {
     return this.#sorted[(this.#sorted.length - 1) >> 1];
   }
 
+  get rate(): number {
+    return this.#rate;
+  }
+
+  get measuredAt(): number {
+    return this.#measuredAt;
+  }
+
   /** What the link carries in half a round trip, so that a copy too many costs no time. */
   get bytesInFlight(): number {
-    return Math.min(this.#rate * (this.#sorted[0] ?? 0) / 2, 2 * this.#provenBytes);
+    return Math.min(this.#rate * this.#leastRoundTrip / 2, 2 * this.#provenBytes);
   }
 
-  /** The page that suits the link. It grows at most fourfold with each reply. */
+  /** The page that suits the link, so that small messages never wait long behind it. */
   get pageBytes(): number {
-    const pageMs = Math.max(PAGE_MS, 4 * (this.#sorted[0] ?? 0));
-    return Math.max(MIN_PAGE_BYTES, Math.min(this.#rate * pageMs, 4 * this.#provenBytes));
+    return this.#bytesFor(Math.max(PAGE_MS, 4 * this.#leastRoundTrip));
   }
 
-  /** How long others get for a transfer of this size, before this peer is asked for it too. */
-  patience(bytes: number): number {
-    return this.#knowsRateFor(bytes)
-      ? LATE_FACTOR * bytes / this.#rate
-      : Math.min(MAX_ASSUMED_MS, bytes / ASSUMED_RATE);
+  /** A reply just large enough to measure the link. */
+  get probeBytes(): number {
+    return this.#bytesFor(2 * Math.max(STEADY_MS, this.#leastRoundTrip));
   }
 
-  /** The same for a push. A member that always pushes just in time cannot keep this peer unmeasured. */
-  standby(bytes: number): number {
-    const limit = this.#knowsRateFor(bytes) ? MAX_STANDBY_MS : MAX_ASSUMED_MS / 10;
-    return this.standbyMs < limit ? this.patience(bytes) : 0;
+  /** How long others get for a transfer of this size, if the link has been measured for it. */
+  patience(bytes: number): number | undefined {
+    const known = this.#steady || Math.min(bytes, PAGE_BYTES) <= 2 * this.#provenBytes;
+    if (known) return LATE_FACTOR * bytes / this.#rate;
+    return bytes <= MIN_PAGE_BYTES ? bytes / ASSUMED_RATE : undefined;
+  }
+
+  /** When a transfer of others is late, by a guess. Guesses are rationed, so none can be used again and again. */
+  assumedDeadline(since: number, bytes: number): number {
+    if (since > this.#assumedSince + ASSUMED_PERIOD_MS) this.#assumedSince = since;
+    return Math.min(since + bytes / ASSUMED_RATE, this.#assumedSince + ASSUMED_MS);
   }
 
   noteRoundTrip(ms: number): void {
@@ -69,17 +83,26 @@ export class PeerRecord {
     this.#sorted = this.#samples.toSorted((a, b) => a - b);
   }
 
-  /** Takes the size of a reply, and the time since its request. */
-  noteTransfer(bytes: number, ms: number): void {
-    if (bytes < Math.max(MIN_SAMPLE_BYTES, Math.min(this.pageBytes, this.#provenBytes) / 4)) return;
-    const onTheWay = Math.min(this.#sorted[0] ?? 0, ms);
-    this.#rate = bytes / Math.max(0.01, ms - 0.75 * onTheWay);
+  /** Takes the size of a reply, and the times of its request and of its arrival. */
+  noteTransfer(bytes: number, askedAt: number, now: number): void {
+    if (bytes < Math.max(MIN_SAMPLE_BYTES, Math.min(this.probeBytes, this.#provenBytes) / 4)) {
+      return;
+    }
+    const onTheWay = Math.min(this.#leastRoundTrip, now - askedAt);
+    const ms = Math.max(0.01, now - askedAt - 0.75 * onTheWay);
+    this.#rate = bytes / ms;
+    this.#measuredAt = now;
+    this.#steady = ms >= Math.max(STEADY_MS, onTheWay);
     this.#provenBytes = Math.max(this.#provenBytes, bytes);
-    this.standbyMs = 0;
   }
 
-  #knowsRateFor(bytes: number): boolean {
-    return bytes <= TRUSTED_MULTIPLE * this.#provenBytes;
+  get #leastRoundTrip(): number {
+    return this.#sorted[0] ?? 0;
+  }
+
+  /** Replies grow at most fourfold at a time. */
+  #bytesFor(ms: number): number {
+    return Math.max(MIN_PAGE_BYTES, Math.min(this.#rate * ms, 4 * this.#provenBytes, PAGE_BYTES));
   }
 }
 

@@ -25,7 +25,7 @@ export interface Tuning {
 export const DEFAULT_TUNING: Tuning = {
   outboxBatches: 32_768,
   outboxBytes: 64 * MiB,
-  heldUnits: 1024,
+  heldUnits: 8192,
   heldBytes: 64 * MiB,
   stagedBytes: 1088 * MiB,
   stagedGrowthMs: 60_000,

@@ -140,7 +140,9 @@ export class Links {
   }
 
   #delay(route: Route): number {
-    const { delayMs, jitter } = this.#plan;
+    const { jitter, slowness } = this.#plan;
+    const delayMs = this.#plan.delayMs *
+      Math.max(slowness[route.from.node] ?? 1, slowness[route.to.node] ?? 1);
     return this.#healed
       ? delayMs * this.#random.jitter(Math.min(jitter, CALM_JITTER))
       : delayMs * this.#random.jitter(jitter) * route.slowness;

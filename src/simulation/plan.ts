@@ -86,6 +86,8 @@ export interface Plan {
   readonly grain: number;
   /** The σ of the log-normal factors by which links, and clocks' rates, differ. */
   readonly spread: number;
+  /** By node: a factor on the delay of all its links. 1 if missing. */
+  readonly slowness: readonly number[];
   /** By node: the bytes a millisecond that can reach it. Unlimited if 0 or missing. */
   readonly bandwidth: readonly number[];
   /** The share of frames that arrive out of turn, or twice. */
@@ -127,6 +129,7 @@ export function calmPlan(members: number, rest: Partial<Plan> = {}): Plan {
     jitter: 0.3,
     grain: 0,
     spread: 0,
+    slowness: [],
     bandwidth: [],
     disorder: 0,
     steered: false,

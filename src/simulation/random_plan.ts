@@ -171,6 +171,7 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     jitter: random.pick([0, 0.3, 0.6, 1, 1.5]),
     grain: random.pick([0, 0.25, 0.5, 0.5, 1]),
     spread: random.pick([0, 0, 0.3, 0.8]),
+    slowness: [],
     bandwidth: random.chance(0.15) ? range(members).map(() => random.pick([0, 100, 1000])) : [],
     disorder: random.pick([0, 0, 0, 0.02, 0.2]),
     steered: false,

@@ -7,6 +7,7 @@ import type { Submission } from "../engine/creation/outbox.ts";
 import {
   MAX_WANTED_PER_REQUEST,
   type Message,
+  PAGE_BYTES,
   PAGE_RECORDS,
   PAGE_SEALS,
   PAGE_UNITS,
@@ -117,6 +118,7 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
     final: optional(record({ block: hash, signature })),
     seal: optional(seal),
     paused: since(2, flag, false),
+    stalled: since(2, flag, false),
     rules: since(2, u8, 1),
     clock: since(2, optional(u48), undefined),
   },
@@ -153,6 +155,8 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
       record<Submission>({ batch: { write: writeBatch, read: readBatch }, body }),
     ),
   },
+  getPadding: { id: u32, bytes: u32 },
+  padding: { id: u32, padding: blob(PAGE_BYTES) },
 };
 
 const TYPES = Object.keys(FORMATS) as Type[];

@@ -23,6 +23,7 @@ function boast({ roster: { network, peers }, nodes }: LocalCluster) {
     firstEpoch: 0,
     heights,
     paused: false,
+    stalled: false,
     rules: 2,
     clock: undefined,
     ...none,

@@ -4,6 +4,7 @@ import { replay } from "../../src/ordering/replay.ts";
 import { POSET_FILES } from "../support/poset_files.ts";
 import { seeded } from "../support/random.ts";
 import { systemTest } from "../support/system.ts";
+import calm from "../posets/n4-crashed0-forking0.json" with { type: "json" };
 
 for (const [name, file] of Object.entries(POSET_FILES)) {
   Deno.test(`${name}: ${file.about.split(".")[0]}`, () => {
@@ -60,4 +61,13 @@ Deno.test("a file with a broken shape or an invalid unit is refused by name", ()
   for (const [file, message] of cases) {
     assert.throws(() => replay(checkPosetFile(file)), { code: "invalid", message });
   }
+});
+
+Deno.test("under rules 2 every level has the timing unit of rules 1 first, and mostly more", () => {
+  const { timing, levels, order } = replay(checkPosetFile(calm), 2).result;
+  const levelOf = (id: string) => levels[calm.units.findIndex((unit) => unit.id === id)];
+  const firsts = timing.filter((id, i) => i === 0 || levelOf(timing[i - 1]!) !== levelOf(id));
+  assert.ok(firsts.length > 0 && timing.length > 2 * firsts.length);
+  assert.deepEqual(firsts, calm.expected.timing.slice(0, firsts.length));
+  assert.equal(new Set(order).size, order.length);
 });

@@ -93,6 +93,7 @@ export const message = fc.oneof(
     final: maybe(record({ block: hash, signature: fixed(64) })),
     seal: maybe(seal),
     paused: fc.boolean(),
+    stalled: fc.boolean(),
     rules: fc.nat(255),
     clock: maybe(u48),
   }),
@@ -115,6 +116,8 @@ export const message = fc.oneof(
   record({ type: is("placements"), id: u32, placements: few(placement) }),
   record({ type: is("bodies"), id: u32, bodies: few(bytes) }),
   record({ type: is("handoff"), epoch: u32, submissions: few(record({ batch, body: bytes })) }),
+  record({ type: is("getPadding"), id: u32, bytes: u32 }),
+  record({ type: is("padding"), id: u32, padding: bytes }),
   record({ type: is("getAttestation"), block: u48 }),
   record({
     type: is("attestation"),

@@ -46,6 +46,12 @@ export class Scenario extends Simulation {
     submit(this.machine(node), this.world.pack([utf8(`${this.#serial++}`.padEnd(size))], false));
   }
 
+  /** One batch of this many MiB. */
+  postLarge(node: number, mebibytes: number) {
+    const messages = new Array(mebibytes).fill(new Uint8Array(2 ** 20).fill(this.#serial++));
+    submit(this.machine(node), this.world.pack(messages, false));
+  }
+
   /** The median time to order, over the later half of a run of lone messages. */
   latency(node: number, count: number) {
     const { outbox } = this.machine(node).engine;

@@ -136,6 +136,36 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     put: "false",
   },
   {
+    name: "the highest clock sets the time",
+    file: "src/ordering/agreed_time.ts",
+    find: "faultyOf(tops.length) + 1",
+    put: "1",
+  },
+  {
+    name: "the lowest clock sets the time",
+    file: "src/ordering/agreed_time.ts",
+    find: "faultyOf(tops.length) + 1",
+    put: "clocks.length",
+  },
+  {
+    name: "a block's time may fall",
+    file: "src/engine/log_tip.ts",
+    find: "this.#header?.time ?? 0",
+    put: "0",
+  },
+  {
+    name: "members passed over by the view, not by settled cones",
+    file: "src/ordering/timing.ts",
+    find: "this.#splits?.note(units);",
+    put: "this.#splits?.note(this.#poset.primesAt(level + 1));",
+  },
+  {
+    name: "a leaving member keeps its batches",
+    file: "src/engine/creation/handoff.ts",
+    find: "if (submissions.length === 0) return;",
+    put: "if (submissions.length >= 0) return;",
+  },
+  {
     name: "no limit on the outbox",
     file: "src/engine/creation/outbox.ts",
     find: "this.size >= outboxBatches",
@@ -169,8 +199,8 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "any reply renews a keeper's time",
     file: "src/engine/sync/keepers.ts",
-    find: "bytes / MIN_RATE + 2 * roundTripMs",
-    put: "MAX_CREDIT_MS",
+    find: "this.#credit(account, bytes, 2 * roundTripMs);",
+    put: "this.#credit(account, bytes, CREDIT_MS);",
   },
   {
     name: "epochs skipped on one member's seal",

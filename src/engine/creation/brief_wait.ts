@@ -1,16 +1,23 @@
 import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue } from "../context.ts";
 import type { View } from "../view.ts";
-import type { Punctuality } from "./punctuality.ts";
+import { Punctuality } from "./punctuality.ts";
 
 /** The wait is this share of a round trip: one message delay, and room for jitter. */
 const ROUND_TRIPS = 0.65;
 const MIN_WAIT_MS = 2;
 const MAX_WAIT_MS = 500;
+/**
+ * By rules from 1: the mean share of the wait above which a member is not waited for. Under rules 1 a
+ * member is waited for on few levels, and under rules 2 on all.
+ */
+const MAX_LATENESS = [0.85, 0.3];
 
+/** The waits on one level. */
 interface Turn {
   readonly level: number;
-  readonly member: number;
+  /** The members whose primes are waited for. */
+  readonly members: readonly number[];
   deadline: number | undefined;
   /** The same for a further unit in support of this level. */
   furtherDeadline: number | undefined;
@@ -18,8 +25,9 @@ interface Turn {
 }
 
 /**
- * A level is settled in its first round if the first member of σ is supported by all or seen by none.
- * So a unit that would leave that member's prime out is held back for about one message delay.
+ * A level is settled in its first round if each candidate that counts is supported by all or seen by
+ * none. Under rules 1 that is the first member of σ, and under rules 2 every member. So a unit that
+ * would leave such a prime out is held back for about one message delay.
  */
 export class BriefWait {
   readonly #context: Context;
@@ -27,10 +35,16 @@ export class BriefWait {
   readonly #punctuality: Punctuality;
   #turn: Turn | undefined;
 
-  constructor(context: Context, view: View, punctuality: Punctuality) {
+  constructor(context: Context, view: View) {
     this.#context = context;
     this.#view = view;
-    this.#punctuality = punctuality;
+    this.#punctuality = new Punctuality(context, view);
+  }
+
+  /** Call on each tick. */
+  observe(busy: boolean): void {
+    if (busy) this.#punctuality.observe(() => this.#waitMs());
+    else this.#punctuality.pause();
   }
 
   /** Whether to put off this draft. */
@@ -39,50 +53,40 @@ export class BriefWait {
     const level = draft.prime ? draft.level - 1 : draft.level;
     if (level < 1) return false;
     if (this.#turn?.level !== level) {
-      this.#turn = {
-        level,
-        member: this.#firstResponsive(level),
-        deadline: undefined,
-        furtherDeadline: undefined,
-        over: false,
-      };
+      const members = this.#awaited(level);
+      this.#turn = { level, members, deadline: undefined, furtherDeadline: undefined, over: false };
     }
     const turn = this.#turn;
-    return this.#awaitsLeader(draft, turn) || this.#awaitsTheRest(draft, turn);
+    return this.#awaitsCandidates(draft, turn) || this.#awaitsTheRest(draft, turn);
   }
 
-  #awaitsLeader(draft: Unit, turn: Turn): boolean {
+  #awaitsCandidates(draft: Unit, turn: Turn): boolean {
     if (turn.over) return false;
-    const primes = draft.prime ? draft.primeAncestors() : draft.support.primes();
-    const served = primes.some((prime) => prime.creator === turn.member);
-    const key = this.#view.committee.keys[turn.member]!;
-    if (served) {
+    const served = creatorsOf(draft.prime ? draft.primeAncestors() : draft.support.primes());
+    const isAwaited = (member: number): boolean =>
+      !served.has(member) && this.#hasOrMayCome(member, turn.level) &&
+      !(draft.prime && this.#view.timing.passesOver(member));
+    if (!turn.members.some(isAwaited)) {
       turn.deadline = undefined;
-      this.#punctuality.noteWait(key, true);
       return false;
     }
-    turn.deadline ??= this.#endOfWait();
-    if (!isDue(this.#context, turn.deadline)) return true;
-    turn.over = true;
-    this.#punctuality.noteWait(key, false);
-    return false;
+    turn.over = isDue(this.#context, turn.deadline ??= this.#context.now + this.#waitMs());
+    return !turn.over;
   }
 
-  /** Once a chain supports a quorum and the first member, one more unit serves all late primes. */
+  /** Once a chain supports a quorum and all who are waited for, one more unit serves all late primes. */
   #awaitsTheRest(draft: Unit, turn: Turn): boolean {
     if (draft.prime) return false;
     const { poset, committee } = this.#view;
-    const supported = draft.parents[0]!.support.primes();
-    if (supported.length < poset.quorum) return false;
-    if (!supported.some((prime) => prime.creator === turn.member)) return false;
+    const supported = creatorsOf(draft.parents[0]!.support.primes());
+    if (supported.size < poset.quorum || !turn.members.every((m) => supported.has(m))) return false;
     if (!committee.keys.some((_, member) => this.#mayCome(member, turn.level))) return false;
-    return !isDue(this.#context, turn.furtherDeadline ??= this.#endOfWait());
+    return !isDue(this.#context, turn.furtherDeadline ??= this.#context.now + this.#waitMs());
   }
 
-  #endOfWait(): number {
-    const { now, records } = this.#context;
-    const wait = ROUND_TRIPS * records.typicalRoundTrip(this.#view.committee);
-    return now + Math.min(MAX_WAIT_MS, Math.max(MIN_WAIT_MS, wait));
+  #waitMs(): number {
+    const wait = ROUND_TRIPS * this.#context.records.typicalRoundTrip(this.#view.committee);
+    return Math.min(MAX_WAIT_MS, Math.max(MIN_WAIT_MS, wait));
   }
 
   /** Whether another member's prime of this level may be on its way. */
@@ -93,12 +97,25 @@ export class BriefWait {
       this.#context.peers.has(committee.keys[member]!);
   }
 
-  #firstResponsive(level: number): number {
-    const { self, poset, forkers, committee, permutations } = this.#view;
-    return permutations(level).find((member) => {
-      if (forkers.has(member)) return false;
-      if (poset.primesAt(level).some((prime) => prime.creator === member)) return true;
-      return this.#mayCome(member, level) && !this.#punctuality.passOver(committee.keys[member]!);
-    }) ?? self!;
+  #hasPrime(member: number, level: number): boolean {
+    return this.#view.poset.primesAt(level).some(({ creator }) => creator === member);
   }
+
+  #hasOrMayCome(member: number, level: number): boolean {
+    return this.#hasPrime(member, level) || this.#mayCome(member, level);
+  }
+
+  #awaited(level: number): number[] {
+    const { forkers, committee: { rules }, permutations } = this.#view;
+    const responsive = permutations(level).values().filter((member) =>
+      !forkers.has(member) && (this.#hasPrime(member, level) ||
+        (this.#mayCome(member, level) &&
+          this.#punctuality.latenessOf(member) < MAX_LATENESS[rules - 1]!))
+    );
+    return responsive.take(rules < 2 ? 1 : Infinity).toArray();
+  }
+}
+
+function creatorsOf(units: readonly Unit[]): Set<number> {
+  return new Set(units.map(({ creator }) => creator));
 }

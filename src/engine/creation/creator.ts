@@ -7,7 +7,6 @@ import type { View } from "../view.ts";
 import { BriefWait } from "./brief_wait.ts";
 import type { Outbox, Submission } from "./outbox.ts";
 import { allParents, paperParents } from "./parents.ts";
-import type { Punctuality } from "./punctuality.ts";
 
 export const IDLE_UNIT_MS = 1000;
 
@@ -22,11 +21,11 @@ export class Creator {
   #createdAt: number;
   #cached: { viewSize: number; forkers: number; draft: Unit } | undefined;
 
-  constructor(context: Context, view: View, outbox: Outbox, punctuality: Punctuality) {
+  constructor(context: Context, view: View, outbox: Outbox) {
     this.#context = context;
     this.#view = view;
     this.#outbox = outbox;
-    this.#briefWait = new BriefWait(context, view, punctuality);
+    this.#briefWait = new BriefWait(context, view);
     this.#createdAt = context.now;
   }
 
@@ -42,6 +41,7 @@ export class Creator {
   tick(approval: Committee | undefined, synced: boolean): boolean {
     const view = this.#view;
     const own = view.own;
+    this.#briefWait.observe(this.#owes);
     const unsaid = approval && approval.rules >= view.committee.rules &&
       !approval.equals(view.ownApproval ?? view.committee) &&
       (own === undefined || roomIn(this.#fullDraft(own), view.limits) >= APPROVAL_WEIGHT);

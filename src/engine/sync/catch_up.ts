@@ -8,7 +8,7 @@ import type { View } from "../view.ts";
 import { EpochDownload } from "./epoch_download.ts";
 import type { Fetcher, Outcome, Question, Wish } from "./fetcher.ts";
 import { Horizon } from "./horizon.ts";
-import { type Claims, Keepers } from "./keepers.ts";
+import { Keepers } from "./keepers.ts";
 
 /** A reply about an epoch that this member has left since. */
 const OUTDATED: Outcome = { bytes: 0, fruitless: false };
@@ -29,7 +29,7 @@ export class CatchUp {
     this.#tip = tip;
     this.#view = view;
     this.#fetcher = fetcher;
-    this.#keepers = new Keepers(context);
+    this.#keepers = new Keepers(context, fetcher);
   }
 
   /** The current epoch's seal, once it is known. */
@@ -78,7 +78,7 @@ export class CatchUp {
   }
 
   tick(): void {
-    const claims = this.#claims();
+    const claims = this.#keepers.claims(this.#view.epoch);
     const ahead = [...claims.keepers, ...claims.pruners];
     const download = this.#download;
     // A peer's newest seal matters only for deciding what can be skipped.
@@ -104,18 +104,6 @@ export class CatchUp {
   /** Whether a peer claims to have passed a seal that it has not served. */
   #hasNewerSeal(peer: Hex): boolean {
     return this.#horizon.epochOf(peer) < (this.#context.peers.get(peer)?.epoch ?? 0) - 1;
-  }
-
-  #claims(): Claims {
-    const { epoch } = this.#view;
-    const keepers: Hex[] = [];
-    const pruners: Hex[] = [];
-    for (const [peer, status] of this.#context.peers) {
-      if (status && status.epoch > epoch) {
-        (status.firstEpoch > epoch ? pruners : keepers).push(peer);
-      }
-    }
-    return { keepers, pruners };
   }
 
   /**

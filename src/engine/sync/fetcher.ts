@@ -1,6 +1,7 @@
 import type { Hex } from "../../base/bytes.ts";
 import { type Context, isDue } from "../context.ts";
 import type { HistoryReply, Request } from "../messages.ts";
+import { MIN_PAGE_BYTES } from "../peer_record.ts";
 
 /** A connection loses no request, so this is a last resort. It doubles with each repeat. */
 const REPEAT_MS = 10_000;
@@ -14,8 +15,11 @@ const TURN_SLACK_MS = 100;
 /** One turn counts for at most this, so that an outage does not hand the next minutes to others. */
 const MAX_TURN_CHARGE_MS = 5000;
 
+/** A rate that a wait rests on is measured again after this long, for each peer that is connected. */
+const REMEASURE_MS = 3000;
+
 /** A kind of request. Each peer has one request of each kind under way. */
-export type Lane = "ping" | "units" | "ancestors" | "seals" | "history" | "healing";
+export type Lane = "ping" | "probe" | "units" | "ancestors" | "seals" | "history" | "healing";
 
 export interface Outcome {
   /** The size of the reply, which measures the link. */
@@ -99,6 +103,43 @@ export class Fetcher {
     return isDue(context, pending.at + this.#wait(REPEAT_MS + expected) * 2 ** repeats);
   }
 
+  /**
+   * Whether others have had their time for a transfer that began at `since`: as long as this peer would
+   * need for it several times over. A faulty member chooses such sizes, so the link is measured meanwhile.
+   */
+  isLate(peer: Hex, since: number, bytes: number): boolean {
+    const context = this.#context;
+    const record = context.records.of(peer);
+    const patience = record.patience(bytes);
+    if (patience !== undefined && isDue(context, since + this.#wait(patience))) return true;
+    if (context.wires.get(peer) === 1) {
+      return patience === undefined && isDue(context, record.assumedDeadline(since, bytes));
+    }
+    this.measure(peer, bytes);
+    return false;
+  }
+
+  /** Asks a peer for padding, unless its rate for a transfer of this size is known and recent. */
+  measure(peer: Hex, transferBytes: number): void {
+    const context = this.#context;
+    const record = context.records.of(peer);
+    const staleAt = record.measuredAt + REMEASURE_MS * context.peers.size;
+    if (context.wires.get(peer) === 1) return;
+    if (
+      record.patience(transferBytes) !== undefined &&
+      (transferBytes <= MIN_PAGE_BYTES || !isDue(context, staleAt))
+    ) return;
+    const bytes = Math.ceil(record.probeBytes);
+    const take = (reply: HistoryReply): Outcome => {
+      const got = reply.type === "padding" ? reply.padding.length : 0;
+      return { bytes: got, fruitless: got < bytes };
+    };
+    this.schedule("probe", [{
+      peer,
+      make: (id): Question => ({ request: { type: "getPadding", id, bytes }, take }),
+    }]);
+  }
+
   /** Passes a reply to the request that has its id. Throws on a lie. */
   receive(peer: Hex, reply: HistoryReply): void {
     for (const channels of this.#lanes.values()) {
@@ -111,9 +152,12 @@ export class Fetcher {
     }
   }
 
-  /** For the lanes whose replies have no id. */
-  noteReply(lane: Lane, peer: Hex, outcome: Outcome): void {
-    this.#close(peer, this.#channel(lane, peer), outcome);
+  /** For the lanes whose replies have no id. Returns whether one was asked for. */
+  noteReply(lane: Lane, peer: Hex, outcome: Outcome): boolean {
+    const channel = this.#channel(lane, peer);
+    const asked = channel.pending !== undefined;
+    this.#close(peer, channel, outcome);
+    return asked;
   }
 
   /** No reply comes to what was asked on a connection that is gone. */
@@ -130,7 +174,7 @@ export class Fetcher {
     this.#lanes.delete(lane);
   }
 
-  /** A turn waits for the earlier ones, as long as this peer would need for it several times over. */
+  /** A turn waits for those of the peers that were ahead in line, until they are late. */
   #hasTurn(lane: Lane, { peer, bulkBytes }: Wish): boolean {
     const record = this.#context.records.of(peer);
     let startedAt = -Infinity;
@@ -138,8 +182,10 @@ export class Fetcher {
       if (pending?.turnMs === undefined || pending.turnMs > record.turnMs) continue;
       startedAt = Math.max(startedAt, pending.at);
     }
-    const patience = TURN_SLACK_MS + 2 * (record.roundTrip ?? 0) + record.patience(bulkBytes!);
-    return isDue(this.#context, startedAt + this.#wait(patience));
+    if (startedAt === -Infinity) return true;
+    const slack = this.#wait(TURN_SLACK_MS + 2 * (record.roundTrip ?? 0));
+    return isDue(this.#context, startedAt + slack) &&
+      this.isLate(peer, startedAt + slack, bulkBytes!);
   }
 
   #send(lane: Lane, { peer, bulkBytes, make }: Wish): void {
@@ -163,7 +209,7 @@ export class Fetcher {
     const { pending, repeats } = channel;
     if (pending === undefined) return;
     // After a repeat, it is not known which request a reply without an id answers.
-    if (repeats === 0 || pending.take) records.of(peer).noteTransfer(bytes, now - pending.at);
+    if (repeats === 0 || pending.take) records.of(peer).noteTransfer(bytes, pending.at, now);
     this.#charge(peer, pending);
     const rest = fruitless ? Math.min(MAX_REST_MS, FIRST_REST_MS * 2 ** channel.misses) : 0;
     channel.misses = fruitless ? channel.misses + 1 : 0;

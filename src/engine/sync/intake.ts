@@ -1,4 +1,4 @@
-import type { Hex } from "../../base/bytes.ts";
+import { type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import { MAX_MEMBERS } from "../../crypto/committee.ts";
 import { decodeHeader, type Header, unitBytes } from "../../poset/header.ts";
@@ -6,6 +6,9 @@ import type { Unit } from "../../poset/unit.ts";
 import type { Context } from "../context.ts";
 import type { Parcel } from "../messages.ts";
 import type { Load, View } from "../view.ts";
+
+/** What a held unit takes in memory beside its bytes. */
+const HELD_OVERHEAD = KiB;
 
 /** A unit that waits for a parent. */
 export interface Held extends Load {
@@ -18,6 +21,7 @@ export interface Held extends Load {
 class Pool {
   /** By creator and height, oldest first. */
   readonly units = new Map<number, Held>();
+  readonly byHash = new Map<Hex, Held>();
   bytes = 0;
   /** It has been half full since it was last empty. */
   crowded = false;
@@ -38,7 +42,6 @@ export class Intake {
   readonly #view: View;
   readonly #pools = new Map<Hex, Pool>();
   readonly #waitingFor = new Map<Hex, Set<Held>>();
-  readonly #byHash = new Map<Hex, Held>();
 
   constructor(context: Context, view: View) {
     this.#context = context;
@@ -50,9 +53,9 @@ export class Intake {
     return this.#pools.get(peer)?.units.values() ?? [];
   }
 
-  /** A unit in any pool. */
-  find(hash: Hex): Held | undefined {
-    return this.#byHash.get(hash);
+  /** A unit in a peer's pool. */
+  find(peer: Hex, hash: Hex): Held | undefined {
+    return this.#pools.get(peer)?.byHash.get(hash);
   }
 
   /** Whether further units of this peer might find no room. */
@@ -143,7 +146,7 @@ export class Intake {
     const { tuning: { heldUnits, heldBytes }, now } = this.#context;
     const pool = this.#pools.get(peer) ?? new Pool();
     this.#pools.set(peer, pool);
-    const size = unitBytes(header);
+    const size = unitBytes(header) + HELD_OVERHEAD;
     const share = heldBytes / this.#view.committee.size;
     const fullness = Math.max((pool.units.size + 1) / heldUnits, (pool.bytes + size) / share);
     pool.crowded ||= fullness > 0.5;
@@ -153,7 +156,7 @@ export class Intake {
     const held: Held = { header, bodies, peer, since: now, size, missing };
     pool.units.set(slotOf(header), held);
     pool.bytes += size;
-    this.#byHash.set(header.hash, held);
+    pool.byHash.set(header.hash, held);
     this.#wait(held, missing);
   }
 
@@ -171,9 +174,9 @@ export class Intake {
   #remove(held: Held): void {
     const { header, peer, size } = held;
     this.#stopWaiting(held);
-    if (this.#byHash.get(header.hash) === held) this.#byHash.delete(header.hash);
     const pool = this.#pools.get(peer)!;
     pool.units.delete(slotOf(header));
+    pool.byHash.delete(header.hash);
     pool.bytes -= size;
     pool.crowded &&= pool.units.size > 0;
     if (!this.#view.poset.has(header.hash)) pool.runs.delete(header.creator);

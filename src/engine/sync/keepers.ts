@@ -1,20 +1,39 @@
 import type { Hex } from "../../base/bytes.ts";
 import type { Committee } from "../../crypto/committee.ts";
 import { type Context, isDue } from "../context.ts";
+import { PAGE_BYTES } from "../messages.ts";
+import type { Fetcher } from "./fetcher.ts";
 
 /** The least rate, in bytes a millisecond, at which a doubtful keeper must serve. */
 const MIN_RATE = 64;
-/** Its credit at the start, the most that it can save up, and what each further epoch adds. */
-const FIRST_CREDIT_MS = 15_000;
-const MAX_CREDIT_MS = 60_000;
+/** While the committee is stalled, it must reach this share of the best link to the other members. */
+const STALLED_SHARE = 1 / 8;
+/** Its credit at the start, which is also the most that it can save up, and what each epoch adds. */
+const CREDIT_MS = 15_000;
 const EPOCH_CREDIT_MS = 1000;
 /** How long members that may keep pruned messages get to show up. */
 const ABSENCE_MS = 3000;
 
-/** The peers that are past an epoch, by what they say of its messages. */
+/** The connected peers that are past an epoch, by what they say of its messages. */
 export interface Claims {
+  readonly epoch: number;
   readonly keepers: readonly Hex[];
   readonly pruners: readonly Hex[];
+}
+
+/** What is known of one key. It outlives the key's connections. */
+interface Account {
+  /** The epochs that it last claimed to keep: from the first, and before the second. */
+  kept: readonly [number, number];
+  /** The time for which it may still be waited on: at all, and while the committee is stalled. */
+  creditMs: number;
+  stalledCreditMs: number;
+}
+
+function vouch(peers: readonly Hex[], committees: readonly Committee[]): boolean {
+  return committees.some((members) =>
+    peers.filter((peer) => members.indexOf(peer) !== undefined).length > members.faulty
+  );
 }
 
 /**
@@ -23,13 +42,28 @@ export interface Claims {
  */
 export class Keepers {
   readonly #context: Context;
-  /** By key, the time for which it may still be waited on. */
-  readonly #credits = new Map<Hex, number>();
+  readonly #fetcher: Fetcher;
+  readonly #accounts = new Map<Hex, Account>();
+  #stalledRate = MIN_RATE;
   #waitingSince: number | undefined;
   #prunedSince: number | undefined;
 
-  constructor(context: Context) {
+  constructor(context: Context, fetcher: Fetcher) {
     this.#context = context;
+    this.#fetcher = fetcher;
+  }
+
+  claims(epoch: number): Claims {
+    const keepers: Hex[] = [];
+    const pruners: Hex[] = [];
+    for (const [peer, status] of this.#context.peers) {
+      if (status === undefined || status.epoch <= epoch) continue;
+      (status.firstEpoch > epoch ? pruners : keepers).push(peer);
+      const account = this.#accounts.get(peer) ??
+        { creditMs: CREDIT_MS, stalledCreditMs: CREDIT_MS };
+      this.#accounts.set(peer, { ...account, kept: [status.firstEpoch, status.epoch] });
+    }
+    return { epoch, keepers, pruners };
   }
 
   /** `awaitedBytes` is the size of the next missing item, if only a keeper can supply it. */
@@ -39,43 +73,63 @@ export class Keepers {
     awaitedBytes: number | undefined,
   ): boolean {
     const context = this.#context;
-    const { now, records, suite } = context;
-    const { keepers, pruners } = claims;
-    const vouch = (peers: readonly Hex[]): boolean =>
-      committees.some((members) =>
-        peers.filter((peer) => members.indexOf(peer) !== undefined).length > members.faulty
-      );
+    const { now, suite, peers, records } = context;
+    const { epoch, keepers, pruners } = claims;
     const waited = now - (this.#waitingSince ?? now);
-    const doubtful = vouch(pruners) && !vouch(keepers);
+    const doubtful = vouch(pruners, committees) && !vouch(keepers, committees);
     this.#waitingSince = doubtful && awaitedBytes !== undefined ? now : undefined;
     if (!doubtful) return false;
 
-    // Keepers take turns, so each is charged its share of the time.
-    for (const keeper of keepers) this.#credit(keeper, -waited / keepers.length);
+    const accounts = [...this.#accounts.values()].filter(({ kept }) =>
+      kept[0] <= epoch && epoch < kept[1]
+    );
+    const stalled = vouch(pruners.filter((peer) => peers.get(peer)!.stalled), committees);
+    if (stalled && accounts.length > 0) {
+      for (const peer of pruners) this.#fetcher.measure(peer, PAGE_BYTES);
+      this.#stalledRate = Math.max(
+        MIN_RATE,
+        ...pruners.map((peer) => STALLED_SHARE * records.of(peer).rate),
+      );
+    }
     const inOffice = committees[0]!;
-    const overdraft = 4 * records.typicalRoundTrip(inOffice) + (awaitedBytes ?? 0) / MIN_RATE;
-    const left = Math.max(...keepers.map((keeper) => this.#credits.get(keeper)! + overdraft));
-    if (left > 0 && !isDue(context, now + left * keepers.length)) return false;
-    const present = new Set([suite.publicKey, ...keepers, ...pruners]);
-    return inOffice.keys.every((key) => present.has(key)) ||
+    let left = 0;
+    for (const account of accounts) {
+      // Keepers take turns, so each is charged its share of the time.
+      account.creditMs -= waited / accounts.length;
+      if (stalled) account.stalledCreditMs -= waited / accounts.length;
+      const bytes = awaitedBytes ?? 0;
+      const whileStalled = stalled ? account.stalledCreditMs + bytes / this.#stalledRate : Infinity;
+      const credit = Math.min(account.creditMs + bytes / MIN_RATE, whileStalled);
+      left = Math.max(left, credit + 4 * records.typicalRoundTrip(inOffice));
+    }
+    if (!isDue(context, now + left * accounts.length)) return false;
+    return inOffice.keys.every((key) => key === suite.publicKey || this.#accounts.has(key)) ||
       isDue(context, (this.#prunedSince ??= now) + ABSENCE_MS);
   }
 
   /** A reply buys time by its size. One that has all that was asked for also pays for its way. */
   noteServed(keeper: Hex, bytes: number, roundTripMs: number): void {
-    this.#credit(keeper, bytes / MIN_RATE + 2 * roundTripMs);
+    const account = this.#accounts.get(keeper);
+    if (account !== undefined) this.#credit(account, bytes, 2 * roundTripMs);
   }
 
   enterEpoch(behind: boolean): void {
     this.#waitingSince = undefined;
-    for (const [key, credit] of this.#credits) if (credit > 0) this.#credit(key, EPOCH_CREDIT_MS);
+    for (const account of this.#accounts.values()) {
+      if (Math.min(account.creditMs, account.stalledCreditMs) > 0) {
+        this.#credit(account, 0, EPOCH_CREDIT_MS);
+      }
+    }
     if (behind) return;
-    this.#credits.clear();
+    this.#accounts.clear();
     this.#prunedSince = undefined;
   }
 
-  #credit(keeper: Hex, ms: number): void {
-    const credit = (this.#credits.get(keeper) ?? FIRST_CREDIT_MS) + ms;
-    this.#credits.set(keeper, Math.min(MAX_CREDIT_MS, credit));
+  #credit(account: Account, bytes: number, ms: number): void {
+    account.creditMs = Math.min(CREDIT_MS, account.creditMs + ms + bytes / MIN_RATE);
+    account.stalledCreditMs = Math.min(
+      CREDIT_MS,
+      account.stalledCreditMs + ms + bytes / this.#stalledRate,
+    );
   }
 }

@@ -36,9 +36,9 @@ class Source {
   /** Its last reply was cut short, before this unit if it named one. */
   more = false;
   next: (UnitNotice & { readonly since: number }) | undefined;
-  /** Since when it stands by for the push of that unit. */
-  standbySince: number | undefined;
   sponsorship: Sponsorship | undefined;
+  /** Its last gap was a forker's unit. The next is likely one too, which a sync would not bring. */
+  lacksForks = false;
 }
 
 /**
@@ -76,7 +76,7 @@ export class Repair {
       if (load === undefined) continue;
       const { creator, height, hash } = (last = load).header;
       if (committee.keys[creator] === peer) source.ownHeight = Math.max(source.ownHeight, height);
-      if (!this.intake.find(hash)) {
+      if (!this.intake.find(peer, hash)) {
         this.noteHeights(peer, poset.heights().with(creator, height + 1));
       }
     }
@@ -107,21 +107,19 @@ export class Repair {
     const blocked = this.receive(peer, parcels);
     const news = units.length > before || next?.size !== source.next?.size;
     const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
-    this.#fetcher.noteReply("units", peer, { bytes, fruitless: more && !news });
-    this.#endStandby(peer, source);
+    if (!this.#fetcher.noteReply("units", peer, { bytes, fruitless: more && !news })) return;
     source.more = more;
     source.next = next && { ...next, since: this.#context.now };
-    source.oldest = undefined;
     this.noteHeights(peer, heights);
     source.oldest = source.newest = more ? { heights, since: -Infinity } : undefined;
-    if (source.sponsorship !== undefined) return;
+    // A peer that has left the epoch names no heights.
+    if (source.sponsorship !== undefined || heights.length === 0) return;
     const sponsor = blocked && !this.#view.forkers.has(blocked.header.creator)
       ? blocked
       : more
       ? undefined
       : this.#newestHeld(peer);
-    if (sponsor === undefined) return;
-    source.sponsorship = new Sponsorship(this.#context, this.#view, this.intake, peer, sponsor);
+    this.#startSponsorship(peer, source, sponsor);
   }
 
   onAncestors(peer: Hex, parcels: readonly Parcel[]): void {
@@ -179,7 +177,6 @@ export class Repair {
     if (held === undefined && source.oldest === undefined) return undefined;
     const heights = this.#heightsFor(peer);
     if (source.next && (heights[source.next.creator] ?? Infinity) > source.next.height) {
-      this.#endStandby(peer, source);
       source.next = undefined;
     }
     if (unitsBeyond(source.oldest, heights) === 0) source.oldest = source.newest;
@@ -193,6 +190,9 @@ export class Repair {
     const page = this.#pageBytes(peer);
     const small = Math.min(page, Math.max(size * SMALL_BYTES, record.bytesInFlight));
     const far = unitsBeyond(source.newest, heights) > size * SMALL_UNITS;
+    if (source.lacksForks && !far) {
+      return void this.#startSponsorship(peer, source, this.#newestHeld(peer));
+    }
     // Wire version 1 has no small requests.
     if (far && context.wires.get(peer) === 1) return this.#wishFor(peer, heights, page, PAGE_BYTES);
     const needed = source.next?.size ?? 0;
@@ -216,16 +216,14 @@ export class Repair {
     const key = this.#view.committee.keys[creator]!;
     const pushes = context.peers.get(key)?.epoch === this.#view.epoch &&
       !this.intake.isCrowded(key) && this.#source(key).ownHeight <= height;
-    const standby = context.records.of(peer).standby(size) * context.tuning.waits;
-    if (!pushes || isDue(context, since + standby)) return false;
-    source.standbySince ??= context.now;
-    return true;
+    return pushes && !this.#fetcher.isLate(peer, since, size);
   }
 
-  #endStandby(peer: Hex, source: Source): void {
-    const { records, now } = this.#context;
-    records.of(peer).standbyMs += now - (source.standbySince ?? now);
-    source.standbySince = undefined;
+  #startSponsorship(peer: Hex, source: Source, sponsor: Load | undefined): void {
+    source.lacksForks = false;
+    if (sponsor === undefined) return;
+    source.sponsorship = new Sponsorship(this.#context, this.#view, this.intake, peer, sponsor);
+    this.#context.out.wake(this.#context.now);
   }
 
   /** The newest held unit stands on the most. A known forker sponsors nothing. */
@@ -239,6 +237,7 @@ export class Repair {
     try {
       if (sponsorship.advance()) {
         this.#endSponsorship(source);
+        source.lacksForks = sponsorship.foundForks;
         out.wake(now);
       } else if (sponsorship.collecting && sponsorship.hasRoom()) {
         const make = (): Question => ({ request: sponsorship.request(this.#pageBytes(peer)) });

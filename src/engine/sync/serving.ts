@@ -10,6 +10,7 @@ import {
   ancestorsOf,
   bodiesBetween,
   headersBetween,
+  paddingOf,
   pageOf,
   sealsFrom,
   unitsFrom,
@@ -70,6 +71,8 @@ function replyTo(peer: Hex, request: Request, context: Context, { view, relay }:
       const { id, from, to } = request;
       return { type: "bodies", id, bodies: bodiesBetween(archive, from, to) };
     }
+    case "getPadding":
+      return { type: "padding", id: request.id, padding: paddingOf(request.bytes, context.random) };
     case "getAttestation": {
       const header = archive.blockHeader(request.block);
       const time = header?.time === undefined
@@ -86,6 +89,8 @@ function costOf(reply: Message): number {
     ? reply.parcels.map(parcelBytes)
     : "bodies" in reply
     ? reply.bodies.map((body) => body.length)
+    : "padding" in reply
+    ? [reply.padding.length]
     : [];
   const records = Object.values(reply).find(Array.isArray)?.length ?? 0;
   return sizes.reduce((cost, size) => cost + size * BYTE_COST, REPLY_COST + records * ITEM_COST);

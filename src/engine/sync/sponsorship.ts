@@ -3,7 +3,14 @@ import { decodeHeader, type Header, trustHeader, unitBytes } from "../../poset/h
 import type { Unit } from "../../poset/unit.ts";
 import { validUnit } from "../../poset/validity.ts";
 import { type Context, isDue } from "../context.ts";
-import { MAX_WANTED_PER_REQUEST, NO_UNITS, type Parcel, type Request } from "../messages.ts";
+import {
+  MAX_WANTED_PER_REQUEST,
+  NO_UNITS,
+  PAGE_UNITS,
+  type Parcel,
+  type Request,
+} from "../messages.ts";
+import { MIN_PAGE_BYTES } from "../peer_record.ts";
 import type { Load, View } from "../view.ts";
 import type { Intake } from "./intake.ts";
 
@@ -25,16 +32,17 @@ interface Trial {
  * here times out: the work survives late replies and broken connections.
  */
 export class Sponsorship {
+  /** Whether the cone had units of a known forker. */
+  foundForks = false;
   readonly #context: Context;
   readonly #view: View;
   readonly #intake: Intake;
   readonly #peer: Hex;
   readonly #sponsor: Header;
   readonly #startedAt: number;
-  readonly #wanted = new Set<Hex>();
-  /** By creator: the height from which the peer should send ancestors unasked, and its next step down. */
-  readonly #floors: number[];
-  readonly #steps: number[];
+  /** With its place, for a unit that is wanted as a predecessor. */
+  readonly #wanted = new Map<Hex, Pick<Header, "creator" | "height"> | undefined>();
+  #requests = 0;
   #stagedBytes = 0;
   #trial: Trial | undefined;
   /** The valid cone's units that are still to enter the view, parents first. */
@@ -47,8 +55,6 @@ export class Sponsorship {
     this.#peer = peer;
     this.#sponsor = sponsor.header;
     this.#startedAt = context.now;
-    this.#floors = view.poset.heights().map((height, i) => view.forkers.has(i) ? height : NO_UNITS);
-    this.#steps = this.#floors.map(() => 1);
     this.#stage(sponsor, new Set());
   }
 
@@ -67,14 +73,27 @@ export class Sponsorship {
     return isDue(this.#context, this.#startedAt + (fullness ** 2 - 1) * stagedGrowthMs);
   }
 
+  /** A branch may run into units that the view holds, so the first pages are small. */
   request(pageBytes: number): Request {
-    const { poset, epoch } = this.#view;
-    const wanted = this.#wanted.values().take(MAX_WANTED_PER_REQUEST).toArray();
-    const lacking = wanted.filter((hash) => !poset.has(hash) || !this.#wanted.delete(hash));
+    const { poset, epoch, forkers } = this.#view;
+    const next = this.#wanted.entries().take(MAX_WANTED_PER_REQUEST).toArray();
+    const lacking = next.filter(([hash]) => !poset.has(hash) || !this.#wanted.delete(hash));
+    const tops = poset.heights();
+    const blind = this.#context.wires.get(this.#peer) !== 1 && lacking.some(([, place]) => !place);
+    const heights = tops.map((_, i): number => forkers.has(i) && blind ? 0 : NO_UNITS);
+    for (const [, place] of lacking) {
+      if (place === undefined) continue;
+      const { creator, height } = place;
+      const above = height >= tops[creator]! && !forkers.has(creator);
+      heights[creator] = Math.min(
+        heights[creator]!,
+        above ? tops[creator]! : Math.max(0, height - PAGE_UNITS),
+      );
+    }
     // The request is sent in any case, and an empty one would be refused.
-    const some = lacking.length > 0 ? lacking : wanted.slice(0, 1);
-    const limit = Math.ceil(pageBytes);
-    return { type: "getAncestors", epoch, wanted: some, heights: [...this.#floors], limit };
+    const wanted = (lacking.length > 0 ? lacking : next.slice(0, 1)).map(([hash]) => hash);
+    const limit = Math.ceil(Math.min(pageBytes, MIN_PAGE_BYTES * 4 ** this.#requests++));
+    return { type: "getAncestors", epoch, wanted, heights, limit };
   }
 
   /** Returns whether the page held anything wanted. Throws on a lie. */
@@ -157,12 +176,12 @@ export class Sponsorship {
   }
 
   /**
-   * Stages a unit, and those of its ancestors that wait in a pool. `fresh` holds what this step has
+   * Stages a unit, and those of its ancestors that wait in the peer's pool. `fresh` holds what this step has
    * staged, which the archive does not show yet.
    */
   #stage(first: Load, fresh: Set<Hex>): void {
     const { archive, out } = this.#context;
-    const { poset } = this.#view;
+    const { poset, forkers } = this.#view;
     const peer = this.#peer;
     fresh.add(first.header.hash);
     for (const loads = [first]; loads.length > 0;) {
@@ -172,24 +191,16 @@ export class Sponsorship {
       out.writes.push({ type: "stage", peer, hash: header.hash, header: header.bytes, bodies });
       for (const hash of header.parents) {
         if (poset.has(hash) || fresh.has(hash) || archive.stagedHeader(peer, hash)) continue;
-        const held = this.#intake.find(hash);
-        if (held === undefined) this.#wanted.add(hash);
-        else {
+        const held = this.#intake.find(peer, hash);
+        if (held === undefined) {
+          const place = { creator: header.creator, height: header.height - 1 };
+          this.#wanted.set(hash, hash === header.parents[0] ? place : this.#wanted.get(hash));
+        } else {
           fresh.add(hash);
           loads.push(held);
         }
       }
-      if (this.#wanted.has(header.parents[0]!)) this.#lowerFloor(header);
-    }
-  }
-
-  /** Beside a branch that the view holds, each request goes twice as far down as the last. */
-  #lowerFloor({ creator, height }: Header): void {
-    const known = (this.#view.poset.newest(creator)?.height ?? -1) + 1;
-    if (height > known) this.#floors[creator] = Math.min(this.#floors[creator]!, known);
-    else if (height <= this.#floors[creator]!) {
-      this.#steps[creator] = Math.min(2 * this.#steps[creator]!, height);
-      this.#floors[creator] = height - this.#steps[creator];
+      this.foundForks ||= forkers.has(header.creator);
     }
   }
 }

@@ -48,9 +48,11 @@ function lack(
       continue;
     }
     if (views.isSuspect(key)) {
-      // After a lost disk, a traitor's silence or an own fork stops a member for whole epochs.
+      // After a lost disk, an own fork or another faulty member stops a member for whole epochs.
       const stopped = engine.state === "halted" || engine.view.forkers.has(engine.view.self!);
-      if (stopped || plan.traitors.length > 0) continue;
+      if (
+        stopped || world.machines.some((other) => other !== machine && views.isSuspect(other.key))
+      ) continue;
     }
     if (engine.state !== "active") return `node ${node} is still ${engine.state}`;
     if (!log.hasKeptWord(machine)) return `a batch that node ${node} accepted is not in the log`;

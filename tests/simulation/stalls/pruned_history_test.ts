@@ -5,7 +5,12 @@ import { submit } from "../../../src/simulation/clients.ts";
 import { MUTE, Scenario } from "../../support/scenario.ts";
 
 /** Member 0 misses three epochs, which only member 3 keeps. */
-function missPrunedEpochs(faulty: number[], size: number, rest: object = {}) {
+function missPrunedEpochs(
+  faulty: number[],
+  size: number,
+  rest: object = {},
+  first = (_: Scenario) => {},
+) {
   const run = new Scenario(4, faulty, {
     settings: { epochUnits: 40 },
     retainBytes: [0, 1, 1, 0],
@@ -13,6 +18,7 @@ function missPrunedEpochs(faulty: number[], size: number, rest: object = {}) {
   });
   run.pass(1000);
   run.machine(0).crash();
+  first(run);
   while (run.machine(1).engine.view.epoch < 3) {
     for (let i = 0; i < 5; i++) run.post(3, size);
     run.pass(50);
@@ -55,6 +61,31 @@ Deno.test("a sole keeper on a link of 100 KB/s serves all that the others have p
   assert.ok(run.pass(600_000, () => run.lengths[0] === run.log.length));
   assert.ok(run.now - start > 30_000);
   assert.deepEqual([0, 1].map((node) => run.machine(node).store.firstEpoch > 0), [false, true]);
+});
+
+Deno.test("a sole keeper whose connection breaks is waited for", () => {
+  using run = missPrunedEpochs([], 40 * KiB, { bandwidth: [500] });
+  const [late, keeper] = [run.machine(0), run.machine(3)];
+  run.world.links.routesFrom(keeper).find(({ to }) => to === late)!.stalledUntil = run.now + 50;
+  late.start();
+  run.pass(4000);
+  assert.ok(late.engine.view.epoch < 2);
+  run.world.links.close(late.ends.get(keeper.key)!, { lossy: true });
+  assert.ok(run.pass(60_000, () => run.lengths[0] === run.log.length));
+  assert.equal(late.store.firstEpoch, 0);
+});
+
+Deno.test("a sole keeper of large batches cannot hold up a committee that needs the member", () => {
+  using run = missPrunedEpochs([3], 0, {}, (run) => run.postLarge(3, 8));
+  const late = run.machine(0);
+  run.machine(3).conduct = {
+    hear: (_, message) => message.type === "getBodies" ? undefined : message,
+    say: (peer, message) => peer !== late.key || "parcels" in message ? undefined : message,
+  };
+  const length = run.log.length + 1;
+  late.start();
+  run.post(1);
+  assert.ok(run.pass(25_000, () => run.lengths.every((each) => each === length)));
 });
 
 Deno.test("a seal that only a faulty member holds makes nobody skip an epoch", () => {

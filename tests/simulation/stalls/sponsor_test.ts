@@ -113,3 +113,42 @@ Deno.test("eight chains of full weight below honest units reach a member that wa
   );
   assert.equal(variants.length, 8);
 });
+
+Deno.test("replies that nobody asked for stage nothing", () => {
+  using run = withForker({});
+  const [victim, traitor] = [run.machine(0), run.machine(3)];
+  const { batch } = run.world.pack([new Uint8Array(100 * KiB)], false);
+  const parked = run.sign(3, [{ hash: "ab".repeat(32), height: 7 }], { batches: [batch] });
+  let staged = 0;
+  const apply = victim.store.apply.bind(victim.store);
+  victim.store.apply = (write) => (staged += Number(write.type === "stage"), apply(write));
+  run.push(3, victim, [parked]);
+  for (let i = 0; i < 50; i++) {
+    const reply = { epoch: 0, parcels: [], more: false, heights: [], next: undefined };
+    traitor.send(victim.key, { ...reply, type: "units" });
+    traitor.send(victim.key, { ...reply, type: "ancestors" });
+  }
+  run.pass(11);
+  assert.equal([...victim.engine.epoch.repair.intake.held(traitor.key)].length, 1);
+  assert.equal(staged, 0);
+});
+
+Deno.test("a short branch beside a tall one is fetched in a few pages", () => {
+  using run = withForker({});
+  const [first, second, third] = run.world.honest;
+  run.climb(0, 8);
+  run.pass(200);
+  const [short, tall] = [run.chain(3, first!, 70, 80), run.chain(3, first!, 560, 80)];
+  let requests = 0;
+  const enqueue = first!.engine.server.enqueue.bind(first!.engine.server);
+  first!.engine.server.enqueue = (peer, request) => {
+    if (peer === second!.key && request.type === "getAncestors") requests++;
+    enqueue(peer, request);
+  };
+  run.push(3, first!, short);
+  for (const machine of [second!, third!]) run.push(3, machine, tall);
+  run.pass(11);
+  run.post(0);
+  assert.ok(run.pass(2000, () => second!.engine.view.poset.has(short.at(-1)!.hash)));
+  assert.ok(requests >= 1 && requests <= 2, `${requests} requests`);
+});

@@ -1,7 +1,7 @@
 /** Holds what a member says against receipts. */
 import { AlephError } from "../base/errors.ts";
 import type { Roster } from "../config/peers_file.ts";
-import type { PageBatch } from "../contract/entries.ts";
+import type { LoggedBatch } from "../contract/batches.ts";
 import { placementHash, rootOf } from "../ordering/block.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { type Batch, checkBody } from "../poset/batch.ts";
@@ -52,11 +52,17 @@ export async function checkPlace(witness: Witness, index: number, batch: Batch):
   throw new AlephError("invalid", `it acknowledged index ${index}, which holds something else`);
 }
 
-/** Throws unless every batch is in the log as stated. A whole block takes a single receipt. */
-export async function checkPage(witness: Witness, batches: readonly PageBatch[]): Promise<void> {
+/**
+ * For a member of the first release, which has no checked pages. Throws unless every batch is in the
+ * log as stated. A whole block takes a single receipt.
+ */
+export async function checkByReceipts(
+  witness: Witness,
+  batches: readonly LoggedBatch[],
+): Promise<void> {
   for (const { batch, body } of batches) checkBody(batch, body);
   const blocks = Map.groupBy(batches, ({ epoch, level }) => `${epoch}/${level}`);
-  const unproved: PageBatch[] = [];
+  const unproved: LoggedBatch[] = [];
   await inGroups([...blocks.values()], async (block) => {
     const { header } = await checkBatch(witness, block[0]!);
     if (rootOf(block) !== header.root) unproved.push(...block.slice(1));
@@ -64,10 +70,12 @@ export async function checkPage(witness: Witness, batches: readonly PageBatch[])
   await inGroups(unproved, (logged) => checkBatch(witness, logged));
 }
 
-async function checkBatch(witness: Witness, logged: PageBatch): Promise<Proof> {
+async function checkBatch(witness: Witness, logged: LoggedBatch): Promise<Proof> {
   const proof = await prove(witness, logged.index);
+  // Such a page has no times, so a block that has one would lose it.
   const same = placementHash(proof.placement) === placementHash(logged) &&
-    proof.header.epoch === logged.epoch && proof.header.level === logged.level;
+    proof.header.epoch === logged.epoch && proof.header.level === logged.level &&
+    proof.header.time === undefined;
   if (same) return proof;
   throw new AlephError("invalid", `its entry ${logged.index} is not the one that was signed`);
 }

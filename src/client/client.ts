@@ -2,6 +2,7 @@ import { AlephError } from "../base/errors.ts";
 import { rosterOf } from "../config/sources.ts";
 import { Batcher, type Send } from "../contract/batcher.ts";
 import { entriesOf } from "../contract/entries.ts";
+import { queryOf } from "../contract/filter.ts";
 import type { Log, LogEntry, ReadOptions, Submitted } from "../contract/log.ts";
 import { checkIndex, WAIT_LEVELS } from "../contract/submission.ts";
 import { describeBatch, nonceOfKey } from "../poset/batch.ts";
@@ -70,9 +71,10 @@ export function connect(options: ClientOptions): Client {
   /** The log is at least this long, by the acknowledgements so far. */
   let known = 0;
 
-  const send: Send = (body, { wait = "ordered", exclusive = false, idempotencyKey, signal }) => {
+  const send: Send = (body, options) => {
+    const { wait = "ordered", exclusive = false, idempotencyKey, topic, signal } = options;
     const key = idempotencyKey ?? crypto.randomUUID();
-    const path = `/v1/batches?wait=${wait}&exclusive=${exclusive}`;
+    const path = `/v1/batches?wait=${wait}&exclusive=${exclusive}${queryOf({ topic })}`;
     const headers = { "content-type": "application/octet-stream", "idempotency-key": key };
     // The creator is part of an exclusive batch's identity, so a second member would log it again.
     return failover.run(async (endpoint, attempt) => {
@@ -80,7 +82,7 @@ export function connect(options: ClientOptions): Client {
       const submitted = submittedOf(answer, wait);
       if (submitted.index === undefined) return submitted;
       if (roster !== undefined) {
-        const batch = describeBatch(body, nonceOfKey(key), exclusive);
+        const batch = describeBatch(body, nonceOfKey(key), exclusive, topic);
         await checkPlace({ endpoint, attempt, roster }, submitted.index, batch);
       }
       known = Math.max(known, submitted.index + 1);
@@ -99,8 +101,8 @@ export function connect(options: ClientOptions): Client {
     submit: batcher.submit.bind(batcher),
     submitBatch: batcher.submitBatch.bind(batcher),
     async *log(read: ReadOptions = {}): AsyncGenerator<LogEntry, void> {
-      for await (const page of readPages(failover, roster, known, read)) {
-        for (const entry of entriesOf(page, read.from ?? 0)) {
+      for await (const { batches } of readPages(failover, roster, known, read)) {
+        for (const entry of entriesOf(batches, read.from ?? 0)) {
           read.signal?.throwIfAborted();
           yield entry;
         }

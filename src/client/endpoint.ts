@@ -4,6 +4,7 @@ import { AlephError, type ErrorCode, messageOf, PrunedError } from "../base/erro
 import { printable } from "../base/text.ts";
 import { certificateAdvice } from "../config/tls_advice.ts";
 import { checkToken } from "../config/token.ts";
+import { needsRules2 } from "../crypto/committee.ts";
 import { describeProxy, httpClientFor } from "./proxy.ts";
 
 export const DEFAULT_ATTEMPT_MS = 5000;
@@ -147,7 +148,13 @@ export class Endpoint {
     if (status === 410 && Number.isSafeInteger(firstIndex)) {
       return new PrunedError(Number(/(?:from=|receipts\/)(\d+)/.exec(path)?.[1]), firstIndex);
     }
-    const text = status === 401
+    // A member of the first release, which runs only rules 1, does not know these.
+    const unknown = /^unknown query parameter "(topic|since)"/.exec(
+      typeof message === "string" ? message : "",
+    )?.[1];
+    const text = unknown !== undefined
+      ? `this member's release is too old: ${needsRules2(`"${unknown}"`)}`
+      : status === 401
       ? "the token is missing or wrong; give the node's own (--token-file or ALEPH_TOKEN)"
       : typeof message === "string"
       ? printable(message.slice(0, MAX_ERROR_TEXT))

@@ -1,21 +1,27 @@
 /** Reads the log in pages, from whichever member answers. */
 import { MiB } from "../base/bytes.ts";
+import { AlephError } from "../base/errors.ts";
 import type { Roster } from "../config/peers_file.ts";
-import { endOf, type PageBatch } from "../contract/entries.ts";
+import { CHECKED_VERSION, decodeCheckedPage } from "../contract/checked_page.ts";
+import { endOf, type Page } from "../contract/entries.ts";
+import { type Filter, filterOf, isFiltered, queryOf } from "../contract/filter.ts";
 import type { ReadOptions } from "../contract/log.ts";
-import { CUT_OFF_HEADER, decodeLogPage, LOG_PAGE_TYPE, PAGE_BYTES } from "../contract/log_page.ts";
+import { CUT_OFF_HEADER, decodeLogPage, PAGE_BYTES, PAGE_TYPES } from "../contract/log_page.ts";
 import { checkIndex } from "../contract/submission.ts";
 import { faultyOf } from "../crypto/committee.ts";
 import { MAX_BATCH_BYTES } from "../poset/batch.ts";
-import { checkPage } from "./checks.ts";
+import { checkByReceipts, type Witness } from "./checks.ts";
 import { RequestError } from "./endpoint.ts";
 import type { Ask, Failover } from "./failover.ts";
+import { checkPage } from "./page_check.ts";
 
-/** A checked page is short, since none of it is handed out before all its receipts are in. */
-const PAGE_MESSAGES = { plain: 65_536, checked: 256 };
+const PAGE_MESSAGES = 65_536;
 
-/** A full page, one more batch of the largest size, and their headers. */
-const MAX_PAGE_BYTES = PAGE_BYTES + MAX_BATCH_BYTES + 2 * MiB;
+/** A page that is checked by receipts is short, since none of it is handed out before all are in. */
+const MAX_RECEIPTS = 256;
+
+/** A full page, one more batch of the largest size, and their headers, proofs and handovers. */
+const MAX_PAGE_BYTES = PAGE_BYTES + MAX_BATCH_BYTES + 32 * MiB;
 
 /** How long one member is waited on for a new entry, and so how long it can withhold one. */
 const POLL_SECONDS = 2;
@@ -36,16 +42,20 @@ export async function* readPages(
   failover: Failover,
   roster: Roster | undefined,
   known: number,
-  { from = 0, follow = false, signal }: ReadOptions,
-): AsyncGenerator<PageBatch[], void> {
+  options: ReadOptions,
+): AsyncGenerator<Page, void> {
+  const { from = 0, follow = false, signal } = options;
   checkIndex(from);
-  const end = follow ? Infinity : Math.max(known, await logLength(failover, roster, signal));
+  const filter = filterOf(options);
+  let end = follow ? Infinity : Math.max(known, await logLength(failover, roster, signal));
+  // Members are asked even at the end of the log, so that a filter which they refuse is reported.
+  if (isFiltered(filter)) end = Math.max(end, from + 1);
   for (let next = from; next < end;) {
-    const ask = askPage(failover, next, follow, roster);
+    const ask = askPage(failover, { from: next, filter, follow }, roster);
     const page = await failover.run(ask, { signal }).catch(orNothing);
     if (page === undefined) return;
-    if (page.length === 0) failover.rotate();
-    next = endOf(page, next);
+    if (page.next === next) failover.rotate();
+    next = page.next;
     yield page;
   }
 }
@@ -69,17 +79,18 @@ async function logLength(
 
 function askPage(
   failover: Failover,
-  from: number,
-  follow: boolean,
+  { from, filter, follow }: { from: number; filter: Filter; follow: boolean },
   roster: Roster | undefined,
-): Ask<PageBatch[]> {
-  const limit = roster === undefined ? PAGE_MESSAGES.plain : PAGE_MESSAGES.checked;
+): Ask<Page> {
   const wait = follow ? POLL_SECONDS : 0;
-  return async (endpoint, attempt): Promise<PageBatch[]> => {
-    const bytes = await endpoint.bytes(`/v1/log?from=${from}&limit=${limit}&wait=${wait}`, {
+  const path = `/v1/log?from=${from}&limit=${PAGE_MESSAGES}&wait=${wait}${queryOf(filter)}`;
+  // A member of the first release knows only the second type.
+  const accept = `${PAGE_TYPES[roster === undefined ? 2 : 3]}, ${PAGE_TYPES[1]}`;
+  return async (endpoint, attempt): Promise<Page> => {
+    const bytes = await endpoint.bytes(path, {
       signal: attempt.signal,
       timeoutMs: attempt.timeoutMs + 1000 * wait,
-      headers: { accept: LOG_PAGE_TYPE },
+      headers: { accept },
       limit: MAX_PAGE_BYTES,
       // This is no failure of the request: if all members are cut off, the reader must wait on.
       onHeaders(headers): void {
@@ -88,9 +99,28 @@ function askPage(
         failover.shun(endpoint, new RequestError("unavailable", problem));
       },
     });
-    const page = decodeLogPage(bytes, from);
-    if (page.length === 0 && !follow) throw new NothingMore();
-    if (roster !== undefined) await checkPage({ endpoint, attempt, roster }, page);
+    const page = roster === undefined
+      ? decodeLogPage(bytes, from, filter)
+      : await checked(bytes, from, filter, { endpoint, attempt, roster });
+    if (page.next === from && !follow) throw new NothingMore();
     return page;
   };
+}
+
+async function checked(
+  bytes: Uint8Array,
+  from: number,
+  filter: Filter,
+  witness: Witness,
+): Promise<Page> {
+  if (bytes[0] === CHECKED_VERSION) {
+    return checkPage(decodeCheckedPage(bytes), from, filter, witness.roster);
+  }
+  // Only a member of the first release lacks checked pages, and it refuses every filter.
+  if (bytes[0] !== 1 || isFiltered(filter)) {
+    throw new AlephError("invalid", "its page comes without a proof");
+  }
+  const batches = decodeLogPage(bytes, from).batches.slice(0, MAX_RECEIPTS);
+  await checkByReceipts(witness, batches);
+  return { batches, next: endOf(batches, from) };
 }

@@ -1,7 +1,7 @@
 import { AlephError } from "../base/errors.ts";
 import { type Arguments, UsageError } from "./command.ts";
 
-/** Reads a flag whose value ends up in a peers file, by that file's rules. */
+/** Reads a flag with a parser whose errors are the rest of a sentence about the value. */
 export function parsedFlag(args: Arguments, name: string, parse: (text: string) => string): string {
   try {
     return parse(args.text(name));

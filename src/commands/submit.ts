@@ -2,11 +2,13 @@ import { utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Submitted } from "../contract/log.ts";
 import { checkSubmitOptions, WAIT_LEVELS } from "../contract/submission.ts";
+import { needsRules2 } from "../crypto/committee.ts";
 import { apiAddresses, CLIENT_FLAGS, firstStatus, openClient } from "./api_flags.ts";
 import type { Arguments, Command } from "./command.ts";
 import { writeOut } from "./message_text.ts";
 import { INPUT_FLAGS, inputOf, joined } from "./submit_input.ts";
 import { SubmitProgress } from "./submit_progress.ts";
+import { topicFlag } from "./topic_flag.ts";
 
 /** What a shell reports for a program that Ctrl-C ended. */
 const INTERRUPTED = 130;
@@ -37,6 +39,7 @@ async function reasonForSilence(args: Arguments): Promise<string> {
 async function run(args: Arguments): Promise<number> {
   const wait = args.choice("wait", WAIT_LEVELS);
   const exclusive = args.has("exclusive");
+  const topic = topicFlag(args);
   const givenKey = args.optional("idempotency-key");
   const batches = inputOf(args);
   checkSubmitOptions({ idempotencyKey: givenKey });
@@ -51,7 +54,7 @@ async function run(args: Arguments): Promise<number> {
     for await (const batch of givenKey === undefined ? batches : joined(batches)) {
       const idempotencyKey = givenKey ?? crypto.randomUUID();
       progress.sending(batch, idempotencyKey);
-      const options = { wait, exclusive, idempotencyKey };
+      const options = { wait, exclusive, topic, idempotencyKey };
       const submitted = await client.submitBatch(batch.messages, options);
       progress.acknowledged();
       const lines = report(submitted, batch.messages.length, args.has("json"));
@@ -67,7 +70,8 @@ async function run(args: Arguments): Promise<number> {
     const silent = progress.pending && ["unavailable", "overloaded"].includes(cause.code);
     // Of several members, one may have taken the batch before the others refused it.
     const denied = cause.code === "forbidden" && apiAddresses(args).length === 1;
-    if (denied || cause.code === "too_large") progress.refused();
+    const unsupported = cause.message.endsWith(needsRules2("")) && apiAddresses(args).length === 1;
+    if (denied || unsupported || cause.code === "too_large") progress.refused();
     const reason = silent ? await reasonForSilence(args) : "";
     throw new AlephError(cause.code, `${cause.message}.${reason} ${progress.describe()}`, {
       cause,
@@ -87,6 +91,7 @@ export const command: Command = {
     ...INPUT_FLAGS,
     wait: { value: "LEVEL", default: "ordered", help: "accepted, validated or ordered" },
     "idempotency-key": { value: "KEY", help: "the same key and input enter the log only once" },
+    topic: { value: "TOPIC", help: "a name by which readers can choose these messages" },
     exclusive: { help: "keep them in the order of the first member's chain" },
     json: { help: "print a line of JSON for each message" },
     ...CLIENT_FLAGS,

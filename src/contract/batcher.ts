@@ -16,15 +16,18 @@ const MAX_PENDING_BYTES = 256 * MiB;
 const MESSAGE_OVERHEAD = 256;
 
 interface Draft {
+  readonly topic: string | undefined;
   readonly messages: Uint8Array[];
   readonly answer: PromiseWithResolvers<Submitted>;
   weight: number;
 }
 
-/** Messages with the same options, which may share a batch. */
+/** Messages with the same wait level and mark. Those of one topic may share a batch. */
 interface Lane {
   readonly options: SubmitOptions;
   readonly drafts: Draft[];
+  /** The newest unsent draft of each topic. */
+  readonly open: Map<string | undefined, Draft>;
   inFlight: number;
 }
 
@@ -54,9 +57,13 @@ export class Batcher {
     const bytes = messageBytes(message);
     const weight = this.#charge(bytes.length + MESSAGE_OVERHEAD);
     const lane = this.#laneOf(options);
-    let draft = lane.drafts.at(-1);
-    if (draft === undefined || draft.weight + weight > BATCH_BYTES) {
-      lane.drafts.push(draft = { messages: [], answer: Promise.withResolvers(), weight: 0 });
+    const { topic } = options;
+    // An exclusive message must not pass one of another topic by joining an earlier draft.
+    let draft = lane.options.exclusive ? lane.drafts.at(-1) : lane.open.get(topic);
+    if (draft === undefined || draft.topic !== topic || draft.weight + weight > BATCH_BYTES) {
+      draft = { topic, messages: [], answer: Promise.withResolvers(), weight: 0 };
+      lane.drafts.push(draft);
+      lane.open.set(topic, draft);
       queueMicrotask(() => this.#flush(lane));
     }
     draft.weight += weight;
@@ -93,7 +100,8 @@ export class Batcher {
     const name = exclusive ? `${wait} exclusive` : wait;
     let lane = this.#lanes.get(name);
     if (lane === undefined) {
-      this.#lanes.set(name, lane = { options: { wait, exclusive }, drafts: [], inFlight: 0 });
+      lane = { options: { wait, exclusive }, drafts: [], open: new Map(), inFlight: 0 };
+      this.#lanes.set(name, lane);
     }
     return lane;
   }
@@ -102,8 +110,10 @@ export class Batcher {
     // Exclusive messages are used for their order, which batches in flight together could swap.
     const limit = lane.options.exclusive ? 1 : MAX_IN_FLIGHT;
     for (const draft of lane.drafts.splice(0, limit - lane.inFlight)) {
+      const { topic } = draft;
+      if (lane.open.get(topic) === draft) lane.open.delete(topic);
       lane.inFlight++;
-      this.#send(packMessages(draft.messages), lane.options)
+      this.#send(packMessages(draft.messages), { ...lane.options, topic })
         .then(draft.answer.resolve, draft.answer.reject)
         .finally(() => {
           lane.inFlight--;

@@ -22,7 +22,8 @@ export interface LoggedBatch {
   readonly creator: Hex;
   readonly epoch: number;
   readonly level: number;
-  readonly block: number;
+  /** Its block's time in milliseconds since 1970, under rules 2. */
+  readonly time?: number | undefined;
   readonly batch: Batch;
   readonly body: Uint8Array;
 }

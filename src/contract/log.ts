@@ -10,6 +10,10 @@ export interface LogEntry {
   readonly epoch: number;
   /** The level of the timing unit that ordered it. */
   readonly level: number;
+  /** In RFC 3339: it was not ordered before this. Times never fall. Rules 1 give none. */
+  readonly time?: string;
+  /** The topic that it was submitted with, if any. */
+  readonly topic?: string;
   /** Whether it was submitted as exclusive. */
   readonly exclusive: boolean;
   /** The message. It may be a view of its whole batch: copy it to keep it for long. */
@@ -26,6 +30,8 @@ export interface ValidatedMessage {
   readonly creator: string;
   /** The epoch of that unit. */
   readonly epoch: number;
+  /** The topic that it was submitted with, if any. */
+  readonly topic?: string;
   /** Whether it was submitted as exclusive. */
   readonly exclusive: boolean;
   /**
@@ -48,6 +54,8 @@ export interface SubmitOptions {
   readonly idempotencyKey?: string;
   /** Keeps the message in the order of its member's chain, even if that member forks. */
   readonly exclusive?: boolean;
+  /** 1 to 128 bytes of UTF-8 with no control characters, by which readers can choose. Needs rules 2. */
+  readonly topic?: string;
   /** Ends the wait. The message may still be ordered. */
   readonly signal?: AbortSignal;
 }
@@ -64,6 +72,10 @@ export interface Submitted {
 export interface ReadOptions {
   /** The first index. The default is 0. */
   readonly from?: number;
+  /** Leaves out the entries before this time: a `Date`, or RFC 3339 with a zone. Needs rules 2. */
+  readonly since?: Date | string;
+  /** Leaves out the entries that do not have this topic. Needs rules 2. */
+  readonly topic?: string;
   /** Waits for new entries at the end of the log. The default is to stop there. */
   readonly follow?: boolean;
   /** Ends the reading, which then throws the signal's reason. */
@@ -79,7 +91,7 @@ export interface Log {
     messages: readonly (Uint8Array | string)[],
     options?: SubmitOptions,
   ): Promise<Submitted>;
-  /** The entries in order, with no gap and no repeat. */
+  /** The entries that match, in order, with none missing and none repeated. */
   log(options?: ReadOptions): AsyncGenerator<LogEntry, void>;
   /** A receipt for one entry, as JSON text that `verifyReceipt` checks offline. */
   receipt(index: number, options?: { readonly signal?: AbortSignal }): Promise<string>;

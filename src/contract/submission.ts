@@ -2,6 +2,7 @@
 import { utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { MAX_MESSAGE_BYTES } from "../poset/batch.ts";
+import { topicProblem } from "../poset/topic.ts";
 import type { WaitLevel } from "./batches.ts";
 import type { SubmitOptions } from "./log.ts";
 
@@ -11,7 +12,14 @@ export const WAIT_LEVELS: readonly WaitLevel[] = ["accepted", "validated", "orde
 /** Only such keys are the same bytes in a header as in a program. */
 const IDEMPOTENCY_KEY = /^(?! )[ -~]{1,256}(?<! )$/;
 
-export function checkSubmitOptions({ wait, idempotencyKey }: SubmitOptions): void {
+export function checkTopic(topic: unknown): void {
+  if (topic === undefined) return;
+  const problem = typeof topic === "string" ? topicProblem(topic) : "must be a string";
+  if (problem !== undefined) throw new AlephError("invalid", `a topic ${problem}`);
+}
+
+export function checkSubmitOptions({ wait, idempotencyKey, topic }: SubmitOptions): void {
+  checkTopic(topic);
   if (wait !== undefined && !WAIT_LEVELS.includes(wait)) {
     throw new AlephError("invalid", `wait must be one of ${WAIT_LEVELS.join(", ")}, not "${wait}"`);
   }

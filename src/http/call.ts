@@ -38,8 +38,10 @@ export function wholeNumber(what: string, text: string, min: number, max = Infin
 /** A query string that holds only known parameters, each once. */
 export class Query {
   readonly #values = new Map<string, string>();
+  readonly #search: string;
 
   constructor(search: string, known: readonly string[]) {
+    this.#search = search;
     if (search === "") return;
     for (const [name, value] of new URLSearchParams(search)) {
       if (!known.includes(name)) {
@@ -51,6 +53,17 @@ export class Query {
       }
       if (this.#values.has(name)) throw new AlephError("invalid", `${name} is given twice`);
       this.#values.set(name, value);
+    }
+  }
+
+  /** Bad escapes are refused, since the URL standard would quietly make another text of them. */
+  text(name: string): string | undefined {
+    const text = this.#values.get(name);
+    try {
+      if (text !== undefined) decodeURIComponent(this.#search);
+      return text;
+    } catch {
+      throw new AlephError("invalid", "the query is not percent-encoded UTF-8; write % as %25");
     }
   }
 

@@ -1,10 +1,11 @@
 /** The OpenAPI description of `routes.ts`. */
 import { VERSION } from "../base/version.ts";
-import { LOG_PAGE_TYPE } from "../contract/log_page.ts";
+import { PAGE_TYPES } from "../contract/log_page.ts";
 import { WAIT_LEVELS } from "../contract/submission.ts";
-import { type Json, ref, SCHEMAS, WHOLE } from "./openapi_schemas.ts";
+import { type Json, ref, SCHEMAS, TIME, TOPIC, WHOLE } from "./openapi_schemas.ts";
 
 const BYTES = { schema: { type: "string", format: "binary" } };
+const BINARY_PAGES = Object.fromEntries(Object.values(PAGE_TYPES).map((type) => [type, BYTES]));
 
 function parameter(place: string, name: string, description: string, schema: Json): Json {
   return { in: place, name, description, required: place === "path", schema };
@@ -38,6 +39,7 @@ function submission(operationId: string, summary: string, content: Json): Json {
         type: "boolean",
         default: false,
       }),
+      parameter("query", "topic", "A name by which readers can choose it; needs rules 2", TOPIC),
       parameter("header", "Idempotency-Key", "The same key and body enter the log once", {
         type: "string",
         minLength: 1,
@@ -49,6 +51,8 @@ function submission(operationId: string, summary: string, content: Json): Json {
 }
 
 const FROM = parameter("query", "from", "The first index", { ...WHOLE, default: 0 });
+const SINCE = parameter("query", "since", "Leaves out earlier entries; needs rules 2", TIME);
+const OF_TOPIC = parameter("query", "topic", "Leaves out other topics; needs rules 2", TOPIC);
 const OPEN = { security: [] };
 
 export const OPENAPI: Json = {
@@ -74,7 +78,7 @@ export const OPENAPI: Json = {
     },
     "/v1/log": {
       get: operation("readLog", "Read a page of the log", {
-        200: answer("A page, empty at the end of the log", ref("Page"), { [LOG_PAGE_TYPE]: BYTES }),
+        200: answer("A page, empty at the end of the log", ref("Page"), BINARY_PAGES),
       }, {
         parameters: [
           FROM,
@@ -88,6 +92,8 @@ export const OPENAPI: Json = {
             maximum: 30,
             default: 0,
           }),
+          SINCE,
+          OF_TOPIC,
         ],
       }),
     },
@@ -97,6 +103,8 @@ export const OPENAPI: Json = {
       }, {
         parameters: [
           FROM,
+          SINCE,
+          OF_TOPIC,
           parameter("header", "Last-Event-ID", "The last index seen; it overrides `from`", WHOLE),
         ],
       }),
@@ -104,7 +112,7 @@ export const OPENAPI: Json = {
     "/v1/validated/stream": {
       get: operation("followValidated", "Follow messages as they are validated", {
         200: text("text/event-stream", "A Validated an event; an `end` event holds an Error"),
-      }),
+      }, { parameters: [OF_TOPIC] }),
     },
     "/v1/receipts/{index}": {
       get: operation("getReceipt", "Get a proof of one entry that can be checked offline", {

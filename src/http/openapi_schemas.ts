@@ -4,6 +4,13 @@ import { WAIT_LEVELS } from "../contract/submission.ts";
 export type Json = Readonly<Record<string, unknown>>;
 
 export const WHOLE: Json = { type: "integer", minimum: 0 };
+export const TIME: Json = { type: "string", format: "date-time" };
+export const TOPIC: Json = {
+  type: "string",
+  minLength: 1,
+  maxLength: 128,
+  description: "At most 128 bytes of UTF-8, with no control characters",
+};
 const TEXT: Json = { type: "string" };
 const FLAG: Json = { type: "boolean" };
 const HEX: Json = { type: "string", pattern: "^[0-9a-f]+$" };
@@ -43,9 +50,9 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
     { count: WHOLE, status: { ...TEXT, enum: WAIT_LEVELS }, id: HEX },
     { index: WHOLE },
   ),
-  Entry: object(ENTRY),
+  Entry: object(ENTRY, { time: TIME, topic: TOPIC }),
   Page: object({ entries: list(ref("Entry")), next: WHOLE }, { cutOff: TEXT }),
-  Validated: object({ id: HEX, offset: WHOLE, logLength: WHOLE, ...MESSAGE }),
+  Validated: object({ id: HEX, offset: WHOLE, logLength: WHOLE, ...MESSAGE }, { topic: TOPIC }),
   Block: object({
     network: HEX,
     number: WHOLE,

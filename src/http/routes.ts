@@ -2,9 +2,10 @@
 import { KiB, utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Api, Call } from "./call.ts";
+import { getLog } from "./log_route.ts";
 import { metricsResponse } from "./metrics.ts";
 import { OPENAPI } from "./openapi.ts";
-import { getLog, getReceipt, streamLog, streamValidated } from "./read_routes.ts";
+import { getReceipt, streamLog, streamValidated } from "./read_routes.ts";
 import type { BodyLimit } from "./request_bodies.ts";
 import { json, JSON_TYPE } from "./responses.ts";
 import { postBatch, postMessage } from "./submit_routes.ts";
@@ -18,16 +19,21 @@ export interface Route {
   readonly handle: (api: Api, call: Call) => Response | Promise<Response>;
 }
 
+const SUBMIT_QUERY = ["wait", "exclusive", "topic"];
 const DEFAULT_UNITS = 200;
 const MAX_UNITS = 2000;
 const APPROVAL_LIMIT: BodyLimit = { bytes: 64 * KiB, refusal: "an approval exceeds 64 KiB" };
 
 export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
-  ["/v1/messages", { method: "POST", query: ["wait", "exclusive"], handle: postMessage }],
-  ["/v1/batches", { method: "POST", query: ["wait", "exclusive"], handle: postBatch }],
-  ["/v1/log", { method: "GET", query: ["from", "limit", "wait"], handle: getLog }],
-  ["/v1/log/stream", { method: "GET", query: ["from"], handle: streamLog }],
-  ["/v1/validated/stream", { method: "GET", handle: streamValidated }],
+  ["/v1/messages", { method: "POST", query: SUBMIT_QUERY, handle: postMessage }],
+  ["/v1/batches", { method: "POST", query: SUBMIT_QUERY, handle: postBatch }],
+  ["/v1/log", {
+    method: "GET",
+    query: ["from", "limit", "wait", "since", "topic"],
+    handle: getLog,
+  }],
+  ["/v1/log/stream", { method: "GET", query: ["from", "since", "topic"], handle: streamLog }],
+  ["/v1/validated/stream", { method: "GET", query: ["topic"], handle: streamValidated }],
   ["/v1/receipts/{index}", { method: "GET", handle: getReceipt }],
   ["/v1/status", { method: "GET", handle: ({ service }) => json(service.status()) }],
   ["/v1/poset", { method: "GET", query: ["limit"], handle: getPoset }],

@@ -48,11 +48,12 @@ function submit(
   const wait = query.choice("wait", "ordered", WAIT_LEVELS);
   const exclusive = query.choice("exclusive", "false", BOOLEANS) === "true";
   const idempotencyKey = request.headers.get("idempotency-key") ?? undefined;
-  checkSubmitOptions({ idempotencyKey });
+  const topic = query.text("topic");
+  checkSubmitOptions({ idempotencyKey, topic });
   return bodies.withBody(request, limit, async (body) => {
     const { index, count, status, id } = await deadlines.within(
       limits.waitMs,
-      (signal) => service.submit(pack(body), { wait, exclusive, idempotencyKey, signal }),
+      (signal) => service.submit(pack(body), { wait, exclusive, idempotencyKey, topic, signal }),
       () => {
         throw notYet(wait, service.status().problem);
       },

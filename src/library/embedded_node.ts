@@ -5,7 +5,8 @@ import { AlephError } from "../base/errors.ts";
 import { ownPeer } from "../config/peers_file.ts";
 import { rosterOf, secretKeyOf } from "../config/sources.ts";
 import { Batcher } from "../contract/batcher.ts";
-import { endOf, entriesOf, validatedMessagesOf } from "../contract/entries.ts";
+import { entriesOf, validatedMessagesOf } from "../contract/entries.ts";
+import { filterOf } from "../contract/filter.ts";
 import type { Log, LogEntry, ReadOptions, ValidatedMessage } from "../contract/log.ts";
 import { checkIndex } from "../contract/submission.ts";
 import { signerOf } from "../crypto/keys.ts";
@@ -100,9 +101,11 @@ export interface AlephNode extends Log, AsyncDisposable {
   /**
    * The messages that are validated and not yet ordered, then each newly validated one. It throws an
    * `AlephError` rather than leave a gap, if the reader falls 64 MiB behind or the node has to catch
-   * up: call it again then.
+   * up: call it again then. With `topic`, other messages are left out.
    */
-  validated(options?: { readonly signal?: AbortSignal }): AsyncGenerator<ValidatedMessage, void>;
+  validated(
+    options?: { readonly topic?: string; readonly signal?: AbortSignal },
+  ): AsyncGenerator<ValidatedMessage, void>;
   /** Its state now. */
   status(): NodeStatus;
   /**
@@ -178,11 +181,12 @@ function nodeOf(service: Service, publicKey: string, server: ApiServer | undefin
         rethrowUnlessStopped(error, options.signal);
       }
     },
-    async *validated({ signal } = {}): AsyncGenerator<ValidatedMessage, void> {
+    async *validated({ topic, signal } = {}): AsyncGenerator<ValidatedMessage, void> {
+      service.checkFilter(filterOf({ topic }));
       const left = new AbortController();
       const end = AbortSignal.any(signal === undefined ? [left.signal] : [left.signal, signal]);
       try {
-        for await (const validated of queueValidated(service, LIMITS.validatedBytes, end)) {
+        for await (const validated of queueValidated(service, LIMITS.validatedBytes, end, topic)) {
           yield* validatedMessagesOf(copied(validated));
         }
       } catch (error) {
@@ -219,18 +223,21 @@ function copied<T extends { readonly body: Uint8Array }>(batch: T): T {
 
 async function* readLog(
   service: Service,
-  { from = 0, follow = false, signal }: ReadOptions,
+  options: ReadOptions,
 ): AsyncGenerator<LogEntry, void> {
+  const { from = 0, follow = false, signal } = options;
   checkIndex(from);
+  const filter = filterOf(options);
+  service.checkFilter(filter);
   const end = follow ? Infinity : service.status().logLength;
   for (let next = from; next < end;) {
-    await service.whenLogged(next, signal);
-    const batches = service.read(next, READ_STEP).map(copied);
-    for (const entry of entriesOf(batches, next)) {
+    await service.whenLogged(next, signal, filter);
+    const page = service.read(next, READ_STEP, filter);
+    for (const entry of entriesOf(page.batches.map(copied), next)) {
       signal?.throwIfAborted();
       yield entry;
     }
-    next = endOf(batches, next);
+    next = page.next;
     // A long replay must leave the node its turn on the thread.
     await nextTurn();
   }

@@ -22,6 +22,7 @@ interface Pass {
   /** The log's length at the last slice. */
   length: number;
   unlisted: boolean;
+  unlistedTopic: boolean;
 }
 
 /** Reads the whole stored log slowly, again and again, so that damage is found before it is needed. */
@@ -68,17 +69,22 @@ export class BackgroundScan {
     if (suspects.fresh >= MAX_SUSPECTS / 2) return BLOCKED_MS;
     const startedAt = performance.now();
     if (this.#pass?.history !== history) {
-      this.#pass = { history, steps: scanLog(history), startedAt, length, unlisted: false };
+      const steps = scanLog(history);
+      this.#pass = { history, steps, startedAt, length, unlisted: false, unlistedTopic: false };
     }
     const pass = this.#pass;
     while (performance.now() < startedAt + SLICE_MS && suspects.fresh < MAX_SUSPECTS / 2) {
       const { value: step } = pass.steps.next();
       if (step === undefined) {
         if (pass.unlisted) this.#runner.tell(() => history.recent.rewrite());
+        if (pass.unlistedTopic) this.#runner.tell(() => history.topics.rewrite());
         return this.#endPass();
       }
       if (step.found === "unlisted batch") pass.unlisted = true;
-      else if (step.found === "damaged block") {
+      else if (step.found === "unlisted topic") {
+        pass.unlistedTopic = true;
+        this.#runner.tell(() => history.topics.add(step.placement));
+      } else if (step.found === "damaged block") {
         suspects.add({ block: step.block });
         this.#onDamage(damaged(`block ${step.block}`));
       } else if (step.found === "damaged batch") {

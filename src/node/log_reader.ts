@@ -1,16 +1,23 @@
 import { MiB } from "../base/bytes.ts";
 import { AlephError, PrunedError } from "../base/errors.ts";
 import type { LoggedBatch } from "../contract/batches.ts";
+import type { Page } from "../contract/entries.ts";
+import { type Filter, isFiltered, isTooEarly } from "../contract/filter.ts";
 import type { Status } from "../contract/status.ts";
 import { type BlockHeader, placementHash, rootOf } from "../ordering/block.ts";
 import { merklePath } from "../ordering/merkle.ts";
 import type { Proof } from "../ordering/proof.ts";
+import { firstBlockAfter, keptHeader } from "../store/block_search.ts";
 import { damaged } from "../store/database.ts";
 import type { History, StoredPlacement } from "../store/history.ts";
+import { PageBudget, type PageLimit } from "./page_budget.ts";
 
 /** Readers that page through one batch, or follow the same end of the log, share its check. */
 const CACHE_BYTES = 16 * MiB;
 const CACHE_BATCHES = 1024;
+
+/** How many batches of other topics one read looks at, if a damaged index names them. */
+const MAX_PASSED = 1024;
 
 /** Reads the stored log for clients. Whatever is missing is reported as pruned or damaged. */
 export class LogReader {
@@ -33,35 +40,69 @@ export class LogReader {
     return { firstIndex: kept.index, logLength: this.length, logHash };
   }
 
-  read(from: number, limit: { messages: number; bytes: number }): LoggedBatch[] {
+  read(from: number, limit: PageLimit, filter: Filter = {}): Page {
     const batches: LoggedBatch[] = [];
-    const end = Math.min(this.length, from + limit.messages);
+    const { topic } = filter;
+    const budget = new PageBudget(from, limit);
+    let next = this.jump(from, filter)?.index ?? from;
     let header: BlockHeader | undefined;
-    for (let next = from, bytes = 0; next < end && bytes < limit.bytes;) {
-      try {
-        const { placement, body } = this.#batchAt(next);
-        const { index, creator, batch, block } = placement;
-        if (header?.number !== block || index >= header.logLength) {
-          header = this.#history.headerOf(placement);
+    try {
+      for (let passed = 0; passed < MAX_PASSED && next < this.length && !budget.isSpent;) {
+        // The index has only the starts of batches, and `from` may lie inside one.
+        if (topic !== undefined && passed + batches.length > 0) {
+          next = this.#history.topics.next(topic, next, this.length) ?? this.length;
+          if (next === this.length) break;
         }
-        batches.push({
-          index,
-          creator,
-          epoch: header.epoch,
-          level: header.level,
-          block,
-          batch,
-          body,
-        });
+        const placement = this.#placementAt(next);
+        const { index, creator, batch, block } = placement;
+        if (topic === undefined || topic === batch.topic) {
+          const body = this.bodyOf(placement, next);
+          if (header?.number !== block || index >= header.logLength) {
+            header = this.#history.headerOf(placement);
+          }
+          const { epoch, level, time } = header;
+          batches.push({ index, creator, epoch, level, time, batch, body });
+          budget.spend(placement);
+        } else passed++;
         next = index + batch.count;
-        bytes += batch.size;
-      } catch (error) {
-        // The reader gets what is intact, and the error when it asks for more.
-        if (batches.length === 0 || !(error instanceof AlephError)) throw error;
-        break;
       }
+    } catch (error) {
+      // The reader gets what is intact, and the error when it asks for more.
+      if (batches.length === 0 || !(error instanceof AlephError)) throw error;
     }
-    return batches;
+    return { batches, next };
+  }
+
+  /**
+   * If entry `from` is too early for the filter: the first block that is not, and the index at which
+   * it starts. Throws a `PrunedError` if a match may have been pruned.
+   */
+  jump(from: number, filter: Filter): { block: number; index: number } | undefined {
+    if (!isFiltered(filter) || from >= this.length) return undefined;
+    const history = this.#history;
+    const firstIndex = history.kept.index;
+    const isEarly = ({ time }: BlockHeader): boolean => isTooEarly(time, filter);
+    if (from >= firstIndex && !isEarly(history.headerOf(this.#placementAt(from)))) return undefined;
+    const block = firstBlockAfter(history, isEarly);
+    const previous = block === 0 ? undefined : keptHeader(history, block - 1);
+    const index = previous !== undefined && isEarly(previous) ? previous.logLength : from;
+    if (index < firstIndex) throw new PrunedError(index, firstIndex);
+    return { block, index };
+  }
+
+  /** The number of the block that holds an entry. */
+  blockOf(index: number): number {
+    const placement = this.#placementAt(index);
+    // A pruned entry may still have its placement, and must not be taken for a damaged one.
+    if (index < this.#history.kept.index) this.bodyOf(placement, index);
+    return this.#history.headerOf(placement).number;
+  }
+
+  /** `index` is the entry that an error names. */
+  bodyOf(placement: StoredPlacement, index: number = placement.index): Uint8Array {
+    const isKept = index >= this.#history.kept.index;
+    return (isKept ? this.#cached(placement) : this.#history.bodyOf(placement)) ??
+      this.#missing(index);
   }
 
   /** A proof for the batch of an entry, all but its signatures. */
@@ -72,7 +113,8 @@ export class LogReader {
         `there is no entry ${index} yet; the log has ${this.length}`,
       );
     }
-    const { placement, body } = this.#batchAt(index);
+    const placement = this.#placementAt(index);
+    const body = this.bodyOf(placement, index);
     const { index: first, creator, batch, block } = placement;
     const header = this.#history.headerOf(placement);
     const placements = this.#history.placementsOf(header);
@@ -85,12 +127,12 @@ export class LogReader {
     return { placement: { index: first, creator, batch }, body, place, path, header };
   }
 
-  #batchAt(index: number): { placement: StoredPlacement; body: Uint8Array } {
+  #placementAt(index: number): StoredPlacement {
+    return this.#history.placementAt(index) ?? this.#missing(index);
+  }
+
+  #missing(index: number): never {
     const firstIndex = this.#history.kept.index;
-    const placement = this.#history.placementAt(index);
-    const body = placement &&
-      (index < firstIndex ? this.#history.bodyOf(placement) : this.#cached(placement));
-    if (placement && body) return { placement, body };
     throw index < firstIndex ? new PrunedError(index, firstIndex) : damaged(`entry ${index}`);
   }
 

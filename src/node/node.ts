@@ -4,14 +4,19 @@ import { type Hex, release } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import { VERSION } from "../base/version.ts";
-import type { Acknowledgement, LoggedBatch, ValidatedBatch } from "../contract/batches.ts";
+import type { Acknowledgement, ValidatedBatch } from "../contract/batches.ts";
+import type { ProvedBlock, Signatures } from "../contract/checked_page.ts";
+import type { Page } from "../contract/entries.ts";
+import { type Filter, isFiltered } from "../contract/filter.ts";
 import type { CommitteeStatus, PosetSketch, Status } from "../contract/status.ts";
 import { suiteOf } from "../crypto/coin.ts";
+import { needsRules2 } from "../crypto/committee.ts";
 import type { Network } from "../crypto/network.ts";
 import type { Suite } from "../crypto/suite.ts";
 import type { Random } from "../engine/context.ts";
 import type { Engine } from "../engine/engine.ts";
 import { WIRE_VERSION } from "../engine/messages.ts";
+import type { BlockHeader } from "../ordering/block.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { Folder } from "../store/folder.ts";
 import type { Store } from "../store/store.ts";
@@ -27,6 +32,8 @@ import { Member } from "./member.ts";
 import { Membership } from "./membership.ts";
 import { checkNodeOptions, listenAddress, type NodeOptions, withRoster } from "./options.ts";
 import { outletOf } from "./outlet.ts";
+import type { PageLimit } from "./page_budget.ts";
+import { PageProver } from "./page_prover.ts";
 import { Peering } from "./peering.ts";
 import { Readiness } from "./readiness.ts";
 import { RepairWaits } from "./repair_waits.ts";
@@ -137,19 +144,34 @@ class Node implements Service {
     return this.#submissions.submit(body, options);
   }
 
-  read(from: number, limit: { messages: number; bytes: number }): LoggedBatch[] {
-    return this.#reading((reader) => reader.read(from, limit));
+  checkFilter(filter: Filter): void {
+    if (!isFiltered(filter) || this.#engine.view.committee.rules >= 2) return;
+    const feature = filter.topic === undefined ? "reading from a time" : "a topic";
+    throw new AlephError("invalid", needsRules2(feature));
   }
 
-  async whenLogged(index: number, signal?: AbortSignal): Promise<void> {
+  read(from: number, limit: PageLimit, filter?: Filter): Page {
+    return this.#reading((reader) => reader.read(from, limit, filter));
+  }
+
+  async readBlocks(from: number, limit: PageLimit, filter: Filter): Promise<ProvedBlock[]> {
+    const prove = (reader: LogReader): ProvedBlock[] =>
+      new PageProver(this.#runner.store.history, reader).blocks(from, filter, limit);
+    let found: ProvedBlock[] | undefined;
+    await this.#whenMended((reader) => found = prove(reader), undefined);
+    return found ?? this.#reading(prove);
+  }
+
+  async whenLogged(index: number, signal?: AbortSignal, filter?: Filter): Promise<void> {
     signal?.throwIfAborted();
     if (index >= this.#reading((reader) => reader.length)) {
       await this.#subscribers.entry(index, signal);
-    } else await this.whenIntact(index, signal);
+    } else await this.whenIntact(index, signal, filter);
   }
 
-  whenIntact(index: number, signal?: AbortSignal): Promise<void> {
-    return this.#whenMended((reader) => reader.read(index, { messages: 1, bytes: 1 }), signal);
+  whenIntact(index: number, signal?: AbortSignal, filter?: Filter): Promise<void> {
+    const first = { messages: 1, bytes: 1 };
+    return this.#whenMended((reader) => reader.read(index, first, filter), signal);
   }
 
   watchValidated(listener: (batch: ValidatedBatch) => void, onEnd: () => void): () => void {
@@ -160,12 +182,15 @@ class Node implements Service {
     let found: ReturnType<LogReader["outline"]> | undefined;
     await this.#whenMended((reader) => found = reader.outline(index), signal);
     const outline = found ?? this.#reading((reader) => reader.outline(index));
+    return { ...outline, ...await this.signatures(outline.header, signal) };
+  }
+
+  async signatures(header: BlockHeader, signal?: AbortSignal): Promise<Signatures> {
     const handovers = this.#runner.read((store) => store.history.handovers());
     const committee = handovers.at(-1)?.header.next ?? this.network.founders;
-    const { header } = outline;
     const storedAt = this.#runner.read((store) => store.storedAt(header.number));
     const attestations = await this.#attestations.collect({ header, storedAt }, committee, signal);
-    return { ...outline, handovers, attestations };
+    return { handovers, attestations };
   }
 
   status(): Status {

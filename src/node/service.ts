@@ -1,22 +1,24 @@
 /** What a running node offers to the HTTP API and to the library. */
 import type { Roster } from "../config/peers_file.ts";
-import type {
-  Acknowledgement,
-  LoggedBatch,
-  ValidatedBatch,
-  WaitLevel,
-} from "../contract/batches.ts";
+import type { Acknowledgement, ValidatedBatch, WaitLevel } from "../contract/batches.ts";
+import type { ProvedBlock, Signatures } from "../contract/checked_page.ts";
+import type { Page } from "../contract/entries.ts";
+import type { Filter } from "../contract/filter.ts";
 import type { CommitteeStatus, PosetSketch, Status } from "../contract/status.ts";
 import type { Network } from "../crypto/network.ts";
+import type { BlockHeader } from "../ordering/block.ts";
 import type { Proof } from "../ordering/proof.ts";
 import type { TlsIdentity } from "../transport/link.ts";
 import type { CertificateUse } from "./certificates.ts";
+import type { PageLimit } from "./page_budget.ts";
 
 export interface SubmitOptions {
   /** The default is `ordered`. */
   readonly wait?: WaitLevel;
   readonly idempotencyKey?: string;
   readonly exclusive?: boolean;
+  /** The caller has checked its form. */
+  readonly topic?: string;
   /** Ends the wait. The submission itself stays. */
   readonly signal?: AbortSignal;
 }
@@ -70,18 +72,23 @@ export interface Service {
   readonly network: Network;
   /** Takes a packed batch, which the caller must not change afterwards. */
   submit(body: Uint8Array, options?: SubmitOptions): Promise<Acknowledgement>;
+  /** Throws if the network's rules do not have what the filter asks for. */
+  checkFilter(filter: Filter): void;
   /**
-   * Whole batches, starting with the one that holds entry `from`, until they hold `limit.messages`
-   * entries from there on or `limit.bytes`. Empty at the end of the log. Throws a `PrunedError`.
+   * The whole batches that match and hold entries from `from` on, up to the limit. Throws a `PrunedError`.
    */
-  read(from: number, limit: { messages: number; bytes: number }): LoggedBatch[];
+  read(from: number, limit: PageLimit, filter?: Filter): Page;
+  /** The same as the blocks of a checked page, which may end before it reaches a match. */
+  readBlocks(from: number, limit: PageLimit, filter: Filter): Promise<ProvedBlock[]>;
+  /** Collects f+1 signatures for a block of this node's log. */
+  signatures(header: BlockHeader, signal?: AbortSignal): Promise<Signatures>;
   /**
    * Resolves once the log holds entry `index`, and waits for its repair as `whenIntact` does. Rejects on
    * abort, and when the node stops.
    */
-  whenLogged(index: number, signal?: AbortSignal): Promise<void>;
-  /** If entry `index` is damaged, waits a limited time for its repair. A read then tells the result. */
-  whenIntact(index: number, signal?: AbortSignal): Promise<void>;
+  whenLogged(index: number, signal?: AbortSignal, filter?: Filter): Promise<void>;
+  /** If the first match from `index` on is damaged, waits a limited time for its repair. */
+  whenIntact(index: number, signal?: AbortSignal, filter?: Filter): Promise<void>;
   /**
    * Reports the batches that are validated and not yet ordered, then each newly validated one, until
    * the returned function is called. `onEnd` is called if the node can no longer report without gaps.

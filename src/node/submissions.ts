@@ -20,12 +20,12 @@ export class Submissions {
   }
 
   async submit(body: Uint8Array, options: SubmitOptions): Promise<Acknowledgement> {
-    const { wait = "ordered", idempotencyKey, exclusive = false, signal } = options;
+    const { wait = "ordered", idempotencyKey, exclusive = false, topic, signal } = options;
     signal?.throwIfAborted();
     const nonce = idempotencyKey === undefined
       ? toHex(crypto.getRandomValues(new Uint8Array(NONCE_LENGTH)))
       : nonceOfKey(idempotencyKey);
-    const batch = describeBatch(body, nonce, exclusive);
+    const batch = describeBatch(body, nonce, exclusive, topic);
     const { outbox } = this.#runner.member.engine;
     const id = outbox.idOf(batch);
     const repeated = outbox.has(id);

@@ -8,12 +8,13 @@ const BATCH_OVERHEAD = 1024;
 /**
  * The validated batches from now on, after those that are not yet ordered. The node never waits for
  * the reader: one that falls `limitBytes` behind gets an error in place of a silent gap.
- * Abort `signal` to stop watching.
+ * With `topic`, other batches are left out. Abort `signal` to stop watching.
  */
 export function queueValidated(
   service: Service,
   limitBytes: number,
   signal: AbortSignal,
+  topic?: string,
 ): AsyncGenerator<ValidatedBatch, never> {
   signal.throwIfAborted();
   const queue = new Set<{ readonly validated: ValidatedBatch }>();
@@ -26,7 +27,7 @@ export function queueValidated(
     wake();
   };
   const unwatch = service.watchValidated((validated) => {
-    if (failure !== undefined) return;
+    if (failure !== undefined || (topic !== undefined && topic !== validated.batch.topic)) return;
     queue.add({ validated });
     bytes += validated.body.length + BATCH_OVERHEAD;
     if (bytes <= limitBytes) return wake();

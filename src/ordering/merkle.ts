@@ -8,7 +8,7 @@ function join(left: Hex, right: Hex): Hex {
   return hashOf(tagged("tree").hex(left).hex(right));
 }
 
-function rowAbove(row: readonly Hex[]): Hex[] {
+export function rowAbove(row: readonly Hex[]): Hex[] {
   const above: Hex[] = [];
   for (let i = 0; i < row.length; i += 2) {
     above.push(i + 1 < row.length ? join(row[i]!, row[i + 1]!) : row[i]!);

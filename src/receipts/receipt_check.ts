@@ -59,14 +59,17 @@ export function checkReceipt(text: string, network: Network): CheckedReceipt {
  * Whether the signers belong to a committee from before the one in the peers file. Once a committee has
  * grown, faulty members within today's f may be f+1 of an earlier one.
  */
-export function predates({ handovers }: Proof, { network, peers }: Roster): boolean {
+export function predates(
+  { handovers }: Pick<Proof, "handovers">,
+  { network, peers }: Roster,
+): boolean {
   const listed = committeeOf(peers);
   return ![network.founders, ...handovers.map((seal) => seal.header.next)].some((c) =>
     c.hasKeysOf(listed)
   );
 }
 
-function followHandovers(handovers: readonly Seal[], network: Network): Committee {
+export function followHandovers(handovers: readonly Seal[], network: Network): Committee {
   let committee = network.founders;
   let epoch = -1;
   for (const seal of handovers) {

@@ -174,8 +174,8 @@ export class Database {
   checkStructure(): void {
     const findings = this.all<{ integrity_check: string }>("PRAGMA integrity_check")
       .map((row) => row.integrity_check.split("\n").at(-1)!);
-    // A damaged id puts `recent` out of order. The scan of the log finds that, and it can be mended.
-    const problem = findings.find((text) => text !== "ok" && !text.endsWith("order for recent"));
+    // A damaged key puts these tables out of order. The scan of the log finds that, and mends it.
+    const problem = findings.find((text) => !/^ok$|order for (recent|topics)$/.test(text));
     if (problem !== undefined) throw damaged(`the database (${problem})`);
   }
 

@@ -105,6 +105,10 @@ function checkLog(
       problems.add(`the id of the batch at entry ${index} is damaged or missing`, true);
       continue;
     }
+    if (step.found === "unlisted topic") {
+      problems.add(`the index of topics lacks the batch at entry ${index}`, true);
+      continue;
+    }
     if (step.found === "intact batch") intact.bytes += batch.size;
     else if (!isPruned(step.epoch)) {
       if (hole?.from !== index + batch.count) endHole();

@@ -17,6 +17,7 @@ import { Meta } from "./meta.ts";
 import { RecentBatches } from "./recent_batches.ts";
 import type { Segments } from "./segments.ts";
 import { Suspects } from "./suspects.ts";
+import { TopicIndex } from "./topic_index.ts";
 
 /** From where on the log is kept without gaps. Older parts may survive before a gap. */
 interface Kept {
@@ -27,6 +28,14 @@ interface Kept {
   readonly placement: number;
   /** This node has deleted the messages of all earlier epochs. */
   readonly unpruned: number;
+}
+
+interface FirstBlock {
+  readonly number: number;
+  /** Its first entry. */
+  readonly index: number;
+  /** The header before it, from its seal. */
+  readonly previous: BlockHeader | undefined;
 }
 
 interface SealRow {
@@ -59,6 +68,7 @@ function sealOf(row: SealRow): Seal {
 export class History {
   readonly bodies: Bodies;
   readonly recent: RecentBatches;
+  readonly topics: TopicIndex;
   /** Where reads have met damage. */
   readonly suspects: Suspects = new Suspects();
   readonly #database: Database;
@@ -68,11 +78,12 @@ export class History {
   #totalBytes: number;
   #tip: BlockHeader | undefined;
   #lastFilled: BlockHeader | undefined;
-  #firstBlock: { kept: Kept | undefined; number: number; index: number } | undefined;
+  #firstBlock: FirstBlock & { kept: Kept | undefined } | undefined;
 
   constructor(database: Database, segments: Segments, network: Network) {
     this.#database = database;
     this.#network = network;
+    this.topics = new TopicIndex(database);
     this.#kept = new Meta<Kept>(database, "kept", {
       write: (w, kept) => w.u32(kept.epoch).u48(kept.index).u48(kept.placement).u32(kept.unpruned),
       read: (r) => ({ epoch: r.u32(), index: r.u48(), placement: r.u48(), unpruned: r.u32() }),
@@ -103,14 +114,15 @@ export class History {
     return Math.max(0, (this.#lastSeal?.header.logLength ?? 0) - this.#network.duplicateWindow);
   }
 
-  /** From this block on, every header and placement is kept. `index` is its first entry. */
-  get firstBlock(): { readonly number: number; readonly index: number } {
+  /** From this block on, every header and placement is kept. */
+  get firstBlock(): FirstBlock {
     const kept = this.#kept.value;
     if (this.#firstBlock === undefined || this.#firstBlock.kept !== kept) {
       const sql = "SELECT * FROM seals WHERE log_length <= ? ORDER BY epoch DESC LIMIT 1";
       const row = kept && this.#database.get<SealRow>(sql, kept.placement);
-      const { number = -1, logLength = 0 } = row ? sealOf(row).header : {};
-      this.#firstBlock = { kept, number: number + 1, index: logLength };
+      const previous = row && sealOf(row).header;
+      const { number = -1, logLength = 0 } = previous ?? {};
+      this.#firstBlock = { kept, number: number + 1, index: logLength, previous };
     }
     return this.#firstBlock;
   }
@@ -271,6 +283,7 @@ export class History {
     const outside = lastWhere("epoch <= ? AND log_length <= ?", last.epoch, windowStart);
     if (outside !== undefined) {
       const { number, logLength } = sealOf(outside).header;
+      this.topics.prune(logLength);
       database.run("DELETE FROM placements WHERE position < ?", logLength);
       database.run("DELETE FROM blocks WHERE number <= ?", number);
       placement = Math.max(placement, logLength);
@@ -337,6 +350,7 @@ export class History {
   #insertPlacement(placement: Placement, block: number, body: number | null): void {
     const row = [placement.index, block, body, pack(placement, writePlacement)];
     this.#database.run("INSERT INTO placements VALUES (?, ?, ?, ?)", ...row);
+    this.topics.add(placement);
   }
 
   #appendHeader(header: BlockHeader): void {

@@ -34,6 +34,8 @@ export type ScanStep =
   | { readonly found: "damaged block"; readonly block: number }
   /** The table of recent batches does not list this one. */
   | { readonly found: "unlisted batch"; readonly placement: StoredPlacement }
+  /** The index of topics does not list this one. */
+  | { readonly found: "unlisted topic"; readonly placement: StoredPlacement }
   | {
     readonly found: "damaged batch" | "intact batch";
     readonly placement: StoredPlacement;
@@ -53,6 +55,7 @@ export function* scanLog(history: History): Generator<ScanStep, void> {
     for (const placement of placements?.reverse() ?? []) {
       if (!history.recent.lists(placement)) yield { found: "unlisted batch", placement };
       if (placement.index < history.kept.index) continue;
+      if (!history.topics.lists(placement)) yield { found: "unlisted topic", placement };
       const found = history.hasIntactBody(placement) ? "intact batch" : "damaged batch";
       yield { found, placement, epoch: header!.epoch };
     }

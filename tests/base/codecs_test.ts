@@ -115,15 +115,18 @@ Deno.test("codec: batch body, whole and in part, also inside a log page", async 
       assert.equal(batch.countMessages(body), messages.length);
       assert.deepEqual(batch.unpackMessages(body, from, to), messages.slice(from, to));
       const described = batch.describeBatch(body, "00".repeat(16), from % 2 === 0);
-      const page = encodeLogPage([{
-        index: to,
-        creator,
-        epoch: from,
-        level: 1,
-        batch: described,
-        body,
-      }]);
-      const [read] = decodeLogPage(page, to);
+      const page = encodeLogPage({
+        next: 0,
+        batches: [{
+          index: to,
+          creator,
+          epoch: from,
+          level: 1,
+          batch: described,
+          body,
+        }],
+      }, 1);
+      const [read] = decodeLogPage(page, to).batches;
       assert.deepEqual([read!.index, read!.creator, read!.epoch, read!.body], [
         to,
         creator,

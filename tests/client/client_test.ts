@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { type AlephError, connect, type Log, verifyReceipt } from "../../mod.ts";
 import { MiB, utf8 } from "../../src/base/bytes.ts";
-import type { PageBatch } from "../../src/contract/entries.ts";
-import { decodeLogPage, encodeLogPage } from "../../src/contract/log_page.ts";
+import type { LoggedBatch } from "../../src/contract/batches.ts";
+import { decodeLogPage, encodeLogPage, PAGE_TYPES } from "../../src/contract/log_page.ts";
+import { endOf } from "../../src/contract/entries.ts";
 import { describeBatch, packMessages } from "../../src/poset/batch.ts";
 import { type ApiCommittee, apiTest, take, text } from "../support/api.ts";
 
@@ -84,7 +85,10 @@ apiTest("a client waits out a 429, and an exclusive message stays with its membe
 apiTest("a follower moves on from a member that withholds or stops, and ends on abort", {
   nodes: 4,
 }, async (c) => {
-  const withholder = c.front(0, () => new Response(encodeLogPage([]) as BodyInit));
+  const withholder = c.front(
+    0,
+    () => new Response(encodeLogPage({ batches: [], next: 0 }, 1) as BodyInit),
+  );
   using client = connect({ members: [withholder, c.urls[1]!, c.urls[2]!], peers: c.peers });
   const abort = new AbortController();
   const entries = client.log({ follow: true, signal: abort.signal });
@@ -99,12 +103,12 @@ apiTest("a follower moves on from a member that withholds or stops, and ends on 
   await assert.rejects(last, /enough/);
 });
 
-function forged(logged: PageBatch): PageBatch {
+function forged(logged: LoggedBatch): LoggedBatch {
   const body = packMessages(Array(logged.batch.count).fill(utf8("z")));
   return { ...logged, body, batch: describeBatch(body, logged.batch.nonce, false) };
 }
 
-const LIES: Record<string, (page: PageBatch[]) => PageBatch[]> = {
+const LIES: Record<string, (page: LoggedBatch[]) => LoggedBatch[]> = {
   "a forged batch": (page) => page.with(-1, forged(page.at(-1)!)),
   "a forged body": (page) => page.with(1, { ...page[1]!, body: forged(page[1]!).body }),
   "a false creator": (page) => page.with(-1, { ...page.at(-1)!, creator: "11".repeat(32) }),
@@ -117,17 +121,20 @@ const LIES: Record<string, (page: PageBatch[]) => PageBatch[]> = {
   "an added entry": (page) => [...page, { ...page.at(-1)!, index: page.length }],
 };
 
-function liar(c: ApiCommittee, lie: (page: PageBatch[]) => PageBatch[]) {
+/** It has only pages of version 1, as the first release does, so a client must ask for receipts. */
+function liar(c: ApiCommittee, lie: (page: LoggedBatch[]) => LoggedBatch[]) {
   return c.front(0, async (url, pass) => {
     if (url.pathname === "/v1/receipts/8") return await pass("/v1/receipts/7");
     if (url.pathname !== "/v1/log") return await pass();
-    const page = decodeLogPage(await (await pass()).bytes(), 0);
-    return new Response(encodeLogPage(lie(page)) as BodyInit);
+    const honest = await fetch(`${c.urls[0]}/v1/log`, { headers: { accept: PAGE_TYPES[1] } });
+    const batches = lie([...decodeLogPage(await honest.bytes(), 0).batches]);
+    return new Response(encodeLogPage({ batches, next: endOf(batches, 0) }, 1) as BodyInit);
   });
 }
 
 apiTest("a checking client catches a member that serves a false log", {
   nodes: 4,
+  rules: 1,
 }, async (c, t) => {
   await c.post(0, "/v1/messages", "a");
   // Submitted in one turn, these share blocks.

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { MiB, utf8 } from "../../src/base/bytes.ts";
-import { decodeLogPage, LOG_PAGE_TYPE } from "../../src/contract/log_page.ts";
+import { decodeLogPage, PAGE_TYPES } from "../../src/contract/log_page.ts";
 import { OPENAPI } from "../../src/http/openapi.ts";
 import { ROUTES } from "../../src/http/routes.ts";
 import { packMessages } from "../../src/poset/batch.ts";
@@ -78,7 +78,7 @@ apiTest("every wait level and form of batch gives one log on all members", {
   const { entries, next } = (await c.call(0, "/v1/log")).body;
   const column = (name: string) => entries.map((entry: Record<string, unknown>) => entry[name]);
   assert.equal(next, 8);
-  assert.equal(Object.keys(entries[0]).join(), "index,creator,epoch,level,exclusive,data");
+  assert.equal(Object.keys(entries[0]).join(), "index,creator,epoch,level,time,exclusive,data");
   assert.deepEqual(column("data"), [
     binary.toBase64(),
     ...["", "a", "", "b", "{", "v", "z"].map(btoa),
@@ -95,9 +95,9 @@ apiTest("every wait level and form of batch gives one log on all members", {
   });
   assert.deepEqual((await c.call(1, "/v1/log?from=50")).body, { entries: [], next: 50 });
   const page = await fetch(`${c.urls[2]}/v1/log?from=3&limit=1`, {
-    headers: { accept: LOG_PAGE_TYPE },
+    headers: { accept: PAGE_TYPES[1] },
   });
-  const batches = decodeLogPage(await page.bytes(), 3);
+  const { batches } = decodeLogPage(await page.bytes(), 3);
   assert.deepEqual(batches.map(({ index, body }) => [index, body]), [
     [2, packMessages(["a", "", "b"].map(utf8))],
   ]);

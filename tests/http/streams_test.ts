@@ -23,7 +23,9 @@ apiTest("F16: 10,000 entries at once reach a reader with no gap while another is
   const headers = { "last-event-id": "5999" };
   const resumed = await fetch(`${c.urls[1]}/v1/log/stream?from=0`, { headers });
   assert.deepEqual(await read(resumed, 4000), expected.slice(6000));
-  const ids = (await stalled.until(/id: 10000\n/)).matchAll(/^id: (\d+)$/gm);
+  // The length of an HTTP chunk may stand in the middle of a line.
+  const received = (await stalled.until(/"index":10000,/)).replace(/\r\n[\da-f]+\r\n/gi, "");
+  const ids = received.matchAll(/^id: (\d+)$/gm);
   assert.deepEqual([...ids].map(([, id]) => Number(id)), [...Array(10_001).keys()]);
 });
 

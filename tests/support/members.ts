@@ -99,6 +99,7 @@ export class Members {
   /** The messages in a member's log, which holds one to a batch. */
   read(from = 0, i = 0) {
     return new LogReader(this.stores[i]!.history).read(from, { messages: 1000, bytes: Infinity })
+      .batches
       .map(({ body }) => body.slice(4));
   }
 

@@ -2,6 +2,7 @@
 import { type Node, parseTree } from "jsonc-parser";
 import { concat, MiB, utf8 } from "../../src/base/bytes.ts";
 import type { Prng } from "../../src/simulation/prng.ts";
+import type { Target } from "./harness.ts";
 
 interface Span {
   readonly start: number;
@@ -114,4 +115,10 @@ export function mutate(sample: Sample, prng: Prng): Uint8Array {
     at = end;
   }
   return concat([...parts, sample.bytes.subarray(at)]);
+}
+
+/** Each sample must be accepted as it is, or its mutants would all stop at the same check. */
+export function mutating(prng: Prng, samples: readonly Sample[], parse: Target["parse"]): Target {
+  for (const { bytes } of samples) parse(bytes);
+  return { next: (): Uint8Array => mutate(prng.pick(samples), prng), parse };
 }

@@ -1,7 +1,7 @@
 /** Valid inputs of each format. */
 import * as fc from "fast-check";
 import { concat, utf8 } from "../../src/base/bytes.ts";
-import type { PageBatch } from "../../src/contract/entries.ts";
+import type { LoggedBatch } from "../../src/contract/batches.ts";
 import { Committee } from "../../src/crypto/committee.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
 import { defineNetwork, type Network } from "../../src/crypto/network.ts";
@@ -24,7 +24,7 @@ export const NETWORK: Network = defineNetwork("fuzz", new Committee([FOUNDER.pub
 export const MESSAGE_LISTS: Uint8Array[][] = [["a"], ["", "bc", "def"], ["x".repeat(300), ""]]
   .map((texts) => texts.map(utf8));
 
-export const BATCHES: PageBatch[] = MESSAGE_LISTS.map((messages, i) => {
+export const BATCHES: LoggedBatch[] = MESSAGE_LISTS.map((messages, i) => {
   const body = packMessages(messages);
   const batch = describeBatch(body, "ab".repeat(16), i === 1);
   const index = MESSAGE_LISTS.slice(0, i).flat().length;

@@ -5,8 +5,6 @@ import { openApproval, signApproval } from "../../src/config/approval.ts";
 import { decodeText } from "../../src/config/config_file.ts";
 import { formatKeyFile, parseKeyFile } from "../../src/config/key_file.ts";
 import { parsePeersFile } from "../../src/config/peers_file.ts";
-import { entriesOf } from "../../src/contract/entries.ts";
-import { decodeLogPage, encodeLogPage } from "../../src/contract/log_page.ts";
 import { tagged } from "../../src/crypto/hash.ts";
 import { SIGNATURE_LENGTH } from "../../src/crypto/suite.ts";
 import type { Api, Call } from "../../src/http/call.ts";
@@ -26,17 +24,12 @@ import { fixedCommittee } from "../../tests/support/committee.ts";
 import { clientFrame } from "../../tests/support/raw_client.ts";
 import { engineTarget } from "./engine_target.ts";
 import type { Target } from "./harness.ts";
-import { binarySample, jsonSample, mutate, type Sample, wordSample } from "./mutation.ts";
+import { binarySample, jsonSample, mutate, mutating, type Sample, wordSample } from "./mutation.ts";
+import { checkedPage, filterQuery, logPage } from "./reading_targets.ts";
 import * as upgrade from "../../src/transport/websocket_upgrade.ts";
 import * as valid from "./samples.ts";
 
 const { FOUNDER, NETWORK, NEWCOMER } = valid;
-
-/** Each sample must be accepted as it is, or its mutants would all stop at the same check. */
-function mutating(prng: Prng, samples: readonly Sample[], parse: Target["parse"]): Target {
-  for (const { bytes } of samples) parse(bytes);
-  return { next: (): Uint8Array => mutate(prng.pick(samples), prng), parse };
-}
 
 /** Costly samples are drawn less often. */
 function mostly(common: Sample, rare: Sample): Sample[] {
@@ -149,7 +142,7 @@ function postJson(body: Uint8Array): void {
   const api = { service: { submit: checkBatch }, bodies: { withBody }, deadlines: { within } };
   const call = {
     request: { headers: new Map([["content-type", "application/json"]]) },
-    query: { choice: (_: string, fallback: string): string => fallback },
+    query: { choice: (_: string, fallback: string): string => fallback, text: (): void => {} },
   };
   postBatch({ ...api, limits: {} } as unknown as Api, call as unknown as Call);
   if (refusal !== undefined) throw refusal;
@@ -209,12 +202,9 @@ export const TARGETS: Readonly<Record<string, (prng: Prng) => Target | Promise<T
   "batch": (prng) =>
     mutating(prng, valid.MESSAGE_LISTS.map(packMessages).map(binarySample), checkBatch),
   "json-batch": jsonBatch,
-  "log-page": (prng) =>
-    mutating(
-      prng,
-      [1, 3].map((count) => binarySample(encodeLogPage(valid.BATCHES.slice(0, count)))),
-      (input) => [...entriesOf(decodeLogPage(input, 0), 0)],
-    ),
+  "log-page": logPage,
+  "checked-page": checkedPage,
+  "filter": filterQuery,
   "approval": approvals,
   "receipt": (prng) =>
     mutating(

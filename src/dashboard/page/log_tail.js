@@ -7,8 +7,8 @@ import { tag } from "./markup.js";
 import { nameOf } from "./members.js";
 import { recentMessageBytes } from "./rates.js";
 
-/** @typedef {{ index: number, creator: string, data: string }} Entry */
-/** @typedef {{ index: number, creator: string, bytes: number, text: string, binary: boolean }} Row */
+/** @typedef {{ index: number, creator: string, time?: string, topic?: string, data: string }} Entry */
+/** @typedef {Omit<Entry, "data"> & { bytes: number, text: string, binary: boolean }} Row */
 
 const ROWS = 8;
 const SHOWN_BYTES = 240;
@@ -52,24 +52,28 @@ export async function showLogTail(status) {
  * @param {Entry} entry
  * @returns {Row}
  */
-function rowOf({ index, creator, data }) {
+function rowOf({ data, ...entry }) {
   const raw = atob(data);
   const start = Uint8Array.from(raw.slice(0, SHOWN_BYTES), (character) => character.charCodeAt(0));
   // Streaming holds back a character that the cut has split.
   const text = new TextDecoder().decode(start, { stream: raw.length > SHOWN_BYTES });
   const binary = /[\p{Cc}\ufffd]/u.test(text.replace(/\s/g, ""));
   const hex = Array.from(start.slice(0, 32), (byte) => byte.toString(16).padStart(2, "0"));
-  return { index, creator, bytes: raw.length, text: binary ? hex.join(" ") : text, binary };
+  return { ...entry, bytes: raw.length, text: binary ? hex.join(" ") : text, binary };
 }
 
 /**
  * @param {Row} row
  * @param {Status} status
  */
-function drawRow({ index, creator, bytes, text, binary }, status) {
+function drawRow({ index, creator, time, topic, bytes, text, binary }, status) {
+  // A bdi element keeps a topic's direction marks from reordering the message beside it.
+  const label = topic === undefined ? [] : [tag("bdi", { class: "topic muted" }, [topic])];
+  const clock = time === undefined ? "" : `${time.slice(11, 19)}Z`;
   return tag("tr", index === ownIndex ? { class: "own" } : {}, [
     tag("td", { class: "muted" }, [whole(index)]),
-    tag("td", { class: binary ? "message muted" : "message", title: text }, [text]),
+    tag("td", { class: binary ? "message muted" : "message", title: text }, [...label, text]),
+    tag("td", { class: "time muted", title: time ?? "" }, [clock]),
     tag("td", { class: "creator" }, [nameOf(status, creator)]),
     tag("td", { class: "number size muted" }, [size(bytes)]),
   ]);

@@ -2,7 +2,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import type { Endpoint } from "../client/endpoint.ts";
-import { signApproval } from "../config/approval.ts";
 import { readKeyFile } from "../config/key_file.ts";
 import {
   committeeOf,
@@ -11,33 +10,45 @@ import {
   type Roster,
   toleranceOf,
 } from "../config/peers_file.ts";
-import type { CommitteeStatus, Status } from "../contract/status.ts";
+import type { CommitteeStatus, MemberStatus, Status } from "../contract/status.ts";
 import { signerOf } from "../crypto/keys.ts";
-import { eventually } from "../local/eventually.ts";
 import { API_FLAGS, withEndpoint } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
+import { leftBehind } from "./left_behind.ts";
 import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
 import { committeeAt, statusAt } from "./node_answers.ts";
 import { proposalLines } from "./proposal_text.ts";
 import { missingQuorum } from "./proposed_quorum.ts";
-
-/** How long to wait for the approval to be ordered, so that the report shows it. */
-const ORDER_MS = 3000;
+import { sendApproval } from "./send_approval.ts";
+import { table } from "./table.ts";
 
 /** How long an operator at a terminal has to stop. A question would hang a script that runs there. */
 const SECONDS_TO_STOP = 10;
+
+function supportOf({ wireVersion, newestRules }: MemberStatus): string {
+  if (wireVersion === undefined) return "";
+  if (wireVersion === null) return "not connected";
+  return `wire ${wireVersion}, rules up to ${newestRules ?? "?"}`;
+}
 
 function describe(status: CommitteeStatus, proposed: Roster | undefined): string {
   const size = toleranceOf(status.members.length);
   return [
     `epoch ${status.epoch}: ${size}; a change needs ${status.quorum} approvals`,
-    ...status.members.map(({ name, publicKey }) => `  ${publicKey}  ${name}`),
+    ...table(
+      status.members.map((member) => ["", member.publicKey, member.name, supportOf(member)]),
+    ),
+    `rules ${status.rules ?? 1} are in office`,
     ...proposalLines(status, proposed?.peers ?? []),
   ].map(printable).join("\n");
 }
 
-async function warnBeforeSigning(problem: string, args: Arguments): Promise<void> {
-  if (args.has("require-quorum")) throw new AlephError("unavailable", `not signed: ${problem}`);
+async function warnBeforeSigning(
+  problem: string,
+  refusingFlag: "require-quorum" | "require-all",
+  args: Arguments,
+): Promise<void> {
+  if (args.has(refusingFlag)) throw new AlephError("unavailable", `not signed: ${problem}`);
   console.error(`aleph: warning: ${printable(problem)}`);
   if (args.has("yes") || !Deno.stderr.isTerminal()) return;
   console.error(`aleph: signing in ${SECONDS_TO_STOP} s; press Ctrl-C to stop`);
@@ -67,32 +78,38 @@ async function approve(endpoint: Endpoint, args: Arguments, path: string): Promi
   // Approving the present members withdraws an approval, which can do no harm.
   if (wanted !== node.committee.join()) {
     const problem = await missingQuorum(proposed, node, { signer, ca: loadCa(args) });
-    if (problem !== undefined) await warnBeforeSigning(problem, args);
+    if (problem !== undefined) await warnBeforeSigning(problem, "require-quorum", args);
   }
-  const send = (generation: number): Promise<unknown> => {
-    const { network: { id: network }, peers } = proposed;
-    const body = signApproval({ network, generation, serial: Date.now(), peers }, signer);
-    return endpoint.bytes("/v1/committee/approvals", { body });
-  };
-  const { generation } = await committeeAt(endpoint);
-  await send(generation).catch(async (error) => {
-    // The other members' approvals may have made this very change a moment ago.
-    const now = await committeeAt(endpoint);
-    const keys = now.members.map((member) => member.publicKey);
-    if (now.generation === generation || keys.join() !== wanted) throw error;
-    if (keys.includes(signer.publicKey)) await send(now.generation);
-  });
-  await eventually("the approval to be ordered", async () => {
-    const { members, proposals } = await committeeAt(endpoint);
-    const own = proposals.find(({ approvedBy }) => approvedBy.includes(signer.publicKey));
-    return (own?.members ?? members.map((member) => member.publicKey)).join() === wanted;
-  }, ORDER_MS).catch(() => console.error("aleph: the approval is stored, and not ordered yet"));
+  const { network: { id: network }, peers } = proposed;
+  await sendApproval(endpoint, signer, { network, peers }, await committeeAt(endpoint));
   return proposed;
+}
+
+async function upgrade(endpoint: Endpoint, args: Arguments): Promise<void> {
+  const signer = signerOf(readKeyFile(args.text("key")));
+  const [node, committee] = [await statusAt(endpoint), await committeeAt(endpoint)];
+  if (node.newestRules === undefined || committee.rules === undefined) {
+    throw new AlephError(
+      "invalid",
+      "the node's release runs only rules 1; restart it with this release first",
+    );
+  }
+  const rules = node.newestRules;
+  if (committee.rules >= rules) {
+    return console.error(`aleph: nothing to approve: the network runs rules ${committee.rules}`);
+  }
+  const problem = leftBehind(committee.members, rules);
+  if (problem !== undefined) await warnBeforeSigning(problem, "require-all", args);
+  const peers = committee.members.map(({ name, publicKey }) => {
+    const url = node.peers.find((peer) => peer.publicKey === publicKey)?.url ?? "";
+    return { name, publicKey, url };
+  });
+  await sendApproval(endpoint, signer, { network: node.networkId, peers, rules }, committee);
 }
 
 function run(args: Arguments): Promise<number> | number {
   const [action = "show", path] = args.operands;
-  if (!["show", "draft", "approve"].includes(action)) {
+  if (!["show", "draft", "approve", "upgrade"].includes(action)) {
     throw new UsageError(`unknown action "${action}"`);
   }
   if ((action === "approve") !== (path !== undefined)) {
@@ -107,6 +124,7 @@ function run(args: Arguments): Promise<number> | number {
     return 0;
   }
   return withEndpoint(args, async (endpoint) => {
+    if (action === "upgrade") await upgrade(endpoint, args);
     const proposed = path === undefined ? undefined : await approve(endpoint, args, path);
     const status = await committeeAt(endpoint);
     console.log(args.has("json") ? printable(JSON.stringify(status)) : describe(status, proposed));
@@ -115,29 +133,33 @@ function run(args: Arguments): Promise<number> | number {
 }
 
 export const command: Command = {
-  operands: { usage: "[show | draft | approve FILE]", min: 0, max: 2 },
+  operands: { usage: "[show | draft | approve FILE | upgrade]", min: 0, max: 2 },
   description: [
-    "Changes the members of a running network.",
+    "Changes the members or the rules of a running network.",
     "",
-    "  show     the committee and the open proposals (the default)",
+    "  show     the members, what they support, the rules and the open proposals (the default)",
     "  draft    print the peers file in a form whose members can be edited",
     "  approve  vote for the members in FILE, with this member's key",
+    "  upgrade  vote for the newest rules that the node can run, with this member's key",
     "",
-    "Once a quorum approves the same members, the next epoch starts with them.",
+    "Once a quorum approves the same change, the next epoch starts with it.",
     "Approving the present members withdraws an approval.",
-    "Before it signs, approve warns if a quorum of the new members is not running.",
+    "Before it signs, approve warns if a quorum of the new members is not running,",
+    "and upgrade warns if a member may be unable to run the new rules.",
   ].join("\n"),
   flags: {
     ...API_FLAGS,
     key: MEMBER_FLAGS.key,
     peers: MEMBER_FLAGS.peers,
     "require-quorum": { help: "do not sign unless a quorum of the new members runs" },
+    "require-all": { help: "do not sign an upgrade unless every member can run its rules" },
     yes: { short: "y", help: "on a terminal, do not pause after the warning" },
     json: { help: "print JSON" },
   },
   examples: [
     "aleph committee draft > next.json",
     "aleph committee approve next.json",
+    "aleph committee upgrade --require-all",
     "aleph committee",
   ],
   run,

@@ -109,6 +109,7 @@ function checkFolder(
     ? `belongs to this network and key, and is ${folder.inUse ? "in use" : "not in use"}`
     : 'is new; "aleph run" sets it up';
   report.add("data", checks.ok(`${path} ${state}`));
+  if (!folder.exists) report.add("rules", ...checks.judgeFirstRules(roster));
   return folder.inUse;
 }
 
@@ -130,6 +131,8 @@ function checkNode(
     return undefined;
   }
   report.add("node", ...checks.judgeNode(answer, roster));
+  report.add("rules", checks.judgeRules(answer));
+  report.add("clock", ...checks.judgeClocks(answer));
   if (inUse === false) {
     report.add("node", checks.warning("it runs on another data folder; correct --data"));
   }
@@ -179,8 +182,8 @@ async function diagnose(args: Arguments, report: Report): Promise<void> {
 }
 
 export const command: Command = {
-  description: "Checks a member's key, peers file, data folder, node and every peer, and says\n" +
-    "what is wrong and how to mend it. It changes nothing, and disturbs no running node.",
+  description: "Checks a member's key, peers file, data folder, node, clock and every peer, and\n" +
+    "says what is wrong and how to mend it. It changes nothing, and disturbs no running node.",
   flags: {
     ...MEMBER_FLAGS,
     ...TOKEN_FLAGS,

@@ -4,7 +4,7 @@ import { addressOf, isLoopback } from "../config/address.ts";
 import { describeFingerprints } from "../config/fingerprint.ts";
 import { type Peer, type Roster, toleranceOf } from "../config/peers_file.ts";
 import type { Status } from "../contract/status.ts";
-import { faultyOf, quorumOf } from "../crypto/committee.ts";
+import { faultyOf, NEWEST_RULES, quorumOf } from "../crypto/committee.ts";
 import { shortKey } from "../transport/handshake.ts";
 import type { ProbeResult } from "../transport/probe.ts";
 
@@ -83,6 +83,46 @@ export function judgeNode(status: Status, { peers }: Roster): Finding[] {
     );
   }
   return findings;
+}
+
+/** Clocks that are kept by NTP differ by far less, and a busy link delays a reading by less. */
+const CLOCK_TOLERANCE_MS = 5000;
+
+/** Nothing if the node has no readings. A peer is blamed only if this node's own clock holds. */
+export function judgeClocks({ clockAheadMs: own, peers }: Status): Finding[] {
+  const isOff = (ms: number | null | undefined): boolean => Math.abs(ms ?? 0) > CLOCK_TOLERANCE_MS;
+  const gap = (ms: number): string =>
+    `${Math.round(Math.abs(ms) / 1000)} s ${ms > 0 ? "ahead of" : "behind"}`;
+  if (isOff(own)) {
+    return [warning(
+      `this node's clock is ${gap(own!)} the other members', which spoils the times of entries ` +
+        "and receipts; set it, and keep it with NTP",
+    )];
+  }
+  const findings = peers.filter((peer) => peer.member && isOff(peer.clockAheadMs)).map((peer) =>
+    warning(
+      `${peer.name} reports a clock ${gap(peer.clockAheadMs!)} this node's; tell its operator`,
+    )
+  );
+  if (typeof own !== "number") return findings;
+  return [ok(`this node's is within ${CLOCK_TOLERANCE_MS / 1000} s of the others'`), ...findings];
+}
+
+/** The rules of a running node. Those of the peers file hold only for the first epoch. */
+export function judgeRules({ rules = 1, newestRules = 1 }: Status): Finding {
+  if (rules >= newestRules) return ok(`the network runs rules ${rules}`);
+  return ok(
+    `the network runs rules ${rules}; "aleph committee upgrade" votes for rules ${newestRules}`,
+  );
+}
+
+/** For a member with no data folder yet, whose network may still be waiting for its first start. */
+export function judgeFirstRules({ network: { founders }, foundersGiven }: Roster): Finding[] {
+  if (founders.rules >= NEWEST_RULES || foundersGiven) return [];
+  return [warning(
+    `a new network would start on rules ${founders.rules}, without time or topics; if no member ` +
+      `has run yet, put "rules": ${NEWEST_RULES} in every member's peers file, and otherwise leave it`,
+  )];
 }
 
 export function judgePeer(peer: Peer, probe: ProbeResult, linked: boolean): Finding {

@@ -12,17 +12,20 @@ export function proposalLines(
   // A replaced key keeps its name, so a change also shows the start of each key.
   const label = (key: Hex): string =>
     nameOf(key) === key ? key : `${nameOf(key)} (${key.slice(0, 8)})`;
-  const change = (keys: readonly Hex[]): string =>
+  const change = (keys: readonly Hex[], rules: number | null | undefined): string =>
     [
       ...keys.filter((key) => !current.includes(key)).map((key) => `add ${label(key)}`),
       ...current.filter((key) => !keys.includes(key)).map((key) => `remove ${label(key)}`),
+      ...rules && rules !== status.rules ? [`move to rules ${rules}`] : [],
     ].join(", ");
   return [
-    ...status.proposals.map(({ members, approvedBy }) =>
-      `proposal to ${change(members)}: ${approvedBy.length} of ${status.quorum} approvals ` +
+    ...status.proposals.map(({ members, rules, approvedBy }) =>
+      `proposal to ${change(members, rules)}: ${approvedBy.length} of ${status.quorum} approvals ` +
       `(${approvedBy.map(nameOf).join(", ")})`
     ),
     ...status.proposals.length === 0 ? ["no proposal is open"] : [],
-    ...status.next === null ? [] : [`approved, the next epoch will ${change(status.next)}`],
+    ...status.next === null
+      ? []
+      : [`approved, the next epoch will ${change(status.next, status.nextRules)}`],
   ];
 }

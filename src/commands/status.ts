@@ -28,6 +28,10 @@ function versionsOf({ version, wireVersion }: Status): string {
   return `${node}; this command is ${VERSION}`;
 }
 
+function rulesOf({ rules = 1, newestRules = 1 }: Status): string {
+  return rules === newestRules ? `${rules}` : `${rules}; this node can run up to ${newestRules}`;
+}
+
 function describe(status: Status, committee: CommitteeStatus | undefined): string {
   const { logLength, firstIndex, catchUpTarget, peers } = status;
   const nameOf = (key: string): string => peers.find((peer) => peer.publicKey === key)?.name ?? key;
@@ -39,6 +43,7 @@ function describe(status: Status, committee: CommitteeStatus | undefined): strin
       ["version", versionsOf(status)],
       ["state", `${status.state}, ${status.ready ? "ready" : `not ready: ${status.problem}`}`],
       ["committee", `${status.committee.length} members, quorum ${status.quorum}`],
+      ["rules", rulesOf(status)],
       ...(committee ? proposalLines(committee, peers) : []).map((line) => ["change", line]),
       ["epoch", `${status.epoch}, level ${status.level}`],
       ["log", `${logLength} entries${kept}${target}`],
@@ -82,14 +87,19 @@ async function show(endpoint: Endpoint, args: Arguments): Promise<number> {
     const problem = `${endpoint.url} gave no node's status; is it a member's API?`;
     throw new AlephError("invalid", problem, { cause });
   }
-  const fields = { ...status, proposals: committee?.proposals, nextCommittee: committee?.next };
+  const fields = {
+    ...status,
+    proposals: committee?.proposals,
+    nextCommittee: committee?.next,
+    nextRules: committee?.nextRules,
+  };
   console.log(args.has("json") ? printable(JSON.stringify(fields)) : text);
   if (seconds === undefined || status.ready) return 0;
   throw new AlephError("unavailable", `not ready after ${seconds} s: ${status.problem}`);
 }
 
 export const command: Command = {
-  description: "Shows a running node's version, state, log, proposals and peers.\n" +
+  description: "Shows a running node's version, state, rules, log, proposals and peers.\n" +
     "Without --wait the exit code is 0 whenever the node answers, ready or not.",
   flags: {
     ...API_FLAGS,

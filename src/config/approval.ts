@@ -8,7 +8,6 @@ import { verify } from "../crypto/keys.ts";
 import { SIGNATURE_LENGTH, type Signer } from "../crypto/suite.ts";
 import type { Peer } from "./peers_file.ts";
 
-const APPROVAL_VERSION = 1;
 const MAX_TEXT_BYTES = 4096;
 
 export interface Approval {
@@ -17,8 +16,10 @@ export interface Approval {
   readonly generation: number;
   /** Greater than that of the operator's approval before. */
   readonly serial: number;
-  /** With names and URLs, so that the node can reach the new members. */
+  /** With names and URLs, so that the node can reach the new members. An unknown URL is empty. */
   readonly peers: readonly Peer[];
+  /** The rules to move to. Without them those in office stay, and the approval has version 1. */
+  readonly rules?: number | undefined;
 }
 
 function statement(content: Uint8Array): Uint8Array {
@@ -27,11 +28,15 @@ function statement(content: Uint8Array): Uint8Array {
 
 export function signApproval(approval: Approval, signer: Signer): Uint8Array {
   const writer = new Writer();
-  writer.u8(APPROVAL_VERSION).hex(approval.network).u32(approval.generation).u48(approval.serial)
+  const { rules } = approval;
+  writer.u8(rules === undefined ? 1 : 2).hex(approval.network).u32(approval.generation).u48(
+    approval.serial,
+  )
     .list(
       approval.peers,
       (peer) => writer.hex(peer.publicKey).blob(utf8(peer.name)).blob(utf8(peer.url)),
     );
+  if (rules !== undefined) writer.u8(rules);
   const content = writer.finish();
   return concat([content, signer.sign(statement(content))]);
 }
@@ -39,7 +44,7 @@ export function signApproval(approval: Approval, signer: Signer): Uint8Array {
 function readApproval(reader: Reader): Approval {
   const text = (): string => new TextDecoder().decode(reader.blob(MAX_TEXT_BYTES));
   const version = reader.u8();
-  if (version !== APPROVAL_VERSION) reader.fail(`its version ${version} is unknown`);
+  if (version !== 1 && version !== 2) reader.fail(`its version ${version} is unknown`);
   const approval = {
     network: reader.hex(HASH_LENGTH),
     generation: reader.u32(),
@@ -48,6 +53,7 @@ function readApproval(reader: Reader): Approval {
       MAX_MEMBERS,
       () => ({ publicKey: reader.hex(KEY_LENGTH), name: text(), url: text() }),
     ),
+    rules: version === 2 ? reader.u8() : undefined,
   };
   const keys = new Set(approval.peers.map((peer) => peer.publicKey));
   if (keys.size === 0 || keys.size < approval.peers.length) reader.fail("it names no committee");

@@ -12,7 +12,7 @@ export type NodeState =
   | "active"
   /** Its key signed something elsewhere, so it creates no more units in this epoch. */
   | "halted"
-  /** Its key is not in the committee. */
+  /** Its key is not in the committee, or its release is too old for the rules in office. */
   | "observing"
   /** A write or sync failed. It tries again every second. */
   | "disk-failure"
@@ -29,6 +29,8 @@ export interface PeerStatus {
   readonly level: number | null;
   readonly roundTripMs: number | null;
   readonly queuedBytes: number;
+  /** How far its clock is ahead of this node's, while it is connected and tells it. */
+  readonly clockAheadMs?: number | null;
   /** Why it is not connected. */
   readonly problem: string | null;
 }
@@ -42,6 +44,11 @@ export interface Status {
   readonly version?: string;
   /** The version of what it speaks with peers. */
   readonly wireVersion?: number;
+  /** The rules in office, and the newest that it can run. The first release gives neither. */
+  readonly rules?: number;
+  readonly newestRules?: number;
+  /** How far its clock is ahead of the other members', by the word of more than may be faulty. */
+  readonly clockAheadMs?: number | null;
   readonly mode: "default" | "paper";
   readonly state: NodeState;
   /** Active, connected to a quorum, and near its peers. */
@@ -81,17 +88,30 @@ export interface PosetSketch {
   readonly units: readonly UnitSketch[];
 }
 
+export interface MemberStatus {
+  readonly name: string;
+  readonly publicKey: Hex;
+  /** What it speaks with this node, and the newest rules that it can run. Null unless connected. */
+  readonly wireVersion?: number | null;
+  readonly newestRules?: number | null;
+}
+
+/** A node of the first release gives no field about rules or versions. */
 export interface CommitteeStatus {
   readonly epoch: number;
-  /** How many times the committee has changed. */
+  /** How many times the members or the rules have changed. */
   readonly generation: number;
-  readonly members: readonly { readonly name: string; readonly publicKey: Hex }[];
+  /** The rules in office. */
+  readonly rules?: number;
+  readonly members: readonly MemberStatus[];
   readonly quorum: number;
   /** The proposed committees, with the members whose approval is ordered in this epoch. */
   readonly proposals: readonly {
     readonly members: readonly Hex[];
+    readonly rules?: number;
     readonly approvedBy: readonly Hex[];
   }[];
   /** The committee that takes over with the next epoch, once a quorum has approved it. */
   readonly next: readonly Hex[] | null;
+  readonly nextRules?: number | null;
 }

@@ -70,9 +70,13 @@ function labelText(labels: Labels): string {
   return `{${pairs.join(",")}}`;
 }
 
+function seconds(ms: number | null = null): number | null {
+  return ms === null ? null : ms / 1000;
+}
+
 function nodeGauges(status: Status): string[] {
   const { name, network, mode, publicKey, catchUpTarget, logLength } = status;
-  const gauge = (metric: string, help: string, value: number | boolean): string =>
+  const gauge = (metric: string, help: string, value: Sample[0]): string =>
     family(metric, "gauge", help, [[value]]);
   return [
     family("node_info", "gauge", "Who this node is.", [
@@ -86,6 +90,12 @@ function nodeGauges(status: Status): string[] {
     ),
     gauge("ready", "1 while the node is active, in a quorum and near its peers.", status.ready),
     gauge("epoch", "The current epoch.", status.epoch),
+    gauge("rules", "The rules in office.", status.rules ?? null),
+    gauge(
+      "clock_ahead_seconds",
+      "How far this node's clock is ahead of the other members'.",
+      seconds(status.clockAheadMs),
+    ),
     gauge("level", "The level reached in the current epoch.", status.level),
     gauge("log_length", "Entries in the log, pruned ones included.", logLength),
     gauge("log_first_index", "The first index that is kept.", status.firstIndex),
@@ -121,7 +131,12 @@ function peerGauges({ peers }: Status): string[] {
     gauge(
       "round_trip_seconds",
       "The round trip to the peer.",
-      ({ roundTripMs }) => roundTripMs === null ? null : roundTripMs / 1000,
+      (peer) => seconds(peer.roundTripMs),
+    ),
+    gauge(
+      "clock_ahead_seconds",
+      "How far the peer's clock is ahead of this node's.",
+      (peer) => seconds(peer.clockAheadMs),
     ),
     gauge("queued_bytes", "Bytes waiting to be sent to the peer.", (peer) => peer.queuedBytes),
   ];

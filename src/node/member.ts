@@ -7,6 +7,7 @@ import { Engine } from "../engine/engine.ts";
 import type { Message } from "../engine/messages.ts";
 import type { Store } from "../store/store.ts";
 import { decodeMessage, encodeMessage } from "../transport/wire.ts";
+import { forRules1Peer } from "./rules_1_peer.ts";
 
 /** Writes that nobody waits for are still committed after this much input or time. */
 const MAX_UNCOMMITTED_BYTES = 16 * MiB;
@@ -130,7 +131,12 @@ export class Member {
       const frames: Uint8Array[][] = [];
       for (const peer of to) {
         const wire = this.engine.wireOf(peer);
-        this.#sends.push({ peer, frame: frames[wire] ??= encodeMessage(message, wire) });
+        const { epoch, committee } = this.engine.view;
+        const readable = wire === 1 && committee.rules > 1
+          ? forRules1Peer(message, epoch)
+          : message;
+        if (readable === undefined) continue;
+        this.#sends.push({ peer, frame: frames[wire] ??= encodeMessage(readable, wire) });
       }
     }
     for (const drop of effects.drops) this.#drops.push(drop);

@@ -2,12 +2,27 @@ import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { type Approval, openApproval } from "../config/approval.ts";
 import { committeeOf, type Roster } from "../config/peers_file.ts";
-import type { CommitteeStatus } from "../contract/status.ts";
-import type { Committee } from "../crypto/committee.ts";
+import type { CommitteeStatus, MemberStatus } from "../contract/status.ts";
+import { type Committee, encodedKeys, MAX_MEMBERS, NEWEST_RULES } from "../crypto/committee.ts";
 import type { Engine } from "../engine/engine.ts";
+import { WIRE_VERSION } from "../engine/messages.ts";
 import type { View } from "../engine/view.ts";
 import type { Store } from "../store/store.ts";
 import type { Contact } from "../transport/link.ts";
+import { outdatedFor } from "./outdated.ts";
+
+/** Why no unit of the committee in office may carry an approval of this one, if none may. */
+export function unapprovable(next: Committee, inOffice: Committee): string | undefined {
+  if (next.rules > NEWEST_RULES) {
+    return `this node knows no rules after ${NEWEST_RULES}; give it a later release first`;
+  }
+  if (next.rules < inOffice.rules) {
+    return `the network runs rules ${inOffice.rules}, and cannot go back to rules ${next.rules}`;
+  }
+  if (inOffice.rules > 1 || encodedKeys(next).length <= MAX_MEMBERS) return undefined;
+  return `a committee of ${MAX_MEMBERS} cannot leave rules 1; remove one member, upgrade, and ` +
+    "add it again";
+}
 
 /** Who belongs to the network now, from the peers file, the log's seals and the operator's approval. */
 export class Membership {
@@ -32,14 +47,13 @@ export class Membership {
   /** The committee that the operator wants next. */
   get wanted(): Committee | undefined {
     const approval = this.#approval;
-    if (approval?.generation !== this.#generation()) return undefined;
-    const inOffice = this.#store.history.lastSeal?.header.next ?? this.#roster.network.founders;
-    return committeeOf(approval.peers, inOffice.rules);
+    return approval?.generation === this.#generation() ? this.#approvedIn(approval) : undefined;
   }
 
   /** A key's name and URL. The peers file has the last word. */
   contactOf(publicKey: Hex): Contact {
-    return [...this.#roster.peers, ...this.#approval?.peers ?? [], ...this.#named]
+    const approved = this.#approval?.peers.filter((peer) => peer.url !== "") ?? [];
+    return [...this.#roster.peers, ...approved, ...this.#named]
       .find((peer) => peer.publicKey === publicKey) ?? { publicKey, name: publicKey.slice(0, 8) };
   }
 
@@ -70,6 +84,8 @@ export class Membership {
 
   /** A member cannot order what it still holds when it leaves, so its own vote to go closes its door. */
   checkStaying(): void {
+    const outdated = outdatedFor(this.#inOffice());
+    if (outdated !== undefined) throw new AlephError("unavailable", outdated);
     const peers = this.#approval?.peers;
     if (peers?.every((peer) => peer.publicKey !== this.#self) && this.wanted !== undefined) {
       throw new AlephError(
@@ -85,7 +101,9 @@ export class Membership {
     const refuse = (problem: string): never => {
       throw new AlephError("invalid", problem);
     };
-    if (self === undefined) refuse("this node is outside the committee, so it has no vote");
+    if (self === undefined) {
+      refuse(outdatedFor(committee) ?? "this node is outside the committee, so it has no vote");
+    }
     if (approval.network !== this.#roster.network.id) refuse("the approval is for another network");
     if (approval.generation !== this.#generation()) {
       refuse("the committee has changed since the approval was signed; approve again");
@@ -97,28 +115,54 @@ export class Membership {
         "the node holds this approval or a later one; approve again, and check this machine's clock",
       );
     }
+    const next = this.#approvedIn(approval);
+    const problem = unapprovable(next, committee);
+    if (problem !== undefined) refuse(problem);
     this.#store.approval.set(bytes);
     this.#named = committee.keys.map((key) => this.contactOf(key));
     this.#approval = approval;
-    return committeeOf(approval.peers, committee.rules);
+    return next;
   }
 
-  status({ epoch, committee, sequencer }: View): CommitteeStatus {
-    const votes = Map.groupBy(sequencer.approvals, ([, proposal]) => proposal.keys.join());
+  status(engine: Engine): CommitteeStatus {
+    const { epoch, committee, sequencer: { approvals, approved } } = engine.view;
+    const votes = Map.groupBy(approvals, ([, proposal]) => encodedKeys(proposal).join());
     return {
       epoch,
       generation: this.#generation(),
-      members: committee.keys.map((publicKey) => ({
-        name: this.contactOf(publicKey).name,
-        publicKey,
-      })),
+      rules: committee.rules,
+      members: committee.keys.map((key) => this.#memberStatus(key, engine)),
       quorum: committee.quorum,
       proposals: [...votes.values()].map((group) => ({
         members: group[0]![1].keys,
+        rules: group[0]![1].rules,
         approvedBy: group.map(([member]) => committee.keys[member]!).sort(),
       })),
-      next: sequencer.approved?.keys ?? null,
+      next: approved?.keys ?? null,
+      nextRules: approved?.rules ?? null,
     };
+  }
+
+  #memberStatus(publicKey: Hex, engine: Engine): MemberStatus {
+    const { name } = this.contactOf(publicKey);
+    if (publicKey === this.#self) {
+      return { name, publicKey, wireVersion: WIRE_VERSION, newestRules: NEWEST_RULES };
+    }
+    const wireVersion = engine.peers.has(publicKey) ? engine.wireOf(publicKey) : null;
+    return {
+      name,
+      publicKey,
+      wireVersion,
+      newestRules: engine.peers.get(publicKey)?.rules ?? null,
+    };
+  }
+
+  #inOffice(): Committee {
+    return this.#store.history.lastSeal?.header.next ?? this.#roster.network.founders;
+  }
+
+  #approvedIn({ peers, rules }: Approval): Committee {
+    return committeeOf(peers, rules ?? this.#inOffice().rules);
   }
 
   #generation(): number {

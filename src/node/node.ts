@@ -262,7 +262,7 @@ class Node implements Service {
   }
 
   committee(): CommitteeStatus {
-    return this.#reading(() => this.#stored.membership.status(this.#engine.view));
+    return this.#reading(() => this.#stored.membership.status(this.#engine));
   }
 
   approve(approval: Uint8Array): Promise<void> {

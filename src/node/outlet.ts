@@ -6,6 +6,7 @@ import type { Engine } from "../engine/engine.ts";
 import type { Links } from "../transport/link.ts";
 import type { AttestationCollector } from "./attestation_collector.ts";
 import type { Outlet } from "./member.ts";
+import { outdatedFor } from "./outdated.ts";
 import type { Subscribers } from "./subscribers.ts";
 
 export interface OutletParts {
@@ -25,9 +26,10 @@ function deliverCommittee({ subscribers, log, engine, onCommittee }: OutletParts
   subscribers.onLength(tip.length);
   onCommittee();
   if (view.self !== undefined || outbox.size === 0) return;
-  const problem = "this node left the committee before its last submissions were ordered; " +
-    "it hands the ordinary ones to the members that it still reaches, " +
-    "so repeat a submission there only under its Idempotency-Key";
+  const problem = outdatedFor(view.committee) ??
+    "this node left the committee before its last submissions were ordered; " +
+      "it hands the ordinary ones to the members that it still reaches, " +
+      "so repeat a submission there only under its Idempotency-Key";
   log("warn", problem, { batches: outbox.size });
   subscribers.failSubmitters(new AlephError("unavailable", problem));
 }

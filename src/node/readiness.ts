@@ -3,6 +3,7 @@ import type { NodeState, Status } from "../contract/status.ts";
 import type { Engine } from "../engine/engine.ts";
 import { Attendance } from "./attendance.ts";
 import { Lag } from "./lag.ts";
+import { outdatedFor } from "./outdated.ts";
 
 const PROBLEMS: Readonly<Record<Exclude<NodeState, "disk-failure" | "active">, string>> = {
   "starting": "it waits for a quorum to say what its key signed before",
@@ -37,6 +38,8 @@ export class Readiness {
 
   /** Why a node with a working disk is not ready. */
   problem(engine: Engine, state: Exclude<NodeState, "disk-failure">): string | null {
+    const outdated = outdatedFor(engine.view.committee);
+    if (outdated !== undefined && state !== "stopped") return outdated;
     if (state === "active") return this.cutOff(engine);
     const lacksQuorum = this.#lag.peers + 1 < engine.view.committee.quorum;
     return state === "starting" && lacksQuorum ? this.cutOff(engine) : PROBLEMS[state];

@@ -1,8 +1,10 @@
 /** A node's state in words and numbers. */
 import type { AlephError } from "../base/errors.ts";
 import type { PeerStatus, PosetSketch, Status } from "../contract/status.ts";
+import { NEWEST_RULES } from "../crypto/committee.ts";
 import type { Engine } from "../engine/engine.ts";
 import { sketchUnits } from "../ordering/sketch.ts";
+import { ownClockAheadMs } from "./clock_offset.ts";
 import type { Member } from "./member.ts";
 import type { Membership } from "./membership.ts";
 import type { Peering } from "./peering.ts";
@@ -17,6 +19,7 @@ function peersOf(engine: Engine, { contacts, links }: Peering): PeerStatus[] {
   const { committee, poset } = engine.view;
   return contacts.map(({ name, publicKey, url }) => {
     const member = committee.indexOf(publicKey);
+    const { clockAheadMs } = engine.peers.has(publicKey) ? engine.records.of(publicKey) : {};
     return {
       name,
       publicKey,
@@ -24,6 +27,7 @@ function peersOf(engine: Engine, { contacts, links }: Peering): PeerStatus[] {
       member: member !== undefined,
       epoch: engine.peers.get(publicKey)?.epoch ?? null,
       level: member === undefined ? null : poset.newest(member)?.level ?? null,
+      clockAheadMs: clockAheadMs === undefined ? null : Math.round(clockAheadMs),
       ...links.state(publicKey),
     };
   }).sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
@@ -41,7 +45,11 @@ export function engineStatusOf(
   const state = outage === "stopped" ? outage : engine.state;
   const failed = typeof outage === "object";
   const problem = failed ? outage.message : readiness.problem(engine, state);
+  const clocks = peers.flatMap((peer) => peer.member ? peer.clockAheadMs ?? [] : []);
   return {
+    rules: committee.rules,
+    newestRules: NEWEST_RULES,
+    clockAheadMs: ownClockAheadMs(clocks, committee.faulty),
     state: failed ? "disk-failure" : state,
     ready: problem === null,
     problem,

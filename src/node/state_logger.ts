@@ -2,6 +2,7 @@ import type { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import type { Engine } from "../engine/engine.ts";
 import { DamageError } from "../store/database.ts";
+import { outdatedFor } from "./outdated.ts";
 
 const PROGRESS_INTERVAL_MS = 1000;
 const DAMAGE_INTERVAL_MS = 10_000;
@@ -22,9 +23,7 @@ export class StateLogger {
 
   observe(engine: Engine): void {
     const { state, view: { epoch, committee }, tip } = engine;
-    if (this.#committee !== committee && this.#committee?.equals(committee) === false) {
-      this.#log("info", "the committee changed", { epoch, members: committee.size });
-    }
+    if (this.#committee !== committee) this.#noteChange(epoch, committee);
     this.#committee = committee;
     // A member is often a moment behind at the end of an epoch, which is not worth a line.
     if (state === "catching-up") return this.#progress(engine);
@@ -48,6 +47,17 @@ export class StateLogger {
         ? `${error.what} in the data folder is damaged; fetching it from the peers`
         : error.message,
     );
+  }
+
+  #noteChange(epoch: number, committee: Engine["view"]["committee"]): void {
+    const [before, { size, rules }] = [this.#committee, committee];
+    if (before?.hasKeysOf(committee) === false) {
+      this.#log("info", "the committee changed", { epoch, members: size });
+    }
+    if (before?.rules === rules) return;
+    if (before !== undefined) this.#log("info", "the rules changed", { epoch, rules });
+    const outdated = outdatedFor(committee);
+    if (outdated !== undefined) this.#log("error", outdated, { epoch });
   }
 
   #progress({ view: { epoch }, tip, catchUpTarget }: Engine): void {

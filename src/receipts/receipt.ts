@@ -43,11 +43,7 @@ const FIELDS_OF_VERSION_2 = ["topic", "time", "orderedBy"] as const;
 
 /** An entry as a receipt states it. One that rules 1 ordered has no topic and no times. */
 export interface ReceiptEntry extends LogEntry {
-  /** The topic of its batch, if that has one. */
-  readonly topic?: string;
-  /** In RFC 3339: the entry was not ordered before this time. */
-  readonly time?: string;
-  /** In RFC 3339: the entry was in the log by this time. */
+  /** In RFC 3339: the entry was in the log by this time. `time` is the other bound. */
   readonly orderedBy?: string;
 }
 

@@ -8,6 +8,8 @@ import { type Bench, keys, linked, meshTest, network, secrets } from "../support
 import { runMain } from "../support/run_main.ts";
 import { freePorts } from "../support/system.ts";
 
+const FIRST_RULES = /^warning rules: a new network would start on rules 1/;
+
 /** Member 0's files. Nothing runs until the test starts it. */
 function setUp({ dir, start, defer }: Bench) {
   const [apiPort, ...ports] = freePorts(5);
@@ -65,7 +67,11 @@ meshTest("doctor passes a running member without disturbing it", async (bench) =
   const { paths, flags, status, startMember, startApi, assertFinds } = setUp(bench);
   const nodes = [0, 1, 2, 3].map((member) => startMember(member));
   await linked(...nodes);
-  await assertFinds(0, [/^warning node: cannot reach/, /^warning peer node-0: .*no second one/]);
+  await assertFinds(0, [
+    FIRST_RULES,
+    /^warning node: cannot reach/,
+    /^warning peer node-0: .*no second one/,
+  ]);
   const folder = new Folder(paths.data, { network, publicKey: keys[0]! });
   bench.defer(() => folder.close());
   await assertFinds(1, [/^problem node: cannot reach/]);
@@ -87,6 +93,7 @@ meshTest("F17: doctor says what is wrong with each peer", async (bench) => {
   startMember(1, { network: defineNetwork("test", network.founders, { epochUnits: 64 }) });
   startMember(2).links.setContacts([]);
   await assertFinds(1, [
+    FIRST_RULES,
     /^warning node: cannot reach/,
     /^problem peer node-1: .*epochUnits is 32768 here and 64 there/,
     /^problem peer node-2: .*not among the peers/,

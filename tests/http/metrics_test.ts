@@ -18,14 +18,24 @@ const present: PeerStatus = {
   level: 9,
   roundTripMs: 12.5,
   queuedBytes: 70,
+  clockAheadMs: -7000,
   problem: null,
 };
-const former = { ...present, publicKey: "cc", member: false, connected: false, roundTripMs: null };
+const former = {
+  ...present,
+  publicKey: "cc",
+  member: false,
+  connected: false,
+  roundTripMs: null,
+  clockAheadMs: null,
+};
 const status: Status = {
   name: AWKWARD,
   publicKey: "aa",
   network: AWKWARD,
   networkId: "00",
+  rules: 2,
+  clockAheadMs: 6500,
   mode: "default",
   state: "catching-up",
   ready: false,
@@ -93,6 +103,11 @@ Deno.test("metrics escape names, add up buckets and leave out what is unknown", 
   ]);
   assert.deepEqual(starting("state").filter((line) => !line.endsWith(" 0")), [
     'aleph_state{state="catching-up"} 1',
+  ]);
+  assert.deepEqual([...starting("rules"), ...starting("clock"), ...starting("peer_clock")], [
+    "aleph_rules 2",
+    "aleph_clock_ahead_seconds 6.5",
+    `aleph_peer_clock_ahead_seconds{peer="${ESCAPED}",public_key="bb"} -7`,
   ]);
   assert.deepEqual(starting("catch_up"), ["aleph_catch_up_remaining_entries 60"]);
   assert.deepEqual([...starting("behind"), ...starting("spare"), ...starting("certificate")], [

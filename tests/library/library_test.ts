@@ -28,7 +28,7 @@ systemTest("an embedded node submits, reads, proves, and keeps its log", async (
     using client = connect({ members: [node.apiUrl!] });
     assert.deepEqual(await Array.fromAsync(client.log()), entries);
     const proved = verifyReceipt(await node.receipt(1), files.peers);
-    assert.deepEqual(proved, { time: proved.time, ...entries[1], orderedBy: proved.orderedBy });
+    assert.deepEqual(proved, { ...entries[1], orderedBy: proved.orderedBy });
     assert.ok(proved.time! <= proved.orderedBy!);
     assert.equal(entries[1]!.creator, node.publicKey);
 

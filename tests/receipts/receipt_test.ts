@@ -12,6 +12,7 @@ import { attest } from "../../src/ordering/seal.ts";
 import { describeBatch, packMessages } from "../../src/poset/batch.ts";
 import { formatReceipt } from "../../src/receipts/receipt.ts";
 import { checkReceipt } from "../../src/receipts/receipt_check.ts";
+import { tamperings } from "../support/tamperings.ts";
 
 const signers = Array.from({ length: 8 }, (_, i) => signerOf(new Uint8Array(32).fill(i + 1)));
 const [founders, second, third] = [signers.slice(0, 4), signers.slice(2, 6), signers.slice(4)];
@@ -89,32 +90,6 @@ Deno.test("a client refuses a receipt by a committee from before the one in its 
     assert.equal(proofOf(receipt(), 107, fileOf(members)).place, 2);
   }
 });
-
-/** Every document that differs from `value` in one place. */
-function* tamperings(value: unknown): Generator<unknown> {
-  yield* [{}, "", -1].filter((other) => other !== value);
-  if (value === null) yield [founders[0]!.publicKey];
-  else if (typeof value === "boolean") yield* [!value, String(value)];
-  else if (typeof value === "number") {
-    yield* [value + 1, value - 1, value + 0.5, 2 ** 53, `${value}`];
-  } else if (typeof value === "string") {
-    for (const at of [0, value.length >> 1, value.length - 2, value.length - 1]) {
-      yield value.slice(0, at) + (value[at] === "1" ? "2" : "1") + value.slice(at + 1);
-    }
-    yield* [`${value} `, value.toUpperCase(), value.slice(2)];
-  } else if (Array.isArray(value)) {
-    for (const [i, item] of value.entries()) {
-      yield* [value.toSpliced(i, 1), [...value, item]];
-      if (i > 0) yield value.with(i, value[0]);
-      for (const changed of tamperings(item)) yield value.with(i, changed);
-    }
-  } else {
-    yield { ...value, extra: 1 };
-    for (const [name, field] of Object.entries(value!)) {
-      for (const changed of [undefined, ...tamperings(field)]) yield { ...value, [name]: changed };
-    }
-  }
-}
 
 Deno.test("a receipt fails when any one value is changed, dropped, repeated or added", () => {
   let count = 0;

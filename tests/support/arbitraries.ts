@@ -67,6 +67,7 @@ export const draft = fc.oneof(fc.constant(0), u32).chain((height) =>
 );
 
 export const approval = record({
+  rules: maybe(fc.integer({ min: 0, max: 255 })),
   network: hash,
   generation: u32,
   serial: u48,

@@ -6,7 +6,12 @@ import { Committee } from "../../src/crypto/committee.ts";
 import { signerOf } from "../../src/crypto/keys.ts";
 import { defineNetwork, type Network } from "../../src/crypto/network.ts";
 import type { Signer } from "../../src/crypto/suite.ts";
-import { blockHash, type BlockHeader, placementHash, rootOf } from "../../src/ordering/block.ts";
+import {
+  blockHash,
+  type BlockHeader,
+  commitmentsOf,
+  placementHash,
+} from "../../src/ordering/block.ts";
 import { merklePath } from "../../src/ordering/merkle.ts";
 import { attest } from "../../src/ordering/seal.ts";
 import { describeBatch, packMessages } from "../../src/poset/batch.ts";
@@ -40,7 +45,12 @@ export async function wireSamples(prng: Prng): Promise<Sample[]> {
     .filter((bytes) => bytes.length < 2000).map(binarySample);
 }
 
-export function receiptText(handedOver: boolean): string {
+export function receiptText(handedOver: boolean, rules = 1): string {
+  const time = rules < 2 ? undefined : 1_800_000_000_000;
+  const batches = time === undefined ? BATCHES : BATCHES.map((logged, i) => ({
+    ...logged,
+    batch: { ...logged.batch, topic: `deeds: "${i}"` },
+  }));
   const header: BlockHeader = {
     network: NETWORK.id,
     number: 9,
@@ -50,19 +60,19 @@ export function receiptText(handedOver: boolean): string {
     logLength: 6,
     batches: BATCHES.length,
     bytes: 330,
-    root: rootOf(BATCHES),
+    ...commitmentsOf(batches, time),
     next: undefined,
   };
-  const sealed = { ...header, epoch: 0, next: new Committee([NEWCOMER.publicKey]) };
+  const sealed = { ...header, epoch: 0, next: new Committee([NEWCOMER.publicKey], rules) };
   const handover = { header: sealed, attestations: [attest(FOUNDER, blockHash(sealed))] };
   const proof = {
-    placement: BATCHES[1]!,
+    placement: batches[1]!,
     body: BATCHES[1]!.body,
     place: 1,
-    path: merklePath(BATCHES.map(placementHash), 1),
+    path: merklePath(batches.map(placementHash), 1),
     header,
     handovers: handedOver ? [handover] : [],
-    attestations: [attest(handedOver ? NEWCOMER : FOUNDER, blockHash(header))],
+    attestations: [attest(handedOver ? NEWCOMER : FOUNDER, blockHash(header), time && time + 40)],
   };
   return JSON.stringify(JSON.parse(formatReceipt(proof, 2, NETWORK)));
 }

@@ -167,13 +167,21 @@ async function approvals(prng: Prng): Promise<Target> {
   };
 }
 
+function receipts(prng: Prng, rules: number): Target {
+  const texts = [false, false, false, true].map((handedOver) =>
+    valid.receiptText(handedOver, rules)
+  );
+  return mutating(prng, texts.map(jsonSample), (input) => checkReceipt(decodeText(input), NETWORK));
+}
+
 function peersFile(prng: Prng): Target {
   const entry = (name: string, url: string, publicKey: string): string =>
     JSON.stringify({ name, url, publicKey });
   const first = entry("a", "ws://localhost:7100/", FOUNDER.publicKey);
   const second = entry("b", "wss://[::1]:7101/p?q", `0x${NEWCOMER.publicKey.toUpperCase()}`);
   const small = `{"network":"fuzz","peers":[${first}]}`;
-  const full = `// ours\r\n{"network":"fuzz","epochUnits":64,"peers":[${first},${second},],` +
+  const full =
+    `// ours\r\n{"network":"fuzz","rules":2,"epochUnits":64,"peers":[${first},${second},],` +
     `"founders":["${FOUNDER.publicKey}"]}`;
   const samples = mostly(jsonSample(small), jsonSample(full));
   return mutating(prng, samples, (input) => parsePeersFile(input, "peers.json"));
@@ -206,12 +214,8 @@ export const TARGETS: Readonly<Record<string, (prng: Prng) => Target | Promise<T
   "checked-page": checkedPage,
   "filter": filterQuery,
   "approval": approvals,
-  "receipt": (prng) =>
-    mutating(
-      prng,
-      [false, false, false, true].map(valid.receiptText).map(jsonSample),
-      (input) => checkReceipt(decodeText(input), NETWORK),
-    ),
+  "receipt": (prng) => receipts(prng, 1),
+  "receipt-2": (prng) => receipts(prng, 2),
   "key-file": (prng) =>
     mutating(
       prng,

@@ -1,4 +1,4 @@
-/** A user who has not upgraded: the release's own checking client, which records what it sees. */
+/** A user who has not upgraded: the release's own client, which records what it sees. */
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Client, verifyReceipt } from "../../mod.ts";
@@ -20,6 +20,8 @@ interface Keepsake {
   readonly message: Uint8Array;
   readonly index: number;
   readonly receipt: string;
+  /** Rules 1 ordered it, so the release must be able to check it for ever. */
+  readonly checkable: boolean;
 }
 
 export class ReleasedClient implements AsyncDisposable {
@@ -28,10 +30,11 @@ export class ReleasedClient implements AsyncDisposable {
   readonly totals = { followed: 0, receipts: 0 };
   readonly #library: Library;
   readonly #committee: MixedCommittee;
-  readonly #client: Client;
   readonly #keepsakes: Keepsake[] = [];
-  readonly #writing: Promise<void>;
-  readonly #following: Promise<void>;
+  #client!: Client;
+  #writing!: Promise<void>;
+  #following!: Promise<void>;
+  #checks = true;
   #writes = true;
   #closed = false;
 
@@ -39,9 +42,7 @@ export class ReleasedClient implements AsyncDisposable {
   constructor(library: Library, committee: MixedCommittee) {
     this.#library = library;
     this.#committee = committee;
-    this.#client = this.#connect(committee.nodes.map((node) => node.url));
-    this.#writing = this.#keepWriting().catch((error) => this.#failed("writing", error));
-    this.#following = this.#follow().catch((error) => this.#failed("following", error));
+    this.#start();
   }
 
   /**
@@ -49,11 +50,16 @@ export class ReleasedClient implements AsyncDisposable {
    * the log, and tries the keys and receipts of all visits so far.
    */
   async visit(member: number): Promise<void> {
-    using client = this.#connect([this.#committee.nodes[member]!.url]);
+    const members = [this.#committee.nodes[member]!.url];
+    using client = this.#connect(members, this.#checks);
+    using checking = this.#connect(members, true);
     const message = randomBytes(32);
     const index = await this.#submit(client, member, message);
-    this.#keepsakes.push({ message, index, receipt: await client.receipt(index) });
-    for (const keepsake of this.#keepsakes) await this.#try(keepsake, client, member);
+    const receipt = await client.receipt(index);
+    this.#keepsakes.push({ message, index, receipt, checkable: this.#checks });
+    for (const keepsake of this.#keepsakes) {
+      await this.#try(keepsake, keepsake.checkable ? checking : client, member);
+    }
     for (const from of [0, Math.max(0, index + 1 - VISIT_ENTRIES)]) {
       const entries: Entry[] = [];
       for await (const entry of client.log({ from, follow: true })) {
@@ -61,6 +67,17 @@ export class ReleasedClient implements AsyncDisposable {
       }
       this.history.reads.push({ host: member, from, entries, at: performance.now() });
     }
+  }
+
+  /**
+   * The release cannot read a receipt for an entry of rules 2. From here on it writes and follows
+   * without checking, and checks only the entries of its earlier visits.
+   */
+  async stopChecking(): Promise<void> {
+    await this.stopWriting();
+    await this[Symbol.asyncDispose]();
+    this.#checks = false;
+    this.#start();
   }
 
   async stopWriting(): Promise<void> {
@@ -82,10 +99,17 @@ export class ReleasedClient implements AsyncDisposable {
     await Promise.all([this.stopWriting(), this.#following]);
   }
 
-  #connect(members: string[]): Client {
+  #start(): void {
+    [this.#writes, this.#closed] = [true, false];
+    this.#client = this.#connect(this.#committee.nodes.map((node) => node.url), this.#checks);
+    this.#writing = this.#keepWriting().catch((error) => this.#failed("writing", error));
+    this.#following = this.#follow().catch((error) => this.#failed("following", error));
+  }
+
+  #connect(members: string[], checks: boolean): Client {
     return this.#library.connect({
       members,
-      peers: this.#committee.peersPath,
+      peers: checks ? this.#committee.peersPath : undefined,
       onMemberError: (error, member): void => {
         // A member may be down or busy. Anything else means that the two do not understand each other.
         if (!["unavailable", "overloaded"].includes(error.code)) {
@@ -109,14 +133,15 @@ export class ReleasedClient implements AsyncDisposable {
     return index;
   }
 
-  async #try({ message, index, receipt }: Keepsake, client: Client, member: number): Promise<void> {
+  async #try(keepsake: Keepsake, client: Client, member: number): Promise<void> {
+    const { message, index, receipt, checkable } = keepsake;
     const digest = digestOf(message);
     const again = await client.submit(message, { idempotencyKey: digest });
     if (again.index !== index) {
       this.#failed(`at member ${member}`, `the key of entry ${index} now gives ${again.index}`);
     }
     for (const text of [receipt, await client.receipt(index)]) {
-      for (const verify of [this.#library.verifyReceipt, verifyReceipt]) {
+      for (const verify of [verifyReceipt, ...checkable ? [this.#library.verifyReceipt] : []]) {
         const entries = [historyEntryOf(verify(text, this.#committee.peersPath))];
         this.history.reads.push({ host: member, from: index, entries, at: performance.now() });
       }
@@ -131,7 +156,7 @@ export class ReleasedClient implements AsyncDisposable {
   }
 
   async #follow(): Promise<void> {
-    for await (const entry of this.#client.log({ follow: true })) {
+    for await (const entry of this.#client.log({ from: this.totals.followed, follow: true })) {
       const [from, entries] = [this.totals.followed++, [historyEntryOf(entry)]];
       this.history.reads.push({ host: ANY_MEMBER, from, entries, at: performance.now() });
     }

@@ -46,15 +46,19 @@ export function posetOf(file: PosetFile): Poset {
 }
 
 /** The rules decide only which primes are timing units. */
-export function replay(file: PosetFile, rules = 1): { result: ReplayResult; sketch: UnitSketch[] } {
-  const poset = posetOf(file);
-  const idOf = (unit: Unit): string => file.units[poset.positionOf(unit.hash)!]!.id;
-  const timing = new TimingChain(
+export function timingOf(file: PosetFile, poset: Poset, rules: number): TimingChain {
+  return new TimingChain(
     poset,
     (level) => file.permutations[level] ?? fail(`permutations lacks level ${level}`),
     (_, voter) => file.coins[voter.level - 1] ?? fail(`coins lacks level ${voter.level - 1}`),
     rules,
   );
+}
+
+export function replay(file: PosetFile, rules = 1): { result: ReplayResult; sketch: UnitSketch[] } {
+  const poset = posetOf(file);
+  const idOf = (unit: Unit): string => file.units[poset.positionOf(unit.hash)!]!.id;
+  const timing = timingOf(file, poset, rules);
   const ordered = new Set<Unit>();
   const order: string[] = [];
   for (let chosen = timing.chooseNext(); chosen; chosen = timing.chooseNext()) {

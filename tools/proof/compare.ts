@@ -3,7 +3,7 @@ import { posetOf, replay } from "../../src/ordering/replay.ts";
 import { Ballot, type Toss } from "../../src/ordering/voting.ts";
 import type { Unit } from "../../src/poset/unit.ts";
 import { fail } from "./coq.ts";
-import type { Sample } from "./posets.ts";
+import { type Sample, underRules2 } from "./posets.ts";
 
 /** In the order of `report` in Report.v. */
 const RESULTS = [
@@ -17,7 +17,12 @@ const RESULTS = [
 ] as const;
 
 type Results = Record<typeof RESULTS[number], readonly (number | readonly number[])[]>;
-type Report = [admissible: boolean, forkers: number, views: [isView: boolean, ...unknown[]][]];
+type Report = [
+  admissible: boolean,
+  forkers: number,
+  rules2: number[],
+  views: [isView: boolean, ...unknown[]][],
+];
 
 /** The product gets the view alone, while Coq reads it as a part of the whole poset. */
 function productResults(sample: Sample, view: readonly number[]): Results {
@@ -51,7 +56,7 @@ function productResults(sample: Sample, view: readonly number[]): Results {
 
 /** Throws at the first difference or unmet hypothesis. Returns a line on the whole poset. */
 export function compare(sample: Sample, report: unknown): string {
-  const [admissible, forkers, views] = report as Report;
+  const [admissible, forkers, rules2, views] = report as Report;
   if (!admissible) fail(`${sample.name} does not meet the theorems' hypotheses`);
   const [whole] = sample.views.map((view, index) => {
     const place = `${sample.name}, in the view of ${view.length} units`;
@@ -65,12 +70,21 @@ export function compare(sample: Sample, report: unknown): string {
     }
     return results;
   });
+  // The product takes a level's timing units together, so Coq may have some of the open level too.
+  const { timing, passed } = underRules2(sample);
+  const settled = rules2.filter((unit) => (whole!.levels[unit] as number) < passed.length - 1);
+  const further = rules2.some((unit) => (whole!.levels[unit] as number) >= passed.length);
+  if (further || settled.join() !== timing.join()) {
+    fail(`${sample.name}: rules 2 differ\n  Coq:     ${rules2}\n  product: ${timing}`);
+  }
   const counts = {
     "units": whole!.levels.length,
     "forkers": forkers,
     "decided 1": whole!["candidates decided 1"].length,
     "decided 0": whole!["candidates decided 0"].length,
     "timing units": whole!["timing units"].length,
+    "under rules 2": timing.length,
+    "passed over": passed.flat().length,
   };
   const columns = Object.entries(counts).map(([name, n]) => `${String(n).padStart(3)} ${name}`);
   return `${sample.name.padEnd(24)} ${columns.join(" ")}`;

@@ -1,6 +1,7 @@
 /** The files of tests/posets as Coq terms, in which a unit's number is its place in the file. */
 import { join } from "node:path";
 import { checkPosetFile, type PosetFile } from "../../src/ordering/poset_file.ts";
+import { posetOf, timingOf } from "../../src/ordering/replay.ts";
 
 export interface Sample {
   readonly name: string;
@@ -39,6 +40,17 @@ function coqName(sample: Sample): string {
   return sample.name.replaceAll(/\W/g, "_");
 }
 
+/** What the product settles under rules 2, and whom it passes over, by level up to the open one. */
+export function underRules2({ file }: Sample): { timing: number[]; passed: number[][] } {
+  const poset = posetOf(file);
+  const chain = timingOf(file, poset, 2);
+  const passed: number[][] = [[]];
+  do passed.push(file.permutations[0]!.filter((member) => chain.passesOver(member))); while (
+    chain.chooseNext()
+  );
+  return { timing: chain.levels.flat().map(({ hash }) => poset.positionOf(hash)!), passed };
+}
+
 /** The source of Posets.v. */
 export function posetsModule(samples: readonly Sample[]): string {
   const definitions = samples.flatMap((sample) => {
@@ -58,5 +70,6 @@ export function computeReport(sample: Sample): string {
   const name = coqName(sample);
   const permutations = list(sample.file.permutations.map(list));
   const views = list(sample.views.map(list));
-  return `Compute fast_report ${name}_poset ${name}_coins ${permutations} ${views}%N.\n`;
+  const passed = list(underRules2(sample).passed.map(list));
+  return `Compute fast_report ${name}_poset ${name}_coins ${permutations} ${passed} ${views}%N.\n`;
 }

@@ -8,7 +8,6 @@ import { eventually } from "../../src/local/eventually.ts";
 import { freePorts } from "../../src/transport/free_ports.ts";
 
 const MEMBERS = 3;
-const KEY_BYTES = 12;
 const GRPC = { "content-type": "application/grpc", "te": "trailers" };
 
 /** A length-delimited protobuf field. */
@@ -19,43 +18,20 @@ function field(number: number, content: Uint8Array): Uint8Array {
   return concat([Uint8Array.of(...head, length), content]);
 }
 
-/** A Put for one message, and a Txn of Puts for more. Each call gives fresh, ascending keys. */
-function requests(
-  messages: number,
-  size: number,
-): { method: string; next(serial: number): Uint8Array } {
-  const put = (): Uint8Array =>
-    concat([field(1, new Uint8Array(KEY_BYTES)), field(2, randomFillSync(new Uint8Array(size)))]);
-  const operations = Array.from(
-    { length: messages },
-    () => messages === 1 ? put() : field(2, field(2, put())),
-  );
-  const stride = operations[0]!.length;
-  const keyAt = 5 + stride - put().length + 2;
-  const frame = concat([new Uint8Array(5), ...operations]);
-  const view = new DataView(frame.buffer);
-  view.setUint32(1, frame.length - 5);
-  return {
-    method: messages === 1 ? "Put" : "Txn",
-    next(serial: number): Uint8Array {
-      for (let i = 0; i < messages; i++) {
-        view.setUint32(keyAt + i * stride + 4, serial);
-        view.setUint32(keyAt + i * stride + 8, i);
-      }
-      return frame;
-    },
-  };
+/** The gRPC frame of a Put with a random value of this size. */
+export function putRequest(size: number): Uint8Array {
+  const put = concat([field(1, utf8("key")), field(2, randomFillSync(new Uint8Array(size)))]);
+  const frame = concat([new Uint8Array(5), put]);
+  new DataView(frame.buffer).setUint32(1, put.length);
+  return frame;
 }
 
 export class Etcd implements AsyncDisposable {
   readonly #members: { url: string; child: Deno.ChildProcess }[];
   readonly #client = Deno.createHttpClient({ http1: false, http2: true });
   readonly #size: number;
-  #serial = 0;
-  /** Puts that were acknowledged. */
-  puts = 0;
 
-  /** Its settings are the defaults, but for room for the keys of a benchmark. */
+  /** Its settings are the defaults, but for room for the values of a benchmark. */
   constructor(dir: string, size: number) {
     const urls = freePorts(2 * MEMBERS).map((port) => `http://127.0.0.1:${port}`);
     const peers = urls.slice(MEMBERS);
@@ -101,37 +77,23 @@ export class Etcd implements AsyncDisposable {
     return found - 1;
   }
 
-  /** With `giveUpMs`, a request that fails or takes longer counts as refused. */
-  submitter(members: readonly number[], giveUpMs?: number): Submit {
-    const templates = new Map<number, ReturnType<typeof requests>>();
-    return async (messages, turn) => {
-      if (!templates.has(messages)) templates.set(messages, requests(messages, this.#size));
-      const { method, next } = templates.get(messages)!;
-      const signal = giveUpMs === undefined ? undefined : AbortSignal.timeout(giveUpMs);
-      try {
-        await this.#call(members[turn % members.length]!, method, next(this.#serial++), signal);
-      } catch (error) {
-        if (giveUpMs === undefined) throw error;
-        return false;
-      }
-      this.puts += messages;
-      return true;
-    };
+  urlOf(member: number): string {
+    return this.#members[member]!.url;
   }
 
-  /** How many keys a member holds, by a Range over all keys that only counts. */
-  async countKeys(member: number): Promise<number> {
-    const range = concat([field(1, utf8("\0")), field(2, utf8("\0")), Uint8Array.of(9 << 3, 1)]);
-    const reply = await this.#call(
-      member,
-      "Range",
-      concat([Uint8Array.of(0, 0, 0, 0, range.length), range]),
-    );
-    // The reply is its header, and then the count as a varint.
-    return reply.subarray(5 + 2 + reply[6]! + 1).reduceRight(
-      (sum, byte) => sum * 128 + (byte & 127),
-      0,
-    );
+  /** Puts one message at a time. A request that fails or takes too long counts as refused. */
+  submitter(members: readonly number[], giveUpMs: number): Submit {
+    const put = putRequest(this.#size);
+    return (_, turn) =>
+      this.#put(members[turn % members.length]!, put, AbortSignal.timeout(giveUpMs)).catch(() =>
+        false
+      );
+  }
+
+  /** How many puts a member has applied. */
+  async putsAt(member: number): Promise<number> {
+    const metrics = await (await fetch(`${this.urlOf(member)}/metrics`)).text();
+    return Number(/^etcd_mvcc_put_total (\S+)$/m.exec(metrics)![1]);
   }
 
   async kill(member: number): Promise<void> {
@@ -149,12 +111,7 @@ export class Etcd implements AsyncDisposable {
     this.#client.close();
   }
 
-  async #call(
-    member: number,
-    method: string,
-    body: Uint8Array,
-    signal?: AbortSignal,
-  ): Promise<Uint8Array> {
+  async #put(member: number, body: Uint8Array, signal: AbortSignal): Promise<boolean> {
     const init = {
       method: "POST",
       headers: GRPC,
@@ -162,10 +119,8 @@ export class Etcd implements AsyncDisposable {
       client: this.#client,
       signal,
     };
-    const response = await fetch(`${this.#members[member]!.url}/etcdserverpb.KV/${method}`, init);
-    const reply = await response.bytes();
-    // A failed call has no message, and its status in the headers.
-    if (reply.length > 0) return reply;
-    throw new Error(`etcd refused a ${method}: ${response.headers.get("grpc-message")}`);
+    const response = await fetch(`${this.urlOf(member)}/etcdserverpb.KV/Put`, init);
+    // A failed call has no message.
+    return (await response.bytes()).length > 0;
   }
 }

@@ -1,4 +1,4 @@
-/** Four members beside a 3-node etcd, in turn, on one machine. */
+/** Four members at rest, under load and with one killed, and the same kill in a 3-node etcd. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { RAMP_SECONDS } from "../../src/bench/benchmark.ts";
 import { closedLoop, openLoop, percentile, type Submit } from "../../src/bench/load.ts";
@@ -16,8 +16,6 @@ import {
   withCommittee,
 } from "./rig.ts";
 
-/** etcd takes at most 128 operations in a transaction. */
-const ETCD_BULK = { batch: 128, inFlight: 16, rampSeconds: RAMP_SECONDS };
 const PROBES_PER_SECOND = 200;
 const KILL_AFTER_MS = 500;
 const IDLE_SECONDS = 10;
@@ -37,20 +35,12 @@ async function pause(
   return longestGapMs;
 }
 
-function measureEtcd(seconds: number): Promise<Figures> {
+function measureEtcd(): Promise<Figures> {
   return inScratch(async (dir) => {
     await using etcd = new Etcd(dir, MESSAGE_BYTES);
     const leader = await etcd.leader();
-    const submit = etcd.submitter([leader]);
-    const single = { batch: 1, inFlight: 1 };
-    await closedLoop(submit, { ...single, seconds: 1 });
-    const { p50Ms } = await closedLoop(submit, { ...single, seconds });
-    const { throughput } = await closedLoop(submit, { ...ETCD_BULK, seconds });
-    if (await etcd.countKeys(leader) !== etcd.puts) throw new Error("etcd lacks acknowledged keys");
     const followers = etcd.submitter([0, 1, 2].filter((member) => member !== leader), 1000);
     return {
-      throughput,
-      latencyMs: p50Ms,
       pauseMs: await pause(followers, 5, () => etcd.kill(leader)),
     };
   });
@@ -133,14 +123,12 @@ async function run(args: Arguments): Promise<number> {
   const runs = { etcd: [] as Figures[], aleph: [] as Figures[] };
   for (let i = 0; i < count; i++) {
     console.error(`run ${i + 1} of ${count}: etcd`);
-    runs.etcd.push(await measureEtcd(seconds));
+    runs.etcd.push(await measureEtcd());
     console.error(`run ${i + 1} of ${count}: aleph`);
     runs.aleph.push(await measureAleph(seconds, i));
   }
   const [etcd, aleph] = [medians(runs.etcd), medians(runs.aleph)];
   const ratios = {
-    throughputVsEtcd: aleph.throughput! / etcd.throughput!,
-    latencyVsEtcd: aleph.latencyMs! / etcd.latencyMs!,
     pauseVsEtcd: aleph.pauseMs! / etcd.pauseMs!,
   };
   const rows = Object.entries({ ...aleph, ...ratios })
@@ -155,7 +143,8 @@ async function run(args: Arguments): Promise<number> {
 }
 
 await runTool("bench:peers", {
-  description: "Measures 4 members and a 3-node etcd in turn, with 256-byte messages.",
+  description:
+    "Measures 4 members at rest, at half load, overloaded and killed, and a kill in etcd.",
   flags: {
     runs: { value: "K", default: "3", help: "runs of each system" },
     seconds: { value: "S", default: "5", help: "the length of each measurement" },

@@ -91,6 +91,11 @@ export class Engine {
     return this.#context.peers;
   }
 
+  /** The engine's own time, which never falls. */
+  get now(): number {
+    return this.#context.now;
+  }
+
   get records(): PeerRecords {
     return this.#context.records;
   }

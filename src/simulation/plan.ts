@@ -46,6 +46,7 @@ export const CONDUCTS = [
   "reconnecting",
   "dripping",
   "hiding-seals",
+  "extremes",
   "splitting",
   "hoarding",
   "hoarding-forker",

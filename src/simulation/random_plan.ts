@@ -153,6 +153,9 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     ? withUpgrade(random, changes, members, duration)
     : undefined;
   const oldWire = rules === 1 && upgrade === undefined && random.chance(0.4);
+  // No honest member needs a sponsor then, so the limit can be one that a short chain reaches.
+  const dangles = traitors.length === spoilt && spoilt > 0 &&
+    traitors.every(({ conduct }) => conduct === "dangling");
   const liars = traitors.map(({ node }) => node);
   return {
     seed,
@@ -164,7 +167,10 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     modes: range(members).map(() => random.chance(paper) ? "paper" : "default"),
     realCryptography: random.chance(members <= 4 ? 0.015 : 0.003),
     settings: randomSettings(random, members),
-    tuning: randomTuning(random),
+    tuning: {
+      ...randomTuning(random),
+      ...dangles ? { stagedBytes: 20 * KiB, stagedGrowthMs: 60_000 } : {},
+    },
     oldWire: oldWire ? range(members).filter(() => random.chance(0.5)) : [],
     retainBytes: range(members).map(() => random.chance(pruning) ? random.between(1, 100) : 0),
     delayMs: random.pick([1, 10, 40, 40, 150]),
@@ -274,6 +280,43 @@ function thinPlan(random: Prng, { seed, members, rules }: Plan): Plan {
   });
 }
 
+/** A member is down for several epochs, of which a traitor knows more than the others. */
+function prunedPlan(random: Prng, { seed, members, rules }: Plan): Plan {
+  const [node, faulty] = random.shuffled(range(members)) as [number, number];
+  const traitor = randomTraitor(random, faulty, [
+    "false-history",
+    "dripping",
+    "hiding-seals",
+    "extremes",
+  ]);
+  const prunes = (i: number): boolean =>
+    traitor.conduct === "hiding-seals" || (traitor.conduct === "dripping" && i !== faulty);
+  return calmPlan(members, {
+    seed,
+    rules,
+    settings: { epochUnits: members, duplicateWindow: random.between(10, 50) },
+    retainBytes: range(members).map((i) => Number(prunes(i))),
+    jitter: 0,
+    duration: 110,
+    batches: 55,
+    faults: [{ type: "crash", node, at: 5, fuse: 0, for: 110 }],
+    traitors: [traitor],
+  });
+}
+
+/** A member is replaced while nobody hears it. */
+function leavingPlan(random: Prng, { seed, members, rules }: Plan): Plan {
+  const node = random.below(members);
+  return calmPlan(members, {
+    seed,
+    rules,
+    duration: 45,
+    batches: 20,
+    faults: [{ type: "mute", nodes: [node], at: random.between(2, 8), for: 45 }],
+    changes: [{ at: random.between(2, 12), nodes: range(members + 1).filter((i) => i !== node) }],
+  });
+}
+
 export function randomPlan(seed: number, size?: number): Plan {
   const random = new Prng(seed);
   const drawn = random.pick(SIZES);
@@ -284,5 +327,7 @@ export function randomPlan(seed: number, size?: number): Plan {
   if (members >= 4 && members <= 7 && kind < 0.12) return steadyPlan(random, mixed);
   if (members === 4 && kind < 0.15) return distantPlan(random, mixed);
   if (members === 4 && kind < 0.17) return thinPlan(random, mixed);
-  return kind > (members <= 4 ? 0.89 : 0.985) ? stragglerPlan(random, mixed) : mixed;
+  if (members === 4 && kind < 0.2) return prunedPlan(random, mixed);
+  if (members === 4 && kind < 0.205) return leavingPlan(random, mixed);
+  return kind > (members <= 4 ? 0.92 : 0.985) ? stragglerPlan(random, mixed) : mixed;
 }

@@ -166,6 +166,12 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     put: "if (submissions.length >= 0) return;",
   },
   {
+    name: "an announced size not checked",
+    file: "src/engine/sync/repair.ts",
+    find: "next.size > MAX_UNIT_BYTES + MAX_HEADER_BYTES",
+    put: "false",
+  },
+  {
     name: "no limit on the outbox",
     file: "src/engine/creation/outbox.ts",
     find: "this.size >= outboxBatches",
@@ -191,10 +197,14 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   },
   {
     name: "a new connection gets the next turn",
-    file: "src/engine/sync/fetcher.ts",
-    find: "this.#close(peer, channel, { bytes: 0, fruitless: true });",
-    put: "this.#lanes.get(lane)!.delete(peer); this.#turnMs = 0;" +
-      "if (this.#context.records.of(peer).turnMs) this.#context.records.of(peer).turnMs = 0;",
+    file: "src/engine/sync/repair.ts",
+    find: 'this.#fetcher.schedule("units", wishes);',
+    put: "const kept = this as { quietUntil?: number }; const order = [...peers.keys()];" +
+      'const free = wishes.filter(({ peer }) => this.#fetcher.isFree("units", peer));' +
+      "if (free.length === 0 || !isDue(this.#context, kept.quietUntil ?? 0)) return;" +
+      "kept.quietUntil = this.#context.now + 200;" +
+      "free.sort((a, b) => order.indexOf(b.peer) - order.indexOf(a.peer));" +
+      'this.#fetcher.schedule("units", free.slice(0, 1));',
   },
   {
     name: "any reply renews a keeper's time",

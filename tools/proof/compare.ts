@@ -84,7 +84,6 @@ export function compare(sample: Sample, report: unknown): string {
     "decided 0": whole!["candidates decided 0"].length,
     "timing units": whole!["timing units"].length,
     "under rules 2": timing.length,
-    "passed over": passed.flat().length,
   };
   const columns = Object.entries(counts).map(([name, n]) => `${String(n).padStart(3)} ${name}`);
   return `${sample.name.padEnd(24)} ${columns.join(" ")}`;

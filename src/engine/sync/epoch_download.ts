@@ -180,6 +180,7 @@ export class EpochDownload {
       if (placement.index !== (partial.length > 0 ? endOf(partial.at(-1)!) : start)) continue;
       const header = this.#headers.at(-1);
       if (header === undefined || header.batches === 0) lie("more batches than a block has");
+      if (endOf(placement) > header.logLength) lie("a block");
       this.#partials.set(peer, partial);
       if (partial.push(placement) < header.batches) continue;
       this.#partials.delete(peer);

@@ -152,12 +152,13 @@ export class Fetcher {
     }
   }
 
-  /** For the lanes whose replies have no id. Returns whether one was asked for. */
-  noteReply(lane: Lane, peer: Hex, outcome: Outcome): boolean {
-    const channel = this.#channel(lane, peer);
-    const asked = channel.pending !== undefined;
-    this.#close(peer, channel, outcome);
-    return asked;
+  isAsked(lane: Lane, peer: Hex): boolean {
+    return this.#channel(lane, peer).pending !== undefined;
+  }
+
+  /** For the lanes whose replies have no id. */
+  noteReply(lane: Lane, peer: Hex, outcome: Outcome): void {
+    this.#close(peer, this.#channel(lane, peer), outcome);
   }
 
   /** No reply comes to what was asked on a connection that is gone. */

@@ -62,6 +62,7 @@ function placementsPart({ header, from }: Gap & { type: "placements" }, sent: Pl
     if (reply.type !== "placements") lie("a reply");
     // The request was repeated, and the other reply came first.
     if (sent.length !== before) return [];
+    if (reply.placements.some((placement) => endOf(placement) > header.logLength)) lie("a block");
     sent.push(...reply.placements);
     // Only full pages are continued, so that no peer can hold on with small ones.
     if (sent.length < header.batches) {

@@ -1,5 +1,6 @@
 import { type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
+import { MAX_HEADER_BYTES, MAX_UNIT_BYTES } from "../../poset/header.ts";
 import { type Context, isDue } from "../context.ts";
 import {
   NO_UNITS,
@@ -100,6 +101,9 @@ export class Repair {
   }
 
   onUnits(peer: Hex, { parcels, more, next, heights }: UnitsReply): void {
+    if (next && next.size > MAX_UNIT_BYTES + MAX_HEADER_BYTES) {
+      throw new AlephError("invalid", `it announced a unit of ${next.size} bytes`);
+    }
     const source = this.#source(peer);
     const { units } = this.#view.poset;
     const before = units.length;
@@ -107,7 +111,8 @@ export class Repair {
     const blocked = this.receive(peer, parcels);
     const news = units.length > before || next?.size !== source.next?.size;
     const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
-    if (!this.#fetcher.noteReply("units", peer, { bytes, fruitless: more && !news })) return;
+    if (!this.#fetcher.isAsked("units", peer)) return;
+    this.#fetcher.noteReply("units", peer, { bytes, fruitless: more && !news });
     source.more = more;
     source.next = next && { ...next, since: this.#context.now };
     this.noteHeights(peer, heights);
@@ -124,7 +129,9 @@ export class Repair {
 
   onAncestors(peer: Hex, parcels: readonly Parcel[]): void {
     const { sponsorship } = this.#source(peer);
-    const useful = sponsorship?.receive(parcels) ?? false;
+    // A page that was asked for may pass the limit, and no other.
+    const welcome = this.#fetcher.isAsked("ancestors", peer) || sponsorship?.hasRoom();
+    const useful = (welcome && sponsorship?.receive(parcels)) ?? false;
     const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
     this.#fetcher.noteReply("ancestors", peer, { bytes, fruitless: !useful });
     // An honest peer holds the whole cone of what it sends, so only an empty page is a refusal.
@@ -166,7 +173,9 @@ export class Repair {
     const { intake } = this;
     const { keys } = this.#view.committee;
     return this.#view.heights().map((height, i) =>
-      intake.firstNotHeld(peer, i, intake.firstNotHeld(keys[i]!, i, height))
+      height === NO_UNITS
+        ? height
+        : intake.firstNotHeld(peer, i, intake.firstNotHeld(keys[i]!, i, height))
     );
   }
 

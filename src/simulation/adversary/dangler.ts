@@ -20,14 +20,18 @@ export function dangler(forger: Forger, volume: number): Conduct {
   );
   const make = (): Header[] => {
     let sponsor = forger.sign([nowhere(FAR_HEIGHT)]);
-    for (let i = 0; i < volume; i++) sponsor = forger.sign([sponsor]);
+    for (let i = 0; i < Math.max(volume, 60); i++) sponsor = forger.sign([sponsor]);
     return [sponsor, ...range(volume).map((i) => forger.sign([nowhere(2 * FAR_HEIGHT + i)]))];
   };
   return {
-    hear: (peer: Hex, message: Message): Message | undefined =>
-      message.type === "getAncestors" && random.chance(0.1)
-        ? undefined
-        : forger.serve(peer, message, 1 + (volume >> 2)),
+    hear(peer: Hex, message: Message): Message | undefined {
+      if (message.type !== "getAncestors" || random.chance(0.1)) return message;
+      forger.serve(peer, message, 1 + (volume >> 2));
+      // The next page follows unasked.
+      const sent = forger.cabal.forged.get(message.wanted[0]!);
+      if (sent && volume < 4) forger.serve(peer, { ...message, wanted: sent.parents }, 1);
+      return undefined;
+    },
     act(): void {
       const { machine, self, union: { epoch } } = forger;
       if (self === undefined) return;

@@ -7,6 +7,7 @@ import { Prng } from "../prng.ts";
 import { keyShareIn } from "../stand_in.ts";
 import type { World } from "../world.ts";
 import { dangler } from "./dangler.ts";
+import { extremes } from "./extremes.ts";
 import { falseHistory, flipped, selective, silent, twin, withholding } from "./filters.ts";
 import { type Cabal, type Cargo, Forger } from "./forger.ts";
 import { Forker } from "./forker.ts";
@@ -89,6 +90,8 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
       return dripping(forger);
     case "hiding-seals":
       return hidingSeals(forger);
+    case "extremes":
+      return extremes(forger, volume);
     case "splitting":
       return splitting(forger);
     case "hoarding":

@@ -1,6 +1,6 @@
-import { KiB } from "../../base/bytes.ts";
+import { type Hex, KiB } from "../../base/bytes.ts";
 import type { LogLevel } from "../../base/logger.ts";
-import { PAGE_UNITS } from "../../engine/messages.ts";
+import type { Sponsorship } from "../../engine/sync/sponsorship.ts";
 import { MAX_QUEUED_REQUESTS } from "../../engine/sync/serving.ts";
 import { DEFAULT_TUNING, type Tuning } from "../../engine/tuning.ts";
 import type { Machine } from "../machine.ts";
@@ -16,6 +16,7 @@ export class ConductCheck implements Observer {
   readonly #views: ViewCheck;
   readonly #traitors: readonly Machine[];
   readonly #tuning: Tuning;
+  readonly #staged = new WeakMap<Sponsorship, { units: number; since: number }>();
 
   constructor(world: World, views: ViewCheck) {
     this.#world = world;
@@ -56,6 +57,7 @@ export class ConductCheck implements Observer {
       if (units > heldUnits || (units > 1 && bytes > heldBytes / view.committee.size)) {
         exceeded(`holds ${units} units of ${bytes} bytes for one peer`);
       }
+      this.#checkStaged(machine, key);
       if (server.queued(key) > MAX_QUEUED_REQUESTS) exceeded("queues too many requests");
     }
   }
@@ -63,27 +65,26 @@ export class ConductCheck implements Observer {
   /** A forker adds at most one variant a height for each member that could sponsor it. */
   conclude(): void {
     const variantLimit = this.#world.plan.members * 2 ** this.#traitors.length;
-    const { stagedBytes, stagedGrowthMs, heldUnits } = this.#tuning;
-    // Clocks may have jumped. A page may pass the limit, with the held units that it leads to.
-    const age = 10 * this.#world.agenda.now +
-      this.#world.plan.faults.reduce(
-        (sum, fault) => sum + ("stepMs" in fault ? Math.abs(fault.stepMs) : 0),
-        0,
-      );
-    const stagedLimit = stagedBytes * Math.sqrt(1 + age / stagedGrowthMs) / KiB + PAGE_UNITS +
-      heldUnits * this.#world.machines.length;
-    for (const { node, engine: { view }, disk } of this.#world.honest) {
+    for (const { node, engine: { view } } of this.#world.honest) {
       const slots = Map.groupBy(view.poset.units, (unit) => unit.height * 256 + unit.creator);
       if (slots.values().some((variants) => variants.length > variantLimit)) {
         violated("bounds", `node ${node} keeps more than ${variantLimit} variants of a unit`);
       }
-      for (const { key } of this.#traitors) {
-        const sql = "SELECT count(*) AS units FROM staged WHERE peer = ?";
-        const { units } = disk.database.get<{ units: number }>(sql, key)!;
-        if (units > stagedLimit) {
-          violated("bounds", `node ${node} has staged ${units} units for one peer`);
-        }
-      }
     }
+  }
+
+  /** A sponsor's cone passes its limit by one page at most. Each unit counts for at least 1 KiB. */
+  #checkStaged(machine: Machine, peer: Hex): void {
+    const sponsorship = machine.engine.epoch.repair.sponsorshipOf(peer);
+    if (sponsorship === undefined) return;
+    const sql = "SELECT count(*) AS units FROM staged WHERE peer = ?";
+    const { units } = machine.disk.database.get<{ units: number }>(sql, peer)!;
+    const before = this.#staged.get(sponsorship) ?? { units: 0, since: machine.engine.now };
+    this.#staged.set(sponsorship, { ...before, units });
+    const { stagedBytes, stagedGrowthMs } = this.#tuning;
+    const limit = stagedBytes *
+      Math.sqrt(1 + (machine.engine.now - before.since + 1) / stagedGrowthMs);
+    if (units <= before.units || before.units * KiB <= limit) return;
+    violated("bounds", `node ${machine.node} has staged ${units} units for one peer`);
   }
 }

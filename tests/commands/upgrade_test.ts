@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { connect, startNode, verifyReceipt } from "../../mod.ts";
+import { connect, type ReadOptions, startNode, verifyReceipt } from "../../mod.ts";
 import { formatPeersFile } from "../../src/config/peers_file.ts";
 import { localKeyPath } from "../../src/local/local_committee.ts";
 import { apiTest } from "../support/api.ts";
@@ -77,5 +77,15 @@ apiTest("operators move a committee to rules 2", { nodes: 4, rules: 1 }, async (
       (await Promise.all(proved)).map(({ data, time }) => [new TextDecoder().decode(data), !!time]),
       [["before", false], ["after", true]],
     );
+  });
+
+  await t.step("a checking client reads across the change of rules", async () => {
+    using client = connect({ members: [c.urls[3]!], peers: c.peers });
+    await client.submit("named", { topic: "a" });
+    const read = async (options: ReadOptions) =>
+      (await Array.fromAsync(client.log(options))).map(({ index, time }) => [index, !!time]);
+    assert.deepEqual(await read({}), [[0, false], [1, true], [2, true]]);
+    assert.deepEqual(await read({ since: new Date(0) }), [[1, true], [2, true]]);
+    assert.deepEqual(await read({ topic: "a" }), [[2, true]]);
   });
 });

@@ -55,10 +55,12 @@ async function tour(page: Page, committee: ApiCommittee, t: Deno.TestContext) {
     await page.getByRole("button", { name: "Submit" }).click();
     await see("#progress", "entry 0");
     assert.equal(await page.locator("#log .own .message").textContent(), HTML);
-    assert.equal(await page.locator("main :is(img, script, b)").count(), 0);
     assert.equal(await page.title(), "node-0 · Aleph");
-    await committee.services[1]!.submit(packMessages([new Uint8Array([0, 255])]));
+    await committee.services[1]!.submit(packMessages([new Uint8Array([0, 255])]), { topic: HTML });
     await see("#log .message", "00 ff");
+    assert.equal(await page.locator("#log .topic").textContent(), HTML);
+    assert.equal(await page.locator("main :is(img, script, b)").count(), 0);
+    assert.match((await page.locator("#log .own .time").textContent())!, /^\d\d:\d\d:\d\dZ$/);
     assert.equal(service.status().logLength, 2);
   });
 

@@ -8,7 +8,7 @@ import { LocalCluster } from "../../src/local/local_cluster.ts";
 import { runTool } from "../support/tool.ts";
 import { figure, hardware, inScratch, MESSAGE_BYTES, progress } from "./rig.ts";
 
-const ROUNDS = 7;
+const ROUNDS = 15;
 
 /** Each message is a batch of its own, as when it comes from a client of its own. */
 async function fill(client: Client, entries: number, writers: number): Promise<void> {

@@ -68,7 +68,9 @@ function rowOf({ data, ...entry }) {
  */
 function drawRow({ index, creator, time, topic, bytes, text, binary }, status) {
   // A bdi element keeps a topic's direction marks from reordering the message beside it.
-  const label = topic === undefined ? [] : [tag("bdi", { class: "topic muted" }, [topic])];
+  const label = topic === undefined
+    ? []
+    : [tag("bdi", { class: "topic muted", title: topic }, [topic])];
   const clock = time === undefined ? "" : `${time.slice(11, 19)}Z`;
   return tag("tr", index === ownIndex ? { class: "own" } : {}, [
     tag("td", { class: "muted" }, [whole(index)]),

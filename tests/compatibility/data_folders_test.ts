@@ -10,7 +10,7 @@ import {
 } from "../../tools/fixtures/fixture.ts";
 import { eventually, freePorts, systemTest } from "../support/system.ts";
 
-const FIXTURES = ["1/killed", "1/pruned", "1/changed"];
+const FIXTURES = ["1/killed", "1/pruned", "1/changed", "2/upgraded"];
 
 /** A fresh copy of a fixture, moved to free ports. */
 class Copy {
@@ -69,10 +69,11 @@ function settled(nodes: Map<number, AlephNode>) {
 
 /** At another member where that is allowed, since all of them must know the key. */
 async function repeat(nodes: Map<number, AlephNode>, submission: Submission) {
-  const { member, messages, idempotencyKey, exclusive } = submission;
+  const { member, messages, idempotencyKey, exclusive, topic } = submission;
   const [, node] = [...nodes].findLast(([i]) => (i === member) === exclusive)!;
   const bytes = messages.map((message) => Uint8Array.fromBase64(message));
-  return (await node.submitBatch(bytes, { idempotencyKey, exclusive, signal: deadline() })).index;
+  return (await node.submitBatch(bytes, { idempotencyKey, exclusive, topic, signal: deadline() }))
+    .index;
 }
 
 async function opensAlone(copy: Copy) {

@@ -8,6 +8,8 @@ import type { Build } from "./build.ts";
 export interface CommitteeOptions {
   readonly nodes: number;
   readonly epochUnits: number;
+  /** The rules of the first epoch, for a build that has a choice. */
+  readonly rules?: number;
   /** Further flags of `run`. */
   readonly flags?: readonly string[];
 }
@@ -26,9 +28,10 @@ export class MixedCommittee implements AsyncDisposable {
   static async create(
     dir: string,
     build: Build,
-    { nodes, epochUnits, flags }: CommitteeOptions,
+    { nodes, epochUnits, rules, flags }: CommitteeOptions,
   ): Promise<MixedCommittee> {
     const settings = [`--nodes=${nodes}`, `--epoch-units=${epochUnits}`];
+    if (rules !== undefined) settings.push(`--rules=${rules}`);
     await build.aleph("init", dir, ...settings, `--base-port=${freePorts(nodes)[0]}`);
     const committee = new MixedCommittee(dir);
     for (let member = 0; member < nodes; member++) committee.add(build, flags);

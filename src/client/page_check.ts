@@ -2,8 +2,8 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Roster } from "../config/peers_file.ts";
-import type { CheckedPage, ProvedBlock } from "../contract/checked_page.ts";
 import type { LoggedBatch } from "../contract/batches.ts";
+import type { CheckedPage, ProvedBlock } from "../contract/checked_page.ts";
 import type { Page } from "../contract/entries.ts";
 import { type Filter, isTooEarly } from "../contract/filter.ts";
 import { verify } from "../crypto/keys.ts";

@@ -8,8 +8,8 @@ import { apiAddresses, loadToken, TOKEN_FLAGS } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
 import { interruption } from "./interrupt.ts";
 import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
-import { table } from "./table.ts";
 import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
+import { table } from "./table.ts";
 
 /** Each rate, given the peak throughput. */
 function parseRates(text: string): ((peak: number) => number)[] {

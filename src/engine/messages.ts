@@ -1,5 +1,5 @@
 /** What members say to each other. Nothing in a message is trusted until it is verified. */
-import { type Hex, MiB, totalLength } from "../base/bytes.ts";
+import { type Hex, KiB, MiB, totalLength } from "../base/bytes.ts";
 import type { BlockHeader, Placement } from "../ordering/block.ts";
 import type { Attestation, Seal } from "../ordering/seal.ts";
 import type { Submission } from "./creation/outbox.ts";
@@ -11,6 +11,8 @@ export const WIRE_VERSION = 2;
 export const PAGE_BYTES: number = 4 * MiB;
 export const PAGE_UNITS = 512;
 export const PAGE_RECORDS = 4096;
+/** Padding repeats one random piece, which is longer than the window of common compressors. */
+export const PADDING_PIECE_BYTES: number = 64 * KiB;
 export const PAGE_SEALS = 64;
 export const MAX_WANTED_PER_REQUEST = 4096;
 
@@ -103,7 +105,7 @@ export type HistoryReply =
   | { readonly type: "seals"; readonly id: number; readonly seals: readonly Seal[] }
   | { readonly type: "headers"; readonly id: number; readonly headers: readonly BlockHeader[] }
   | { readonly type: "placements"; readonly id: number; readonly placements: readonly Placement[] }
-  | { readonly type: "padding"; readonly id: number; readonly padding: Uint8Array }
+  | { readonly type: "padding"; readonly id: number; readonly padding: readonly Uint8Array[] }
   | { readonly type: "bodies"; readonly id: number; readonly bodies: readonly Uint8Array[] };
 
 export type Message =

@@ -7,6 +7,7 @@ import type { Submission } from "../engine/creation/outbox.ts";
 import {
   MAX_WANTED_PER_REQUEST,
   type Message,
+  PADDING_PIECE_BYTES,
   PAGE_BYTES,
   PAGE_RECORDS,
   PAGE_SEALS,
@@ -156,7 +157,7 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
     ),
   },
   getPadding: { id: u32, bytes: u32 },
-  padding: { id: u32, padding: blob(PAGE_BYTES) },
+  padding: { id: u32, padding: list(PAGE_BYTES / PADDING_PIECE_BYTES, blob(PADDING_PIECE_BYTES)) },
 };
 
 const TYPES = Object.keys(FORMATS) as Type[];

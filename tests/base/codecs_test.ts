@@ -5,7 +5,7 @@ import { decode, encode, type Reader, Writer } from "../../src/base/codec.ts";
 import { AlephError } from "../../src/base/errors.ts";
 import { openApproval, signApproval } from "../../src/config/approval.ts";
 import { decodeLogPage, encodeLogPage } from "../../src/contract/log_page.ts";
-import { readCommittee, writeCommittee } from "../../src/crypto/committee.ts";
+import { Committee, readCommittee, writeCommittee } from "../../src/crypto/committee.ts";
 import type { Message } from "../../src/engine/messages.ts";
 import { merklePath, merkleRoot, rootOfPath } from "../../src/ordering/merkle.ts";
 import { readAttestation, readSeal, writeAttestation, writeSeal } from "../../src/ordering/seal.ts";
@@ -91,6 +91,20 @@ codecTest<Draft>(
       epoch,
     );
     return { creator, height, parents, batches, shares, dealing, approval };
+  },
+  64,
+);
+codecTest<Draft>(
+  "unit header of rules 2",
+  any.draftOfRules2,
+  (draft) => signHeader(draft, epoch.genesis, signer).bytes,
+  (bytes) => {
+    const committee = new Committee(epoch.committee.keys, 2);
+    const { creator, height, parents, batches, shares, dealing, approval, clock } = decodeHeader(
+      bytes,
+      { ...epoch, committee },
+    );
+    return { creator, height, parents, batches, shares, dealing, approval, clock };
   },
   64,
 );

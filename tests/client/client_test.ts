@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { type AlephError, connect, type Log, verifyReceipt } from "../../mod.ts";
 import { MiB, utf8 } from "../../src/base/bytes.ts";
 import type { LoggedBatch } from "../../src/contract/batches.ts";
-import { decodeLogPage, encodeLogPage, PAGE_TYPES } from "../../src/contract/log_page.ts";
 import { endOf } from "../../src/contract/entries.ts";
+import { decodeLogPage, encodeLogPage, PAGE_TYPES } from "../../src/contract/log_page.ts";
 import { describeBatch, packMessages } from "../../src/poset/batch.ts";
 import { type ApiCommittee, apiTest, take, text } from "../support/api.ts";
 

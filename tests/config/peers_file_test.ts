@@ -9,8 +9,8 @@ import { formatPeersFile, ownPeer, parsePeersFile } from "../../src/config/peers
 import { Committee } from "../../src/crypto/committee.ts";
 import { isPublicKey, signerOf } from "../../src/crypto/keys.ts";
 import { defineNetwork } from "../../src/crypto/network.ts";
-import { keys } from "../support/mesh.ts";
 import { networkDifference } from "../../src/transport/handshake.ts";
+import { keys } from "../support/mesh.ts";
 
 const urls = ["ws://127.0.0.1:7100", "wss://a.example/aleph", "ws://[::1]:7100", "ws://b:7100"];
 const peers = urls.map((url, i) => ({ name: `nœud-${i}`, url, publicKey: keys[i]! }));

@@ -3,6 +3,7 @@ import * as fc from "fast-check";
 import { toHex } from "../../src/base/bytes.ts";
 import { Committee } from "../../src/crypto/committee.ts";
 import { dealingLength } from "../../src/crypto/suite.ts";
+import { topicProblem } from "../../src/poset/topic.ts";
 
 const record = <T>(fields: { [K in keyof T]: fc.Arbitrary<T[K]> }) =>
   fc.record(fields, { noNullPrototype: true });
@@ -22,31 +23,39 @@ export const bytes = fc.oneof(
     arbitrary: fc.integer({ min: 8190, max: 8194 }).map((n) => new Uint8Array(n).fill(n)),
   },
 );
-export const committee = fc.uniqueArray(hash, { minLength: 1, maxLength: 5 }).map((keys) =>
-  new Committee(keys)
-);
-export const batch = record({
+const keys = fc.uniqueArray(hash, { minLength: 1, maxLength: 5 });
+export const committee = fc.tuple(keys, fc.integer({ min: 1, max: 3 }))
+  .map(([keys, rules]) => new Committee(keys, rules));
+/** With the fields of rules 2 in half of the values. */
+const underBothRules = <T, U>(old: fc.Arbitrary<T>, added: fc.Arbitrary<U>) =>
+  fc.oneof(old, fc.tuple(old, added).map(([value, more]) => ({ ...value, ...more })));
+const oldBatch = record({
   nonce: hex(16),
   exclusive: fc.boolean(),
   count: fc.integer({ min: 1, max: 524_288 }),
   size: fc.nat(4_000_000),
   digest: hash,
 });
+const topic = fc.string({ unit: "binary", minLength: 1 }).filter((text) => !topicProblem(text));
+export const batch = underBothRules(oldBatch, record({ topic }));
 export const placement = record({ index: u48, creator: hash, batch });
 
 const header = <T>(next: fc.Arbitrary<T>) =>
-  record({
-    network: hash,
-    number: u48,
-    epoch: u32,
-    level: u32,
-    previous: hash,
-    logLength: u48,
-    batches: u32,
-    bytes: u48,
-    root: hash,
-    next,
-  });
+  underBothRules(
+    record({
+      network: hash,
+      number: u48,
+      epoch: u32,
+      level: u32,
+      previous: hash,
+      logLength: u48,
+      batches: u32,
+      bytes: u48,
+      root: hash,
+      next,
+    }),
+    record({ time: u48, topics: record({ count: u32, root: hash }) }),
+  );
 export const blockHeader = header(maybe(committee));
 export const attestation = record({ signer: hash, signature: fixed(64) });
 export const seal = record({ header: header(committee), attestations: few(attestation) });
@@ -57,14 +66,19 @@ export const draft = fc.oneof(fc.constant(0), u32).chain((height) =>
     creator: fc.nat(3),
     height: fc.constant(height),
     parents: few(hash),
-    batches: few(batch),
+    batches: few(oldBatch),
     shares: fc.tuple(fc.subarray([0, 1, 2, 3]), fixed(96))
       .map(([dealers, share]) => dealers.map((dealer) => ({ dealer, share }))),
     dealing: height === 0 ? fixed(dealingLength(4)) : fc.constant(undefined),
     approval: maybe(committee),
-    clock: fc.constant(undefined),
   })
 );
+
+export const draftOfRules2 = fc.tuple(draft, few(batch), u48, maybe(keys)).map((
+  [old, batches, clock, next],
+) => (
+  { ...old, batches, clock, approval: next && new Committee(next, 2) }
+));
 
 export const approval = record({
   rules: maybe(fc.integer({ min: 0, max: 255 })),
@@ -118,7 +132,7 @@ export const message = fc.oneof(
   record({ type: is("bodies"), id: u32, bodies: few(bytes) }),
   record({ type: is("handoff"), epoch: u32, submissions: few(record({ batch, body: bytes })) }),
   record({ type: is("getPadding"), id: u32, bytes: u32 }),
-  record({ type: is("padding"), id: u32, padding: bytes }),
+  record({ type: is("padding"), id: u32, padding: few(bytes) }),
   record({ type: is("getAttestation"), block: u48 }),
   record({
     type: is("attestation"),

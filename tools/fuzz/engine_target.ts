@@ -51,7 +51,9 @@ class LiveCommittee implements Target {
     this.#strays = strays;
     this.#suites = MEMBERS.map((i) => standInSuite(new Uint8Array(32).fill(i + 1)));
     this.#keys = this.#suites.map((suite) => suite.publicKey);
-    const network = defineNetwork("fuzz", new Committee(this.#keys), { epochUnits: 32 });
+    const network = defineNetwork("fuzz", new Committee(this.#keys, prng.between(1, 2)), {
+      epochUnits: 32,
+    });
     this.#members = this.#disks.map((disk, from) =>
       new Member({
         network,

@@ -5,6 +5,7 @@ import { openApproval, signApproval } from "../../src/config/approval.ts";
 import { decodeText } from "../../src/config/config_file.ts";
 import { formatKeyFile, parseKeyFile } from "../../src/config/key_file.ts";
 import { parsePeersFile } from "../../src/config/peers_file.ts";
+import { Committee } from "../../src/crypto/committee.ts";
 import { tagged } from "../../src/crypto/hash.ts";
 import { SIGNATURE_LENGTH } from "../../src/crypto/suite.ts";
 import type { Api, Call } from "../../src/http/call.ts";
@@ -12,14 +13,14 @@ import { postBatch } from "../../src/http/submit_routes.ts";
 import { checkPosetFile } from "../../src/ordering/poset_file.ts";
 import { replay } from "../../src/ordering/replay.ts";
 import { countMessages, packMessages, unpackMessages } from "../../src/poset/batch.ts";
-import { decodeHeader, signHeader } from "../../src/poset/header.ts";
+import { decodeHeader, type Draft, signHeader } from "../../src/poset/header.ts";
 import { checkReceipt } from "../../src/receipts/receipt_check.ts";
 import type { Prng } from "../../src/simulation/prng.ts";
 import { Handshake } from "../../src/transport/handshake.ts";
 import { MAX_HANDSHAKE_BYTES } from "../../src/transport/socket.ts";
 import { decodeClose, FrameParser, Opcode } from "../../src/transport/websocket_frames.ts";
 import { decodeMessage, encodeMessage } from "../../src/transport/wire.ts";
-import { approval, draft } from "../../tests/support/arbitraries.ts";
+import { approval, draft, draftOfRules2 } from "../../tests/support/arbitraries.ts";
 import { fixedCommittee } from "../../tests/support/committee.ts";
 import { clientFrame } from "../../tests/support/raw_client.ts";
 import { engineTarget } from "./engine_target.ts";
@@ -40,9 +41,10 @@ function incomplete(): never {
   throw new AlephError("invalid", "the input ends too early");
 }
 
-async function unit(prng: Prng): Promise<Target> {
-  const epoch = fixedCommittee(4);
-  const headers = (await valid.drawn(draft, prng)).map((d) =>
+async function unit(prng: Prng, rules: number): Promise<Target> {
+  const { genesis, committee: { keys } } = fixedCommittee(4);
+  const epoch = { genesis, committee: new Committee(keys, rules) };
+  const headers = (await valid.drawn<Draft>(rules < 2 ? draft : draftOfRules2, prng)).map((d) =>
     signHeader(d, epoch.genesis, FOUNDER).bytes
   );
   return mutating(prng, headers.map(binarySample), (input) => decodeHeader(input, epoch));
@@ -201,7 +203,8 @@ function posetFile(prng: Prng): Target {
 }
 
 export const TARGETS: Readonly<Record<string, (prng: Prng) => Target | Promise<Target>>> = {
-  "unit": unit,
+  "unit": (prng) => unit(prng, 1),
+  "unit-2": (prng) => unit(prng, 2),
   "wire": wire,
   "engine": async (prng) => engineTarget(prng, await valid.wireSamples(prng)),
   "frames": frames,

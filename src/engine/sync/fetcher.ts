@@ -1,4 +1,4 @@
-import type { Hex } from "../../base/bytes.ts";
+import { type Hex, totalLength } from "../../base/bytes.ts";
 import { type Context, isDue } from "../context.ts";
 import type { HistoryReply, Request } from "../messages.ts";
 import { MIN_PAGE_BYTES } from "../peer_record.ts";
@@ -131,7 +131,7 @@ export class Fetcher {
     ) return;
     const bytes = Math.ceil(record.probeBytes);
     const take = (reply: HistoryReply): Outcome => {
-      const got = reply.type === "padding" ? reply.padding.length : 0;
+      const got = reply.type === "padding" ? totalLength(reply.padding) : 0;
       return { bytes: got, fruitless: got < bytes };
     };
     this.schedule("probe", [{

@@ -1,12 +1,18 @@
 /** What a member has for a peer's request. The work for a page is in proportion to the page. */
-import { type Hex, KiB } from "../../base/bytes.ts";
+import type { Hex } from "../../base/bytes.ts";
 import type { BlockHeader } from "../../ordering/block.ts";
 import type { Seal } from "../../ordering/seal.ts";
 import { unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import type { Archive } from "../archive.ts";
 import type { Random } from "../context.ts";
-import { PAGE_BYTES, PAGE_RECORDS, PAGE_SEALS, type Parcel } from "../messages.ts";
+import {
+  PADDING_PIECE_BYTES,
+  PAGE_BYTES,
+  PAGE_RECORDS,
+  PAGE_SEALS,
+  type Parcel,
+} from "../messages.ts";
 import type { Tuning } from "../tuning.ts";
 import type { View } from "../view.ts";
 
@@ -77,12 +83,9 @@ export function* ancestorsOf(
   }
 }
 
-/** Random, and repeated only after the window of common compressors, which would hide a link's rate. */
-export function paddingOf(bytes: number, random: Random): Uint8Array {
-  const padding = new Uint8Array(Math.min(PAGE_BYTES, bytes));
-  padding.set(random.bytes(Math.min(padding.length, 64 * KiB)));
-  for (let done = 64 * KiB; done < padding.length; done *= 2) padding.copyWithin(done, 0, done);
-  return padding;
+export function paddingOf(bytes: number, random: Random): Uint8Array[] {
+  const piece = random.bytes(Math.min(bytes, PADDING_PIECE_BYTES));
+  return new Array(Math.ceil(Math.min(bytes, PAGE_BYTES) / PADDING_PIECE_BYTES)).fill(piece);
 }
 
 export function sealsFrom(archive: Archive, epoch: number, newestEpoch: number): Seal[] {

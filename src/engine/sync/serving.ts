@@ -90,7 +90,7 @@ function costOf(reply: Message): number {
     : "bodies" in reply
     ? reply.bodies.map((body) => body.length)
     : "padding" in reply
-    ? [reply.padding.length]
+    ? reply.padding.map((piece) => piece.length)
     : [];
   const records = Object.values(reply).find(Array.isArray)?.length ?? 0;
   return sizes.reduce((cost, size) => cost + size * BYTE_COST, REPLY_COST + records * ITEM_COST);

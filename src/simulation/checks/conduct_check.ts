@@ -1,7 +1,7 @@
 import { type Hex, KiB } from "../../base/bytes.ts";
 import type { LogLevel } from "../../base/logger.ts";
-import type { Sponsorship } from "../../engine/sync/sponsorship.ts";
 import { MAX_QUEUED_REQUESTS } from "../../engine/sync/serving.ts";
+import type { Sponsorship } from "../../engine/sync/sponsorship.ts";
 import { DEFAULT_TUNING, type Tuning } from "../../engine/tuning.ts";
 import type { Machine } from "../machine.ts";
 import type { Observer, World } from "../world.ts";

@@ -127,7 +127,7 @@ systemTest("a committee under load goes from 4 to 5 to 4, and replaces a key", a
     assert.match(error.message, /submit to another member/);
     await drained(e);
     await approve(a, four);
-    assert.match(await succeed("committee", "--api", a.url), / {2}fifth\n/);
+    assert.match(await succeed("committee", "--api", a.url), / {2}fifth +wire 2, rules up to 2\n/);
     for (const node of [b, c]) await approve(node, four);
     await reach(e, "observing");
     await eventually(

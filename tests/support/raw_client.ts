@@ -9,6 +9,7 @@ export function clientFrame(first: number, payload: Uint8Array, mask = 0) {
   const header = space.subarray(0, writeHeader(space, 0, Opcode.binary, payload.length, true));
   header[0] = first;
   header.writeInt32BE(mask, header.length - 4);
+  if (mask === 0) return concat([header, payload]);
   return concat([header, payload.map((byte, i) => byte ^ header[header.length - 4 + i % 4]!)]);
 }
 

@@ -7,7 +7,7 @@ import type { Context } from "../context.ts";
 import type { Parcel } from "../messages.ts";
 import type { Load, View } from "../view.ts";
 
-/** What a held unit takes in memory beside its bytes. */
+/** What a held unit takes in memory beside its bytes, and so does each of its batches. */
 const HELD_OVERHEAD = KiB;
 
 /** A unit that waits for a parent. */
@@ -146,7 +146,7 @@ export class Intake {
     const { tuning: { heldUnits, heldBytes }, now } = this.#context;
     const pool = this.#pools.get(peer) ?? new Pool();
     this.#pools.set(peer, pool);
-    const size = unitBytes(header) + HELD_OVERHEAD;
+    const size = unitBytes(header) + HELD_OVERHEAD * (1 + header.batches.length);
     const share = heldBytes / this.#view.committee.size;
     const fullness = Math.max((pool.units.size + 1) / heldUnits, (pool.bytes + size) / share);
     pool.crowded ||= fullness > 0.5;

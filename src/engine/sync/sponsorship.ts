@@ -23,7 +23,8 @@ interface Trial {
   /** Only units before this place are taken from the view: a cone must not hold two objects for one. */
   readonly viewSize: number;
   readonly built: Map<Hex, Unit>;
-  readonly stack: Header[];
+  /** Hashes alone, since a false cone may be as deep as the disk allows before its end shows that. */
+  readonly stack: Hex[];
 }
 
 /**
@@ -121,7 +122,7 @@ export class Sponsorship {
     if (this.#valid !== undefined) return this.#admit(this.#valid);
     if (poset.has(sponsor.hash) || forkers.has(sponsor.creator)) return true;
     if (this.collecting) return false;
-    this.#trial ??= { viewSize: poset.units.length, built: new Map(), stack: [sponsor] };
+    this.#trial ??= { viewSize: poset.units.length, built: new Map(), stack: [sponsor.hash] };
     return this.#check(this.#trial) && this.#admit(this.#valid = this.#trial.built.values());
   }
 
@@ -134,14 +135,17 @@ export class Sponsorship {
     const find = (hash: Hex): Unit | undefined =>
       built.get(hash) ??
         ((poset.positionOf(hash) ?? Infinity) < viewSize ? poset.get(hash) : undefined);
-    for (let left = 2 * this.#context.tuning.pageUnits; stack.length > 0; left--) {
-      if (left === 0) return this.#goOnLater();
-      const header = stack.at(-1)!;
+    const { pageUnits, pageBytes } = this.#context.tuning;
+    for (let left = 2 * pageUnits, bytes = 0; stack.length > 0; left--) {
+      if (left === 0 || bytes > pageBytes) return this.#goOnLater();
+      const top = stack.at(-1)!;
+      const header = poset.get(top)?.header ?? this.#staged(top);
+      bytes += header.bytes.length;
       const missing = header.parents.find((hash) => find(hash) === undefined);
-      if (missing !== undefined) stack.push(poset.get(missing)?.header ?? this.#staged(missing));
+      if (missing !== undefined) stack.push(missing);
       else {
         const parents = header.parents.map((hash) => find(hash)!);
-        built.set(stack.pop()!.hash, validUnit(header, parents, limits));
+        built.set(stack.pop()!, validUnit(header, parents, limits));
       }
     }
     return true;

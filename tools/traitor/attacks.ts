@@ -21,6 +21,7 @@ const BATCH_WEIGHT = weightOf(cargoOf(1, false).batches);
 /** What is left of the epoch's weight, so that it does not end before the last attack. */
 const WEIGHT_LEFT = 8 * MiB;
 const FLOOD_MS = 15_000;
+const SETTLE_MS = 3000;
 /** Far above any real unit, so that a unit there is no fork. */
 const FAR_HEIGHT = 2 ** 30;
 
@@ -214,9 +215,12 @@ export async function forks({ cluster, traitor }: Scene): Promise<string> {
   const branches = [0, 1, MAX_UNIT_BATCHES].map((batchesEach) =>
     heldBackChain(traitor, batchesEach)
   );
-  await connected(traitor);
-  await Promise.all(traitor.lines.map((line, i) => pushAll(line, branches[i]!)));
+  for (const line of traitor.lines) line.reading = true;
   await eventually("the fork to be found", async () => {
+    // Only reading shows which connections the members have ended, and a push into one is lost.
+    await sleep(SETTLE_MS);
+    await connected(traitor);
+    await Promise.all(traitor.lines.map((line, i) => pushAll(line, branches[i]!)));
     const statuses = await Promise.all(cluster.running.map((node) => node.status()));
     return statuses.every(({ forkers }) => forkers.length === 1);
   }, TIMEOUT_MS);

@@ -1,11 +1,12 @@
 /** A member that follows the first epoch of a real committee, and signs whatever it is asked to. */
-import { randomBytes } from "node:crypto";
+import { randomBytes, randomInt } from "node:crypto";
 import type { Hex } from "../../src/base/bytes.ts";
 import type { Roster } from "../../src/config/peers_file.ts";
 import { NEWEST_RULES } from "../../src/crypto/committee.ts";
 import { genesisOf } from "../../src/crypto/network.ts";
 import { dealingLength, type Signer } from "../../src/crypto/suite.ts";
 import type { Message, Parcel, Request } from "../../src/engine/messages.ts";
+import { paddingOf } from "../../src/engine/sync/pages.ts";
 import { type Batch, describeBatch, NONCE_LENGTH, packMessages } from "../../src/poset/batch.ts";
 import {
   bareHeader,
@@ -22,6 +23,7 @@ import { type ChainLimits, chainLimits, validUnit } from "../../src/poset/validi
 import { Line } from "./line.ts";
 
 const STATUS_MS = 1000;
+const RANDOM = { bytes: randomBytes, below: randomInt };
 
 /** Batches with their bodies. */
 export interface Cargo {
@@ -136,7 +138,7 @@ export class Traitor implements AsyncDisposable {
         return void line.send({
           type: "padding",
           id: message.id,
-          padding: [new Uint8Array(message.bytes)],
+          padding: paddingOf(message.bytes, RANDOM),
         });
       case "getAncestors":
         return void line.send({ type: "ancestors", epoch: 0, parcels: this.answer(line, message) });

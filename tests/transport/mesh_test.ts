@@ -231,7 +231,7 @@ meshTest("wss:// works with a private CA, and each TLS mistake is named", async 
 
 meshTest("a taken port and a bad certificate are clear errors", ({ start }) => {
   const { port } = start(0);
-  assert.throws(() => start(1, {}, port), { name: "AlephError", message: /the port is taken/ });
+  assert.throws(() => start(1, {}, port), { name: "AlephError", message: /the address is in use/ });
   assert.throws(() => start(1, { tls: { cert: "x", key: "y" } }), {
     name: "AlephError",
     message: /TLS certificate/,

@@ -75,7 +75,7 @@ Deno.test("eight chains of full weight below honest units reach a member that wa
     ...MUTE,
     hear(peer, message) {
       if (message.type === "getUnits") {
-        const reply = { epoch: 0, parcels: [], more: false, heights: [], next: undefined };
+        const reply = { epoch: 0, parcels: [], more: false, heights: [0], next: undefined };
         sponsor.send(peer, { type: "units", ...reply });
       } else if (message.type === "getAncestors") {
         const parcels = [];
@@ -124,7 +124,7 @@ Deno.test("replies that nobody asked for stage nothing", () => {
   victim.store.apply = (write) => (staged += Number(write.type === "stage"), apply(write));
   run.push(3, victim, [parked]);
   for (let i = 0; i < 50; i++) {
-    const reply = { epoch: 0, parcels: [], more: false, heights: [], next: undefined };
+    const reply = { epoch: 0, parcels: [], more: false, heights: [0], next: undefined };
     traitor.send(victim.key, { ...reply, type: "units" });
     traitor.send(victim.key, { ...reply, type: "ancestors" });
   }

@@ -39,6 +39,7 @@ function faulty(members: number, conduct: ConductName, volume = 0): Traitor[] {
 }
 
 function speedRows(members: number): void {
+  const splitters = faulty(members, "splitting");
   const slow = (jitter: number): Partial<Plan> => ({ jitter, slowness: [2] });
   const cases: [network: string, rest: Partial<Plan>][] = [
     ["equal delays", { jitter: 0 }],
@@ -46,13 +47,15 @@ function speedRows(members: number): void {
     ["jitter σ = 0.3", { jitter: 0.3 }],
     ["equal, one twice as slow", slow(0)],
     ["jitter, one twice as slow", slow(0.3)],
-    ["equal, f split votes", { jitter: 0, traitors: faulty(members, "splitting") }],
-    ["jitter, f split votes", { jitter: 0.3, traitors: faulty(members, "splitting") }],
+    ["equal, one splits votes", { jitter: 0, traitors: splitters.slice(0, 1) }],
+    ["jitter, one splits votes", { jitter: 0.3, traitors: splitters.slice(0, 1) }],
+    ["equal, f split votes", { jitter: 0, traitors: splitters }],
     ["equal, paper mode", { jitter: 0, modes: ["paper"] }],
   ];
   // A run costs more than N³, so the larger committees get fewer and shorter ones.
   const [seeds, duration] = members <= 4 ? [6, 150] : members <= 10 ? [3, 110] : [1, 30];
   for (const [network, rest] of members <= 10 ? cases : cases.slice(0, 3)) {
+    if (network.includes("f split") && splitters.length === 1) continue;
     const [old, m] = [1, 2].map((rules) => {
       const sums = emptyMeasurement();
       for (const seed of range(seeds)) {

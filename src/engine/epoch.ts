@@ -4,7 +4,7 @@ import { type Committee, NEWEST_RULES } from "../crypto/committee.ts";
 import { attest, type Attestation, attests, type Seal } from "../ordering/seal.ts";
 import type { Carried } from "../ordering/sequencer.ts";
 import { batchId } from "../poset/batch.ts";
-import { decodeHeader } from "../poset/header.ts";
+import { compactHeader, decodeHeader } from "../poset/header.ts";
 import type { Context } from "./context.ts";
 import { Creator } from "./creation/creator.ts";
 import type { Outbox } from "./creation/outbox.ts";
@@ -175,6 +175,9 @@ export class Epoch {
     for (let round = sequencer.next(); round; round = sequencer.next()) {
       const { level } = round.timing;
       const unpromised = promises.settle(round.batches);
+      for (const unit of new Set(round.batches.map(({ unit }) => unit))) {
+        if (!sequencer.isUnsettled(unit)) unit.header = compactHeader(unit.header);
+      }
       if (this.#tip.covers(epoch, level)) continue;
       this.#promise(unpromised);
       this.#tip.extend(

@@ -90,6 +90,10 @@ export class Sequencer {
     return this.#ordered.has(unit);
   }
 
+  isUnsettled(unit: Unit): boolean {
+    return this.#unsettled[unit.creator]!.has(unit);
+  }
+
   hasUnsettled(creator: number): boolean {
     return this.#unsettled[creator]!.size > 0;
   }

@@ -1,6 +1,6 @@
 /** A unit without its messages, as it is signed, sent and stored. Validity rule 1 lives here. */
 import { concat, fromHex, type Hex, KiB, MiB } from "../base/bytes.ts";
-import { decode, encode, type Reader, type Writer } from "../base/codec.ts";
+import { decode, encode, Reader, type Writer } from "../base/codec.ts";
 import { AlephError } from "../base/errors.ts";
 import {
   type Committee,
@@ -209,6 +209,44 @@ export function verifyHeader(
 /** For a header that this member verified before it stored it. */
 export function trustHeader(header: UncheckedHeader): Header {
   return assemble(header, header.hash, header.bytes, true);
+}
+
+/** A header that decodes its batches at each use. They take five times their bytes when decoded. */
+class CompactHeader implements Header {
+  readonly verified = true;
+  readonly creator: number;
+  readonly height: number;
+  readonly parents: readonly Hex[];
+  readonly shares: readonly CoinShare[];
+  readonly dealing: Uint8Array | undefined;
+  readonly approval: Committee | undefined;
+  readonly clock: number | undefined;
+  readonly hash: Hex;
+  readonly bytes: Uint8Array;
+
+  constructor(header: Header) {
+    this.creator = header.creator;
+    this.height = header.height;
+    this.parents = header.parents;
+    this.shares = header.shares;
+    this.dealing = header.dealing;
+    this.approval = header.approval;
+    this.clock = header.clock;
+    this.hash = header.hash;
+    this.bytes = header.bytes;
+  }
+
+  get batches(): readonly Batch[] {
+    const reader = new Reader(this.bytes, "unit");
+    // The creator, the height, and the count and hashes of the parents.
+    reader.bytes(1 + 4 + 2 + HASH_LENGTH * this.parents.length);
+    return reader.list(MAX_UNIT_BATCHES, () => readBatch(reader));
+  }
+}
+
+/** For a header whose batches are seldom needed again. */
+export function compactHeader(header: Header): Header {
+  return new CompactHeader(header);
 }
 
 const NO_BYTES = new Uint8Array(0);

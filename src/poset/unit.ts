@@ -17,7 +17,8 @@ export function supportSize(units: readonly Unit[]): number {
  */
 export class Unit {
   readonly forked = false;
-  readonly header: Header;
+  /** Replaced by a compact one once its batches are in the log. */
+  header: Header;
   readonly hash: Hex;
   readonly creator: number;
   readonly height: number;

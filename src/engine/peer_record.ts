@@ -21,6 +21,10 @@ const ASSUMED_RATE = 128;
 const ASSUMED_MS = 60_000;
 const ASSUMED_PERIOD_MS = 600_000;
 
+/** After a wait in vain, a key is not waited for during this many such waits. It doubles with each. */
+const LET_DOWN_FACTOR = 8;
+const MAX_LET_DOWN_MS = 600_000;
+
 /** The record of one key. It outlives the key's connections. Rates are in bytes a millisecond. */
 export class PeerRecord {
   /** The time that its turns at bulk requests have taken. The least gets the next turn. */
@@ -36,6 +40,8 @@ export class PeerRecord {
   /** The largest reply so far. */
   #provenBytes = 0;
   #assumedSince = -Infinity;
+  #letDowns = 0;
+  #ignoredUntil = -Infinity;
 
   /** The median of the last few. */
   get roundTrip(): number | undefined {
@@ -76,6 +82,19 @@ export class PeerRecord {
   assumedDeadline(since: number, bytes: number): number {
     if (since > this.#assumedSince + ASSUMED_PERIOD_MS) this.#assumedSince = since;
     return Math.min(since + bytes / ASSUMED_RATE, this.#assumedSince + ASSUMED_MS);
+  }
+
+  /** Whether others hold back while this peer may be sending the same. */
+  isWaitedFor(now: number): boolean {
+    return now >= this.#ignoredUntil;
+  }
+
+  /** What it was waited for since then has come from another peer first. */
+  noteLetDown(since: number, now: number): void {
+    if (!this.isWaitedFor(now)) return;
+    if (now > this.#ignoredUntil + MAX_LET_DOWN_MS) this.#letDowns = 0;
+    const ms = LET_DOWN_FACTOR * (now - since) * 2 ** this.#letDowns++;
+    this.#ignoredUntil = now + Math.min(MAX_LET_DOWN_MS, ms);
   }
 
   noteRoundTrip(ms: number): void {

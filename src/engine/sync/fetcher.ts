@@ -1,7 +1,7 @@
 import { type Hex, totalLength } from "../../base/bytes.ts";
 import { type Context, isDue } from "../context.ts";
 import type { HistoryReply, Request } from "../messages.ts";
-import { MIN_PAGE_BYTES } from "../peer_record.ts";
+import { MIN_PAGE_BYTES, type PeerRecord } from "../peer_record.ts";
 
 /** A connection loses no request, so this is a last resort. It doubles with each repeat. */
 const REPEAT_MS = 10_000;
@@ -89,7 +89,8 @@ export class Fetcher {
     const turnMs = ({ peer }: Wish): number => records.of(peer).turnMs;
     for (const wish of waiting) records.of(wish.peer).turnMs = Math.max(turnMs(wish), this.#turnMs);
     waiting.sort((a, b) => turnMs(a) - turnMs(b));
-    this.#turnMs = turnMs(waiting[0]!);
+    const underWay = this.#turnsIn(lane).map(([, turn]) => turn.turnMs!);
+    this.#turnMs = Math.max(this.#turnMs, Math.min(turnMs(waiting[0]!), ...underWay));
     for (const wish of waiting) if (this.#hasTurn(lane, wish)) this.#send(lane, wish);
   }
 
@@ -142,13 +143,13 @@ export class Fetcher {
 
   /** Passes a reply to the request that has its id. Throws on a lie. */
   receive(peer: Hex, reply: HistoryReply): void {
-    for (const channels of this.#lanes.values()) {
+    for (const [lane, channels] of this.#lanes) {
       const channel = channels.get(peer);
       const asked = channel?.open.get(reply.id);
       if (asked === undefined) continue;
       channel!.open.delete(reply.id);
       const outcome = asked.take!(reply, this.#context.now - asked.at);
-      if (channel!.pending === asked) this.#close(peer, channel!, outcome);
+      if (channel!.pending === asked) this.#close(lane, peer, outcome);
     }
   }
 
@@ -158,15 +159,14 @@ export class Fetcher {
 
   /** For the lanes whose replies have no id. */
   noteReply(lane: Lane, peer: Hex, outcome: Outcome): void {
-    this.#close(peer, this.#channel(lane, peer), outcome);
+    this.#close(lane, peer, outcome);
   }
 
   /** No reply comes to what was asked on a connection that is gone. */
   disconnected(peer: Hex): void {
     for (const lane of this.#lanes.keys()) {
-      const channel = this.#channel(lane, peer);
-      channel.open.clear();
-      this.#close(peer, channel, { bytes: 0, fruitless: true });
+      this.#channel(lane, peer).open.clear();
+      this.#close(lane, peer, { bytes: 0, fruitless: true });
     }
   }
 
@@ -175,13 +175,23 @@ export class Fetcher {
     this.#lanes.delete(lane);
   }
 
+  /** The bulk requests under way to peers that are waited for. */
+  #turnsIn(lane: Lane): [PeerRecord, Asked][] {
+    const { records, now } = this.#context;
+    const turns: [PeerRecord, Asked][] = [];
+    for (const [peer, { pending }] of this.#lanes.get(lane) ?? []) {
+      const record = records.of(peer);
+      if (pending?.turnMs !== undefined && record.isWaitedFor(now)) turns.push([record, pending]);
+    }
+    return turns;
+  }
+
   /** A turn waits for those of the peers that were ahead in line, until they are late. */
   #hasTurn(lane: Lane, { peer, bulkBytes }: Wish): boolean {
     const record = this.#context.records.of(peer);
     let startedAt = -Infinity;
-    for (const { pending } of this.#lanes.get(lane)!.values()) {
-      if (pending?.turnMs === undefined || pending.turnMs > record.turnMs) continue;
-      startedAt = Math.max(startedAt, pending.at);
+    for (const [, { turnMs, at }] of this.#turnsIn(lane)) {
+      if (turnMs! <= record.turnMs) startedAt = Math.max(startedAt, at);
     }
     if (startedAt === -Infinity) return true;
     const slack = this.#wait(TURN_SLACK_MS + 2 * (record.roundTrip ?? 0));
@@ -205,13 +215,19 @@ export class Fetcher {
     out.send(peer, asked.request);
   }
 
-  #close(peer: Hex, channel: Channel, { bytes, fruitless }: Outcome): void {
+  #close(lane: Lane, peer: Hex, { bytes, fruitless }: Outcome): void {
     const { now, records } = this.#context;
+    const channel = this.#channel(lane, peer);
     const { pending, repeats } = channel;
     if (pending === undefined) return;
     // After a repeat, it is not known which request a reply without an id answers.
     if (repeats === 0 || pending.take) records.of(peer).noteTransfer(bytes, pending.at, now);
     this.#charge(peer, pending);
+    if (pending.turnMs !== undefined && bytes > 0 && !fruitless) {
+      for (const [record, { at }] of this.#turnsIn(lane)) {
+        if (at < pending.at) record.noteLetDown(at, now);
+      }
+    }
     const rest = fruitless ? Math.min(MAX_REST_MS, FIRST_REST_MS * 2 ** channel.misses) : 0;
     channel.misses = fruitless ? channel.misses + 1 : 0;
     channel.restUntil = now + this.#wait(rest);

@@ -6,7 +6,7 @@ import type { Fetcher } from "./fetcher.ts";
 
 /** The least rate, in bytes a millisecond, at which a doubtful keeper must serve. */
 const MIN_RATE = 64;
-/** While the committee is stalled, it must reach this share of the best link to the other members. */
+/** While the committee is stalled, it must reach this share of the (f+1)-th best link to those that pruned. */
 const STALLED_SHARE = 1 / 8;
 /** Its credit at the start, which is also the most that it can save up, and what each epoch adds. */
 const CREDIT_MS = 15_000;
@@ -86,10 +86,8 @@ export class Keepers {
     const stalled = vouch(pruners.filter((peer) => peers.get(peer)!.stalled), committees);
     if (stalled && accounts.length > 0) {
       for (const peer of pruners) this.#fetcher.measure(peer, PAGE_BYTES);
-      this.#stalledRate = Math.max(
-        MIN_RATE,
-        ...pruners.map((peer) => STALLED_SHARE * records.of(peer).rate),
-      );
+      const rates = pruners.map((peer) => records.of(peer).rate).sort((a, b) => b - a);
+      this.#stalledRate = Math.max(MIN_RATE, STALLED_SHARE * (rates[committees[0]!.faulty] ?? 0));
     }
     const inOffice = committees[0]!;
     let left = 0;

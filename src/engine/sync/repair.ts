@@ -37,6 +37,8 @@ class Source {
   /** Its last reply was cut short, before this unit if it named one. */
   more = false;
   next: (UnitNotice & { readonly since: number }) | undefined;
+  /** The key whose push of that unit has been waited for. */
+  awaited: Hex | undefined;
   sponsorship: Sponsorship | undefined;
   /** Its last gap was a forker's unit. The next is likely one too, which a sync would not bring. */
   lacksForks = false;
@@ -113,8 +115,14 @@ export class Repair {
     const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
     if (!this.#fetcher.isAsked("units", peer)) return;
     this.#fetcher.noteReply("units", peer, { bytes, fruitless: more && !news });
+    const { records, now } = this.#context;
+    // The creator's push would have cleared `next` if it had come first.
+    if (source.awaited && source.next && bytes >= source.next.size && units.length > before) {
+      records.of(source.awaited).noteLetDown(source.next.since, now);
+    }
+    source.awaited = undefined;
     source.more = more;
-    source.next = next && { ...next, since: this.#context.now };
+    source.next = next && { ...next, since: now };
     this.noteHeights(peer, heights);
     source.oldest = source.newest = more ? { heights, since: -Infinity } : undefined;
     // A peer that has left the epoch names no heights.
@@ -225,7 +233,9 @@ export class Repair {
     const key = this.#view.committee.keys[creator]!;
     const pushes = context.peers.get(key)?.epoch === this.#view.epoch &&
       !this.intake.isCrowded(key) && this.#source(key).ownHeight <= height;
-    return pushes && !this.#fetcher.isLate(peer, since, size);
+    if (!pushes || !context.records.of(key).isWaitedFor(context.now)) return false;
+    source.awaited = key;
+    return !this.#fetcher.isLate(peer, since, size);
   }
 
   #startSponsorship(peer: Hex, source: Source, sponsor: Load | undefined): void {

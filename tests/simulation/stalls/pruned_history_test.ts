@@ -88,6 +88,26 @@ Deno.test("a sole keeper of large batches cannot hold up a committee that needs 
   assert.ok(run.pass(25_000, () => run.lengths.every((each) => each === length)));
 });
 
+Deno.test("one member's seemingly fast link sets no rate for a sole keeper", () => {
+  using run = missPrunedEpochs([2], 100 * KiB, { bandwidth: [300] });
+  const [late, liar] = [run.machine(0), run.machine(2)];
+  liar.conduct = {
+    say: (_, m) =>
+      m.type === "status"
+        ? { ...m, stalled: true }
+        : "id" in m && m.type !== "padding"
+        ? m
+        : undefined,
+  };
+  late.start();
+  // A reply that is sent before its request seems to come at any rate.
+  late.engine.records.of(liar.key).noteTransfer(8000, 0, 0);
+  run.post(1);
+  const length = run.log.length;
+  assert.ok(run.pass(300_000, () => late.engine.tip.length >= length));
+  assert.equal(late.store.firstEpoch, 0);
+});
+
 Deno.test("a seal that only a faulty member holds makes nobody skip an epoch", () => {
   const last = 4;
   const settings = { epochUnits: 40, duplicateWindow: 1000 };

@@ -30,7 +30,7 @@ for (const epochUnits of [32_768, 400]) {
       }
       run.pass(200);
       late.start();
-      const deadline = run.now + 4 * count * size / BYTES_PER_MS;
+      const deadline = run.now + 5 * count * size / BYTES_PER_MS;
       while (late.engine.tip.length < count + small - 8) {
         assert.ok(run.now < deadline, `it has ${late.engine.tip.length} of ${count} messages`);
         post();

@@ -21,9 +21,20 @@ const ASSUMED_RATE = 128;
 const ASSUMED_MS = 60_000;
 const ASSUMED_PERIOD_MS = 600_000;
 
-/** After a wait in vain, a key is not waited for during this many such waits. It doubles with each. */
-const LET_DOWN_FACTOR = 8;
-const MAX_LET_DOWN_MS = 600_000;
+/** A key may keep a peer waiting twice as long as that peer would need, and on balance this much more. */
+const FAIR_FACTOR = 2;
+const MAX_BALANCE_MS = 500;
+/** Beyond that it is not waited for during this many times its excess, and twice as long the next time. */
+const IGNORE_FACTOR = 8;
+const MAX_IGNORE_MS = 600_000;
+
+/** How one peer was kept waiting for another. */
+export interface Wait {
+  readonly since: number;
+  /** What the waiting peer's link would have needed. A rate of 0 is not known. */
+  readonly rate: number;
+  readonly roundTrip: number;
+}
 
 /** The record of one key. It outlives the key's connections. Rates are in bytes a millisecond. */
 export class PeerRecord {
@@ -40,7 +51,8 @@ export class PeerRecord {
   /** The largest reply so far. */
   #provenBytes = 0;
   #assumedSince = -Infinity;
-  #letDowns = 0;
+  #excessMs = 0;
+  #timesIgnored = 0;
   #ignoredUntil = -Infinity;
 
   /** The median of the last few. */
@@ -89,12 +101,24 @@ export class PeerRecord {
     return now >= this.#ignoredUntil;
   }
 
-  /** What it was waited for since then has come from another peer first. */
-  noteLetDown(since: number, now: number): void {
-    if (!this.isWaitedFor(now)) return;
-    if (now > this.#ignoredUntil + MAX_LET_DOWN_MS) this.#letDowns = 0;
-    const ms = LET_DOWN_FACTOR * (now - since) * 2 ** this.#letDowns++;
-    this.#ignoredUntil = now + Math.min(MAX_LET_DOWN_MS, ms);
+  /** The wait that begins or goes on now, if this peer is the one that waits. The slowest figures count. */
+  waiting(now: number, before: Wait | undefined): Wait {
+    return {
+      since: before?.since ?? now,
+      rate: Math.min(before?.rate || Infinity, this.#rate || (before?.rate ?? 0)),
+      roundTrip: Math.max(before?.roundTrip ?? 0, this.roundTrip ?? 0),
+    };
+  }
+
+  /** Judges a wait for this peer by the bytes that came of it. */
+  noteWait({ since, rate, roundTrip }: Wait, bytes: number, now: number): void {
+    const fair = FAIR_FACTOR * (roundTrip + bytes / (rate || ASSUMED_RATE));
+    this.#excessMs = Math.max(-MAX_BALANCE_MS, this.#excessMs + now - since - fair);
+    if (this.#excessMs <= MAX_BALANCE_MS) return;
+    if (now > this.#ignoredUntil + MAX_IGNORE_MS) this.#timesIgnored = 0;
+    const ms = IGNORE_FACTOR * this.#excessMs * 2 ** this.#timesIgnored++;
+    this.#ignoredUntil = Math.max(this.#ignoredUntil, now + Math.min(MAX_IGNORE_MS, ms));
+    this.#excessMs = 0;
   }
 
   noteRoundTrip(ms: number): void {

@@ -1,7 +1,7 @@
 import { type Hex, totalLength } from "../../base/bytes.ts";
 import { type Context, isDue } from "../context.ts";
 import type { HistoryReply, Request } from "../messages.ts";
-import { MIN_PAGE_BYTES, type PeerRecord } from "../peer_record.ts";
+import { MIN_PAGE_BYTES, type Wait } from "../peer_record.ts";
 
 /** A connection loses no request, so this is a last resort. It doubles with each repeat. */
 const REPEAT_MS = 10_000;
@@ -47,6 +47,8 @@ interface Asked extends Question {
   readonly at: number;
   /** For a bulk request, the peer's time on turns before it. */
   readonly turnMs: number | undefined;
+  /** If it has kept another peer waiting. */
+  wait?: Wait;
 }
 
 /** One lane of one peer. */
@@ -89,7 +91,7 @@ export class Fetcher {
     const turnMs = ({ peer }: Wish): number => records.of(peer).turnMs;
     for (const wish of waiting) records.of(wish.peer).turnMs = Math.max(turnMs(wish), this.#turnMs);
     waiting.sort((a, b) => turnMs(a) - turnMs(b));
-    const underWay = this.#turnsIn(lane).map(([, turn]) => turn.turnMs!);
+    const underWay = this.#turnsIn(lane).map((turn) => turn.turnMs!);
     this.#turnMs = Math.max(this.#turnMs, Math.min(turnMs(waiting[0]!), ...underWay));
     for (const wish of waiting) if (this.#hasTurn(lane, wish)) this.#send(lane, wish);
   }
@@ -176,34 +178,33 @@ export class Fetcher {
   }
 
   /** The bulk requests under way to peers that are waited for. */
-  #turnsIn(lane: Lane): [PeerRecord, Asked][] {
+  #turnsIn(lane: Lane): Asked[] {
     const { records, now } = this.#context;
-    const turns: [PeerRecord, Asked][] = [];
-    for (const [peer, { pending }] of this.#lanes.get(lane) ?? []) {
-      const record = records.of(peer);
-      if (pending?.turnMs !== undefined && record.isWaitedFor(now)) turns.push([record, pending]);
+    const turns: Asked[] = [];
+    for (const [peer, { pending }] of this.#lanes.get(lane)!) {
+      if (pending?.turnMs !== undefined && records.of(peer).isWaitedFor(now)) turns.push(pending);
     }
     return turns;
   }
 
   /** A turn waits for those of the peers that were ahead in line, until they are late. */
   #hasTurn(lane: Lane, { peer, bulkBytes }: Wish): boolean {
-    const record = this.#context.records.of(peer);
-    let startedAt = -Infinity;
-    for (const [, { turnMs, at }] of this.#turnsIn(lane)) {
-      if (turnMs! <= record.turnMs) startedAt = Math.max(startedAt, at);
-    }
-    if (startedAt === -Infinity) return true;
+    const context = this.#context;
+    const record = context.records.of(peer);
+    const ahead = this.#turnsIn(lane).filter(({ turnMs }) => turnMs! <= record.turnMs);
+    if (ahead.length === 0) return true;
     const slack = this.#wait(TURN_SLACK_MS + 2 * (record.roundTrip ?? 0));
-    return isDue(this.#context, startedAt + slack) &&
-      this.isLate(peer, startedAt + slack, bulkBytes!);
+    const since = Math.max(...ahead.map(({ at }) => at)) + slack;
+    if (isDue(context, since) && this.isLate(peer, since, bulkBytes!)) return true;
+    for (const turn of ahead) turn.wait = record.waiting(context.now, turn.wait);
+    return false;
   }
 
   #send(lane: Lane, { peer, bulkBytes, make }: Wish): void {
     const { now, out, records } = this.#context;
     const channel = this.#channel(lane, peer);
     if (channel.pending !== undefined) {
-      this.#charge(peer, channel.pending);
+      this.#charge(peer, channel.pending, 0);
       channel.repeats++;
     }
     const id = this.#nextId = (this.#nextId + 1) >>> 0;
@@ -222,12 +223,7 @@ export class Fetcher {
     if (pending === undefined) return;
     // After a repeat, it is not known which request a reply without an id answers.
     if (repeats === 0 || pending.take) records.of(peer).noteTransfer(bytes, pending.at, now);
-    this.#charge(peer, pending);
-    if (pending.turnMs !== undefined && bytes > 0 && !fruitless) {
-      for (const [record, { at }] of this.#turnsIn(lane)) {
-        if (at < pending.at) record.noteLetDown(at, now);
-      }
-    }
+    this.#charge(peer, pending, bytes);
     const rest = fruitless ? Math.min(MAX_REST_MS, FIRST_REST_MS * 2 ** channel.misses) : 0;
     channel.misses = fruitless ? channel.misses + 1 : 0;
     channel.restUntil = now + this.#wait(rest);
@@ -235,10 +231,11 @@ export class Fetcher {
     channel.repeats = 0;
   }
 
-  #charge(peer: Hex, { at, turnMs }: Asked): void {
+  #charge(peer: Hex, { at, turnMs, wait }: Asked, bytes: number): void {
     if (turnMs === undefined) return;
     const { now, records } = this.#context;
     records.of(peer).turnMs += Math.min(MAX_TURN_CHARGE_MS, 1 + now - at);
+    if (wait !== undefined) records.of(peer).noteWait(wait, bytes, now);
   }
 
   #wait(ms: number): number {

@@ -10,6 +10,7 @@ import {
   type UnitNotice,
   type UnitsReply,
 } from "../messages.ts";
+import type { Wait } from "../peer_record.ts";
 import type { Load, View } from "../view.ts";
 import type { Fetcher, Question, Wish } from "./fetcher.ts";
 import { Intake } from "./intake.ts";
@@ -37,8 +38,8 @@ class Source {
   /** Its last reply was cut short, before this unit if it named one. */
   more = false;
   next: (UnitNotice & { readonly since: number }) | undefined;
-  /** The key whose push of that unit has been waited for. */
-  awaited: Hex | undefined;
+  /** Its wait for the push of that unit. */
+  wait: Wait | undefined;
   sponsorship: Sponsorship | undefined;
   /** Its last gap was a forker's unit. The next is likely one too, which a sync would not bring. */
   lacksForks = false;
@@ -115,12 +116,8 @@ export class Repair {
     const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
     if (!this.#fetcher.isAsked("units", peer)) return;
     this.#fetcher.noteReply("units", peer, { bytes, fruitless: more && !news });
-    const { records, now } = this.#context;
-    // The creator's push would have cleared `next` if it had come first.
-    if (source.awaited && source.next && bytes >= source.next.size && units.length > before) {
-      records.of(source.awaited).noteLetDown(source.next.since, now);
-    }
-    source.awaited = undefined;
+    const { now } = this.#context;
+    source.wait = undefined;
     source.more = more;
     source.next = next && { ...next, since: now };
     this.noteHeights(peer, heights);
@@ -194,6 +191,7 @@ export class Repair {
     if (held === undefined && source.oldest === undefined) return undefined;
     const heights = this.#heightsFor(peer);
     if (source.next && (heights[source.next.creator] ?? Infinity) > source.next.height) {
+      this.#endWait(source, source.next.size);
       source.next = undefined;
     }
     if (unitsBeyond(source.oldest, heights) === 0) source.oldest = source.newest;
@@ -234,8 +232,25 @@ export class Repair {
     const pushes = context.peers.get(key)?.epoch === this.#view.epoch &&
       !this.intake.isCrowded(key) && this.#source(key).ownHeight <= height;
     if (!pushes || !context.records.of(key).isWaitedFor(context.now)) return false;
-    source.awaited = key;
-    return !this.#fetcher.isLate(peer, since, size);
+    if (this.#fetcher.isLate(peer, since, size)) {
+      this.#endWait(source, 0);
+      return false;
+    }
+    source.wait = context.records.of(peer).waiting(context.now, source.wait);
+    return true;
+  }
+
+  /** `bytes` is what the wait for a push brought. */
+  #endWait(source: Source, bytes: number): void {
+    const { wait, next } = source;
+    source.wait = undefined;
+    if (wait === undefined || next === undefined) return;
+    const { records, now } = this.#context;
+    records.of(this.#view.committee.keys[next.creator]!).noteWait(
+      { ...wait, roundTrip: 0 },
+      bytes,
+      now,
+    );
   }
 
   #startSponsorship(peer: Hex, source: Source, sponsor: Load | undefined): void {

@@ -56,3 +56,18 @@ Deno.test("F35: a batch that takes half a minute on the link is fetched once", (
   run.pass(40_000);
   assert.ok(late.member.totals.bytesReceived < 1.3 * 8 * MiB);
 });
+
+Deno.test("F35: six peers take turns at large batches, and none is fetched twice", () => {
+  using run = new Scenario(7, [], { bandwidth: [500] });
+  const late = run.machine(0);
+  run.pass(200);
+  late.crash();
+  for (let i = 1; i <= 4; i++) {
+    run.postLarge(i, 2);
+    run.pass(100);
+  }
+  late.start();
+  assert.ok(run.pass(60_000, () => late.engine.tip.length === 8));
+  run.pass(20_000);
+  assert.ok(late.member.totals.bytesReceived < 1.15 * 8 * MiB);
+});

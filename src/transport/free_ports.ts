@@ -1,7 +1,8 @@
 import { AlephError } from "../base/errors.ts";
 
+/** Above the ports that `fetch` and browsers refuse, of which the highest is 10080. */
+const LOWEST = 10_081;
 /** Below the ports that systems give to outgoing connections, which could take one meanwhile. */
-const LOWEST = 10_000;
 const HIGHEST = 32_000;
 const ATTEMPTS = 100;
 

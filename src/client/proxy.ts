@@ -1,6 +1,6 @@
 /** Which requests go through the environment's proxy. Those for this machine never do. */
 import { BlockList, isIP } from "node:net";
-import { isLoopback } from "../config/address.ts";
+import { addressOf, isLoopback } from "../config/address.ts";
 import { mayUseVariable, variable } from "../config/environment.ts";
 
 /** In the order in which the runtime tries them. */
@@ -9,13 +9,9 @@ function proxyVariables({ protocol }: URL): string[] {
   return names.flatMap((name) => [name, name.toLowerCase()]);
 }
 
-function hostOf(url: URL): string {
-  return url.hostname.replace(/^\[(.*)\]$/, "$1");
-}
-
 /** Also by the rarer spellings, and by the addresses that stand for all of its interfaces. */
 export function isThisMachine(url: URL): boolean {
-  const host = hostOf(url).replace(/\.$/, "");
+  const host = addressOf(url).hostname.replace(/\.$/, "");
   return isLoopback(host) || /^(.+\.localhost|0\.0\.0\.0|::|::ffff:7f\w\w:\w+)$/.test(host);
 }
 
@@ -33,8 +29,8 @@ function covers(entry: string, host: string): boolean {
 
 function isExempt(url: URL): boolean {
   const entries = `${variable("NO_PROXY") ?? ""},${variable("no_proxy") ?? ""}`.toLowerCase();
-  return isThisMachine(url) || entries.match(/[^\s,]+/g)?.some((e) => covers(e, hostOf(url))) ===
-      true;
+  const { hostname } = addressOf(url);
+  return isThisMachine(url) || (entries.match(/[^\s,]+/g) ?? []).some((e) => covers(e, hostname));
 }
 
 /** Words for an error about a request that goes through a proxy. They never hold its password. */
@@ -43,7 +39,7 @@ export function describeProxy(url: URL): string | undefined {
   if (name === undefined || isExempt(url)) return undefined;
   const proxy = variable(name)!.replace(/^(\w+:\/\/)?.*@/s, "$1");
   return `the request went through the proxy ${proxy} of ${name}; ` +
-    `to go direct, add ${hostOf(url)} to no_proxy`;
+    `to go direct, add ${addressOf(url).hostname} to no_proxy`;
 }
 
 /** The client with which to fetch from `url`, or nothing if the runtime's own will do. */
@@ -51,7 +47,7 @@ export function httpClientFor(url: URL, ca: string | undefined): Deno.HttpClient
   const options = ca === undefined ? undefined : { caCerts: [ca] };
   const mayBeProxied = proxyVariables(url).some((name) => !mayUseVariable(name) || variable(name));
   if (mayBeProxied && isExempt(url)) {
-    const hostname = hostOf(url);
+    const { hostname } = addressOf(url);
     if (url.protocol === "http:") {
       // This "proxy" is the member itself. It takes no permission beyond that to reach the member.
       const port = Number(url.port || 80);

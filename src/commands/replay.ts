@@ -1,13 +1,13 @@
 import { MiB } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
-import { NEWEST_RULES } from "../crypto/committee.ts";
 import { posetSvg } from "../dashboard/poset_svg.ts";
 import { checkPosetFile } from "../ordering/poset_file.ts";
 import { replay, type ReplayResult } from "../ordering/replay.ts";
 import type { UnitSketch } from "../ordering/sketch.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
 import { readText } from "./message_text.ts";
+import { rulesOf } from "./rules_flag.ts";
 
 const MAX_FILE_BYTES = 128 * MiB;
 
@@ -92,7 +92,7 @@ export const command: Command = {
   examples: ["aleph replay poset.json", "aleph replay poset.json --svg > poset.svg"],
   async run(args: Arguments): Promise<number> {
     if (args.has("json") && args.has("svg")) throw new UsageError("choose one of --json and --svg");
-    const replayed = await replayFile(args.operands[0]!, args.integer("rules", 1, NEWEST_RULES));
+    const replayed = await replayFile(args.operands[0]!, rulesOf(args));
     if (args.has("json")) console.log(printable(JSON.stringify(replayed.result)));
     else console.log(args.has("svg") ? drawing(replayed) : summary(replayed));
     return 0;

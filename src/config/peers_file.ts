@@ -106,9 +106,13 @@ function readFounders(document: JsonDocument, list: Node): Hex[] {
   });
 }
 
+/** NaN unless it is digits alone: 32.768 and "32,768" mean different numbers in different countries. */
+function wholeNumberOf(node: Node): number {
+  return /^\s*\d+\s*$/.test(String(node.value)) ? Number(node.value) : NaN;
+}
+
 function readEpochUnits(document: JsonDocument, node: Node): number {
-  // 32.768 and "32,768" mean different numbers in different countries.
-  const value = /^\s*\d+\s*$/.test(String(node.value)) ? Number(node.value) : NaN;
+  const value = wholeNumberOf(node);
   if (value >= MIN_EPOCH_UNITS && value <= MAX_EPOCH_UNITS) return value;
   return document.fail(
     node,
@@ -118,7 +122,7 @@ function readEpochUnits(document: JsonDocument, node: Node): number {
 }
 
 function readRules(document: JsonDocument, node: Node): number {
-  const value = /^\s*\d+\s*$/.test(String(node.value)) ? Number(node.value) : NaN;
+  const value = wholeNumberOf(node);
   if (value >= 1 && value <= NEWEST_RULES) return value;
   const mend = value > NEWEST_RULES ? "; later rules need a later release" : "";
   return document.fail(node, `"rules" must be a whole number from 1 to ${NEWEST_RULES}${mend}`);

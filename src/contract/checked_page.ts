@@ -14,14 +14,13 @@ import {
   writePlacement,
 } from "../ordering/block.ts";
 import type { RangeProof } from "../ordering/merkle_range.ts";
-import type { Proof } from "../ordering/proof.ts";
+import { MAX_HANDOVERS, type Proof } from "../ordering/proof.ts";
 import { readAttestation, readSeal, writeAttestation, writeSeal } from "../ordering/seal.ts";
 import type { TopicLeaf } from "../ordering/topic_tree.ts";
 import { MAX_PAGE_BATCHES } from "./log_page.ts";
 
 export const CHECKED_VERSION = 3;
 export const MAX_PAGE_BLOCKS = 2048;
-const MAX_HANDOVERS = 4096;
 
 /** Two siblings in each row of a tree with 2^32 leaves. */
 const MAX_PATH = 64;

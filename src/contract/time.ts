@@ -1,14 +1,12 @@
 /** Times as text: RFC 3339, and the spellings near it that people and `date` produce. */
 import { AlephError } from "../base/errors.ts";
 import { quoted } from "../base/text.ts";
+import { LATEST_TIME } from "../ordering/seal.ts";
 
 const DATE = /(\d{4}-\d\d-\d\d)/.source;
 const CLOCK = /(\d\d:\d\d)(?::([0-5]\d|60)(?:[.,](\d{1,9}))?)?/.source;
 const ZONE = /(Z|UTC|GMT|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)/.source;
 const TIME = new RegExp(`^${DATE}(?:[T ]${CLOCK} ?${ZONE}?)?$`, "i");
-
-/** RFC 3339 has years of four digits. */
-const LATEST = Date.parse("9999-12-31T23:59:59.999Z");
 
 export function formatTime(milliseconds: number): string {
   return new Date(milliseconds).toISOString();
@@ -33,5 +31,5 @@ export function parseTime(text: string, name: string = ""): number {
   }
   const offset = (sign === "-" ? -60_000 : 60_000) * (60 * Number(hours) + Number(minutes));
   const rest = 1000 * Number(seconds) + Math.ceil(Number(fraction.padEnd(9, "0")) / 1e6);
-  return Math.min(Math.max(minute + rest - offset, 0), LATEST);
+  return Math.min(Math.max(minute + rest - offset, 0), LATEST_TIME);
 }

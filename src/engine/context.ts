@@ -50,6 +50,11 @@ export function pushTargets({ peers }: Context): Hex[] {
   return targets;
 }
 
+/** The page to ask a peer for: what suits its link, within this member's limit. */
+export function pageBytesFor({ tuning, records }: Context, peer: Hex): number {
+  return Math.min(tuning.pageBytes, records.of(peer).pageBytes);
+}
+
 export function pick<T>(items: readonly T[], random: Random): T | undefined {
   return items.length === 0 ? undefined : items[random.below(items.length)];
 }

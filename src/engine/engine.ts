@@ -119,8 +119,8 @@ export class Engine {
   }
 
   /**
-   * `clock` is in milliseconds and may jump either way; `wakeAt` is on the same scale. `wallClock` counts from 1970. A submission
-   * that cannot be taken throws an `AlephError` and changes nothing.
+   * `clock` is in milliseconds and may jump either way; `wakeAt` is on the same scale. `wallClock`
+   * counts from 1970. A submission that cannot be taken throws an `AlephError` and changes nothing.
    */
   step(event: Event, clock: number, wallClock: number): Effects {
     const context = this.#context;

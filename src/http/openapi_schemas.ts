@@ -1,5 +1,6 @@
 /** The JSON Schemas of what the API takes and gives. */
 import { WAIT_LEVELS } from "../contract/submission.ts";
+import { MAX_TOPIC_BYTES } from "../poset/topic.ts";
 
 export type Json = Readonly<Record<string, unknown>>;
 
@@ -8,8 +9,8 @@ export const TIME: Json = { type: "string", format: "date-time" };
 export const TOPIC: Json = {
   type: "string",
   minLength: 1,
-  maxLength: 128,
-  description: "At most 128 bytes of UTF-8, with no control characters",
+  maxLength: MAX_TOPIC_BYTES,
+  description: `At most ${MAX_TOPIC_BYTES} bytes of UTF-8, with no control characters`,
 };
 const TEXT: Json = { type: "string" };
 const FLAG: Json = { type: "boolean" };

@@ -85,8 +85,7 @@ export class BackgroundScan {
         pass.unlistedTopic = true;
         this.#runner.tell(() => history.topics.add(step.placement));
       } else if (step.found === "damaged block") {
-        suspects.add({ block: step.block });
-        this.#onDamage(damaged(`block ${step.block}`));
+        this.#onDamage(history.damagedBlock(step.block));
       } else if (step.found === "damaged batch") {
         suspects.add({ entry: step.placement.index });
         this.#onDamage(damaged(`entry ${step.placement.index}`));

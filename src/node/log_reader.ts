@@ -118,10 +118,7 @@ export class LogReader {
     const { index: first, creator, batch, block } = placement;
     const header = this.#history.headerOf(placement);
     const placements = this.#history.placementsOf(header);
-    if (rootOf(placements) !== header.root) {
-      this.#history.suspects.add({ block });
-      throw damaged(`block ${block}`);
-    }
+    if (rootOf(placements) !== header.root) throw this.#history.damagedBlock(block);
     const place = placements.findIndex((other) => other.index === first);
     const path = merklePath(placements.map(placementHash), place);
     return { placement: { index: first, creator, batch }, body, place, path, header };

@@ -154,12 +154,10 @@ class Node implements Service {
     return this.#reading((reader) => reader.read(from, limit, filter));
   }
 
-  async readBlocks(from: number, limit: PageLimit, filter: Filter): Promise<ProvedBlock[]> {
-    const prove = (reader: LogReader): ProvedBlock[] =>
-      new PageProver(this.#runner.store.history, reader).blocks(from, filter, limit);
-    let found: ProvedBlock[] | undefined;
-    await this.#whenMended((reader) => found = prove(reader), undefined);
-    return found ?? this.#reading(prove);
+  readBlocks(from: number, limit: PageLimit, filter: Filter): Promise<ProvedBlock[]> {
+    return this.#readMended((reader) =>
+      new PageProver(this.#runner.store.history, reader).blocks(from, filter, limit)
+    );
   }
 
   async whenLogged(index: number, signal?: AbortSignal, filter?: Filter): Promise<void> {
@@ -179,9 +177,7 @@ class Node implements Service {
   }
 
   async prove(index: number, signal?: AbortSignal): Promise<Proof> {
-    let found: ReturnType<LogReader["outline"]> | undefined;
-    await this.#whenMended((reader) => found = reader.outline(index), signal);
-    const outline = found ?? this.#reading((reader) => reader.outline(index));
+    const outline = await this.#readMended((reader) => reader.outline(index), signal);
     return { ...outline, ...await this.signatures(outline.header, signal) };
   }
 
@@ -357,6 +353,13 @@ class Node implements Service {
     // With no peer to ask, or no member to ask one, a wait would only delay the error.
     if (this.peerCount === 0 || this.#runner.failure) return;
     await this.#repairWaits.wait(() => this.#reading(read), signal);
+  }
+
+  /** Reads once if nothing is damaged, and otherwise waits a limited time for the repair. */
+  async #readMended<T>(read: (reader: LogReader) => T, signal?: AbortSignal): Promise<T> {
+    let found: T | undefined;
+    await this.#whenMended((reader) => found = read(reader), signal);
+    return found ?? this.#reading(read);
   }
 
   #reading<T>(read: (reader: LogReader) => T): T {

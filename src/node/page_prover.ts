@@ -12,7 +12,6 @@ import { merkleRoot } from "../ordering/merkle.ts";
 import { proveRange } from "../ordering/merkle_range.ts";
 import { topicKey, type TopicLeaf, topicLeafHash, topicLeaves } from "../ordering/topic_tree.ts";
 import { keptHeader } from "../store/block_search.ts";
-import { damaged } from "../store/database.ts";
 import type { History, StoredPlacement } from "../store/history.ts";
 import type { LogReader } from "./log_reader.ts";
 import { PageBudget, type PageLimit } from "./page_budget.ts";
@@ -71,7 +70,7 @@ export class PageProver {
   ): ProvedBlock {
     const all = this.#history.placementsOf(header);
     if (all.length < header.batches || all.some(({ block }) => block !== header.number)) {
-      this.#damaged(header);
+      throw this.#history.damagedBlock(header.number);
     }
     if (topic === undefined) return { header, batches: this.#batches(all, from, budget) };
     const own = all.filter(({ batch }) => batch.topic === topic);
@@ -83,7 +82,7 @@ export class PageProver {
     const named = all.filter(({ batch }) => batch.topic !== undefined);
     const leaves = topicLeaves(named, named.map(placementHash));
     const hashes = leaves.map(topicLeafHash);
-    if (merkleRoot(hashes) !== header.topics!.root) this.#damaged(header);
+    if (merkleRoot(hashes) !== header.topics!.root) throw this.#history.damagedBlock(header.number);
     const key = topicKey(topic);
     const first = Math.max(0, leaves.findLastIndex((leaf) => leaf.key <= key));
     const end = leaves.findIndex((leaf) => leaf.key >= key) + 1 || leaves.length;
@@ -114,10 +113,5 @@ export class PageProver {
       items.push({ index, creator, batch, body });
     }
     return { ...proveRange(placements, placementHash, first, first + items.length), items };
-  }
-
-  #damaged({ number }: BlockHeader): never {
-    this.#history.suspects.add({ block: number });
-    throw damaged(`block ${number}`);
   }
 }

@@ -2,6 +2,9 @@ import type { Hex } from "../base/bytes.ts";
 import type { BlockHeader, Placement } from "./block.ts";
 import type { Attestation, Seal } from "./seal.ts";
 
+/** The most handovers that a receipt or a checked page may carry. */
+export const MAX_HANDOVERS = 4096;
+
 /** Everything that shows a batch to be in a network's log, to someone who knows its founders. */
 export interface Proof {
   readonly placement: Placement;

@@ -2,10 +2,11 @@
 import { MiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { LogEntry } from "../contract/log.ts";
+import { formatTime } from "../contract/time.ts";
 import { KEY_LENGTH } from "../crypto/committee.ts";
 import { HASH_LENGTH } from "../crypto/hash.ts";
 import type { Network } from "../crypto/network.ts";
-import type { Proof } from "../ordering/proof.ts";
+import { MAX_HANDOVERS, type Proof } from "../ordering/proof.ts";
 import type { Seal } from "../ordering/seal.ts";
 import { describeBatch, NONCE_LENGTH, unpackMessages } from "../poset/batch.ts";
 import { topicProblem } from "../poset/topic.ts";
@@ -24,7 +25,6 @@ import {
 export const MAX_RECEIPT_BYTES: number = 32 * MiB;
 
 const MAX_PATH = 32;
-const MAX_HANDOVERS = 4096;
 
 /** Far more objects, lists and values than a receipt has, and few enough to parse cheaply. */
 const MAX_VALUES = 1_000_000;
@@ -62,7 +62,7 @@ export function boundsOf(
 ): Pick<ReceiptEntry, "time" | "orderedBy"> {
   if (time === undefined) return {};
   const latest = Math.max(time, ...attestations.map((attestation) => attestation.time ?? time));
-  return { time: new Date(time).toISOString(), orderedBy: new Date(latest).toISOString() };
+  return { time: formatTime(time), orderedBy: formatTime(latest) };
 }
 
 /**

@@ -1,6 +1,5 @@
 /** Finds blocks. Their times never fall, so the table of headers is its own index of time. */
 import type { BlockHeader } from "../ordering/block.ts";
-import { damaged } from "./database.ts";
 import type { History } from "./history.ts";
 
 /** The header of a kept block, or of the one before those, which its seal holds. */
@@ -8,8 +7,7 @@ export function keptHeader(history: History, number: number): BlockHeader {
   const { previous } = history.firstBlock;
   const header = number === previous?.number ? previous : history.header(number);
   if (header !== undefined) return header;
-  history.suspects.add({ block: number });
-  throw damaged(`block ${number}`);
+  throw history.damagedBlock(number);
 }
 
 /** The first kept block that is not early, or the next to come. Early blocks must precede the others. */

@@ -12,7 +12,14 @@ import {
 } from "../ordering/block.ts";
 import { readSeal, type Seal, writeSeal } from "../ordering/seal.ts";
 import { Bodies } from "./bodies.ts";
-import { damaged, type Database, pack, unlessDamaged, unpack } from "./database.ts";
+import {
+  damaged,
+  type DamageError,
+  type Database,
+  pack,
+  unlessDamaged,
+  unpack,
+} from "./database.ts";
 import { Meta } from "./meta.ts";
 import { RecentBatches } from "./recent_batches.ts";
 import type { Segments } from "./segments.ts";
@@ -152,8 +159,13 @@ export class History {
     if (row === undefined) return undefined;
     const header = unlessDamaged(() => unpack(row.header, "a block", readBlockHeader));
     if (header?.number === number) return header;
+    throw this.damagedBlock(number);
+  }
+
+  /** Notes a block for repair, and gives the error that names it. */
+  damagedBlock(number: number): DamageError {
     this.suspects.add({ block: number });
-    throw damaged(`block ${number}`);
+    return damaged(`block ${number}`);
   }
 
   /** The header of the block that holds a placement. */

@@ -1,6 +1,7 @@
 /** A simulation that a test steps by hand, with faulty members that it scripts. */
 import { utf8 } from "../../src/base/bytes.ts";
-import { type Draft, type Header, signHeader } from "../../src/poset/header.ts";
+import type { Draft, Header } from "../../src/poset/header.ts";
+import { signOn } from "../../src/simulation/adversary/signing.ts";
 import { submit } from "../../src/simulation/clients.ts";
 import type { Conduct, Machine } from "../../src/simulation/machine.ts";
 import { calmPlan, type Plan } from "../../src/simulation/plan.ts";
@@ -66,25 +67,8 @@ export class Scenario extends Simulation {
 
   /** A header by a faulty node, for epoch 0. */
   sign(node: number, parents: Pick<Header, "hash" | "height">[], rest: Partial<Draft> = {}) {
-    const { suite, key } = this.machine(node);
-    const { genesis, committee } = this.views.unions[0]!;
-    const creator = committee.indexOf(key)!;
-    const height = (parents[0]?.height ?? -1) + 1;
-    const dealing = height > 0
-      ? undefined
-      : suite.deal({ genesis, committee, dealer: creator }, this.#random.bytes(32));
-    const hashes = parents.map(({ hash }) => hash);
-    const draft = {
-      creator,
-      height,
-      parents: hashes,
-      batches: [],
-      shares: [],
-      dealing,
-      clock: committee.rules < 2 ? undefined : 0,
-      ...rest,
-    };
-    return signHeader(draft, genesis, suite);
+    const author = { suite: this.machine(node).suite, random: this.#random, clock: 0 };
+    return signOn(author, this.views.unions[0]!, parents, rest);
   }
 
   /** A valid chain that climbs a level, on a prime of `witness`, after every `run` units. */

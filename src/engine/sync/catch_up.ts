@@ -1,7 +1,7 @@
 import type { Hex } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import { checkSeal, type Seal } from "../../ordering/seal.ts";
-import type { Context } from "../context.ts";
+import { type Context, pageBytesFor } from "../context.ts";
 import type { LogTip } from "../log_tip.ts";
 import type { HistoryReply } from "../messages.ts";
 import type { View } from "../view.ts";
@@ -127,8 +127,8 @@ export class CatchUp {
   }
 
   #wishPage(peer: Hex, download: EpochDownload): Wish {
-    const { records, tuning } = this.#context;
-    const pageBytes = Math.min(tuning.pageBytes, records.of(peer).pageBytes);
+    const { records } = this.#context;
+    const pageBytes = pageBytesFor(this.#context, peer);
     const make = (id: number): Question => {
       const page = download.nextPage(peer, pageBytes);
       const take = (reply: HistoryReply): Outcome => {

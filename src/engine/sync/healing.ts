@@ -3,7 +3,7 @@ import { AlephError } from "../../base/errors.ts";
 import { blockHash, type Placement, rootOf } from "../../ordering/block.ts";
 import { checkBody } from "../../poset/batch.ts";
 import type { Gap } from "../archive.ts";
-import { type Context, isDue } from "../context.ts";
+import { type Context, isDue, pageBytesFor } from "../context.ts";
 import type { Mend } from "../effects.ts";
 import { type HistoryReply, PAGE_RECORDS } from "../messages.ts";
 import { endOf, HEADER_BYTES, type Page, PLACEMENT_BYTES } from "./epoch_download.ts";
@@ -164,9 +164,8 @@ export class Healing {
   }
 
   #wish(peer: Hex, turn: Turn): Wish {
-    const { records, tuning } = this.#context;
     const { gap, partials } = turn;
-    const pageBytes = Math.min(tuning.pageBytes, records.of(peer).pageBytes);
+    const pageBytes = pageBytesFor(this.#context, peer);
     if (!partials.has(peer)) partials.set(peer, []);
     const part = gap.type === "headers"
       ? headersPart(gap, pageBytes)

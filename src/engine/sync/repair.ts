@@ -1,7 +1,7 @@
 import { type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import { MAX_HEADER_BYTES, MAX_UNIT_BYTES } from "../../poset/header.ts";
-import { type Context, isDue } from "../context.ts";
+import { type Context, isDue, pageBytesFor } from "../context.ts";
 import {
   NO_UNITS,
   PAGE_BYTES,
@@ -98,7 +98,7 @@ export class Repair {
   /** Starts a sync of one page, unless one with this peer is open. */
   sync(peer: Hex): boolean {
     if (!this.#fetcher.isFree("units", peer)) return false;
-    const limit = Math.max(this.#pageBytes(peer), this.#source(peer).next?.size ?? 0);
+    const limit = Math.max(pageBytesFor(this.#context, peer), this.#source(peer).next?.size ?? 0);
     this.#fetcher.schedule("units", [this.#wishFor(peer, this.#heightsFor(peer), limit)]);
     return true;
   }
@@ -168,11 +168,6 @@ export class Repair {
     return source;
   }
 
-  #pageBytes(peer: Hex): number {
-    const { records, tuning } = this.#context;
-    return Math.min(tuning.pageBytes, records.of(peer).pageBytes);
-  }
-
   /** What need not come from this peer: the view, and the units that wait right above it. */
   #heightsFor(peer: Hex): number[] {
     const { intake } = this;
@@ -202,7 +197,7 @@ export class Repair {
     if (!isDue(context, since + grace * context.tuning.waits)) return undefined;
 
     const { size } = this.#view.committee;
-    const page = this.#pageBytes(peer);
+    const page = pageBytesFor(this.#context, peer);
     const small = Math.min(page, Math.max(size * SMALL_BYTES, record.bytesInFlight));
     const far = unitsBeyond(source.newest, heights) > size * SMALL_UNITS;
     if (source.lacksForks && !far) {
@@ -274,7 +269,9 @@ export class Repair {
         source.lacksForks = sponsorship.foundForks;
         out.wake(now);
       } else if (sponsorship.collecting && sponsorship.hasRoom()) {
-        const make = (): Question => ({ request: sponsorship.request(this.#pageBytes(peer)) });
+        const make = (): Question => ({
+          request: sponsorship.request(pageBytesFor(this.#context, peer)),
+        });
         this.#fetcher.schedule("ancestors", [{ peer, make }]);
       }
     } catch (error) {

@@ -2,13 +2,14 @@ import type { Hex } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import type { Submission } from "../../engine/creation/outbox.ts";
 import { type Message, PAGE_UNITS, type Parcel } from "../../engine/messages.ts";
-import { decodeHeader, type Draft, type Header, signHeader } from "../../poset/header.ts";
+import { decodeHeader, type Draft, type Header } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import type { ViewCheck } from "../checks/view_check.ts";
 import type { Machine } from "../machine.ts";
 import type { Prng } from "../prng.ts";
 import type { Union } from "../union.ts";
 import type { World } from "../world.ts";
+import { signOn } from "./signing.ts";
 
 /** The batches for one unit of a forker. */
 export type Cargo = (forker: Machine) => Submission[];
@@ -48,25 +49,14 @@ export class Forger {
 
   /** A header on these parents, with `changes` made before it is signed. */
   sign(parents: readonly Pick<Header, "hash" | "height">[], changes: Partial<Draft> = {}): Header {
-    const { suite } = this.machine;
-    const { genesis, committee } = this.union;
-    const creator = this.self!;
-    const height = changes.height ?? (parents[0]?.height ?? -1) + 1;
-    const dealing = height > 0
-      ? undefined
-      : suite.deal({ genesis, committee, dealer: creator }, this.cabal.random.bytes(32));
-    const hashes = parents.map(({ hash }) => hash);
-    const draft = {
-      creator,
-      height,
-      parents: hashes,
-      batches: [],
-      shares: [],
-      dealing,
-      clock: committee.rules < 2 ? undefined : Math.floor(this.machine.wallClock),
-      ...changes,
-    };
-    const header = signHeader(draft, genesis, suite);
+    const { machine, union, cabal } = this;
+    const clock = Math.floor(machine.wallClock);
+    const header = signOn(
+      { suite: machine.suite, random: cabal.random, clock },
+      union,
+      parents,
+      changes,
+    );
     this.cabal.forged.set(header.hash, header);
     return header;
   }

@@ -2,6 +2,7 @@
 import { AlephError } from "../base/errors.ts";
 import type { Roster } from "../config/peers_file.ts";
 import type { LoggedBatch } from "../contract/batches.ts";
+import { BATCH_HEADER } from "../contract/submission.ts";
 import { placementHash, rootOf } from "../ordering/block.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { type Batch, checkBody } from "../poset/batch.ts";
@@ -23,8 +24,9 @@ export async function fetchReceipt(
   endpoint: Endpoint,
   attempt: Attempt,
   index: number,
+  headers?: Record<string, string>,
 ): Promise<string> {
-  const options = { ...attempt, limit: MAX_RECEIPT_BYTES };
+  const options = { ...attempt, headers, limit: MAX_RECEIPT_BYTES };
   return new TextDecoder().decode(await endpoint.bytes(`/v1/receipts/${index}`, options));
 }
 
@@ -41,13 +43,25 @@ export function proofOf(receipt: string, index: number, roster: Roster): Proof {
   throw new AlephError("invalid", `its receipt is for entry ${entry.index}, not ${index}`);
 }
 
-async function prove({ endpoint, attempt, roster }: Witness, index: number): Promise<Proof> {
-  return proofOf(await fetchReceipt(endpoint, attempt, index), index, roster);
+async function prove(
+  { endpoint, attempt, roster }: Witness,
+  index: number,
+  headers?: Record<string, string>,
+): Promise<Proof> {
+  return proofOf(await fetchReceipt(endpoint, attempt, index, headers), index, roster);
 }
 
-/** Throws unless this very batch starts at `index`. */
-export async function checkPlace(witness: Witness, index: number, batch: Batch): Promise<void> {
-  const { placement } = await prove(witness, index);
+/** Throws unless this very batch starts at `index`. `id` is what the member called it. */
+export async function checkPlace(
+  witness: Witness,
+  index: number,
+  batch: Batch,
+  id: unknown,
+): Promise<void> {
+  const headers = {
+    [BATCH_HEADER]: /^[0-9a-f]{1,64}$/.exec(typeof id === "string" ? id : "")?.[0] ?? "",
+  };
+  const { placement } = await prove(witness, index, headers);
   if (placementHash(placement) === placementHash({ ...placement, index, batch })) return;
   throw new AlephError("invalid", `it acknowledged index ${index}, which holds something else`);
 }

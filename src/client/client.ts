@@ -83,7 +83,7 @@ export function connect(options: ClientOptions): Client {
       if (submitted.index === undefined) return submitted;
       if (roster !== undefined) {
         const batch = describeBatch(body, nonceOfKey(key), exclusive, topic);
-        await checkPlace({ endpoint, attempt, roster }, submitted.index, batch);
+        await checkPlace({ endpoint, attempt, roster }, submitted.index, batch, answer.id);
       }
       known = Math.max(known, submitted.index + 1);
       return submitted;

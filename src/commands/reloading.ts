@@ -2,6 +2,7 @@
 import { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import { readPeersFile } from "../config/peers_file.ts";
+import { readTokensFile } from "../config/tokens_file.ts";
 import type { ApiServer } from "../http/server.ts";
 import type { Service } from "../node/service.ts";
 import { loadToken } from "./api_flags.ts";
@@ -51,6 +52,11 @@ function settingsOf({ args, node, server, logger, ownUrl }: RunningMember): Sett
       flags: ["token-file"],
       watched: false,
       apply: () => server.reload({ token: loadToken(args) }),
+    },
+    {
+      flags: ["tokens"],
+      watched: false,
+      apply: () => server.reload({ tokens: readTokensFile(args.text("tokens")) }),
     },
   ];
   return settings.filter(({ flags }) => args.has(flags[0]!));

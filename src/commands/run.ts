@@ -3,6 +3,7 @@ import type { Logger } from "../base/logger.ts";
 import { VERSION } from "../base/version.ts";
 import { isLoopback } from "../config/address.ts";
 import { toleranceOf } from "../config/peers_file.ts";
+import { readTokensFile } from "../config/tokens_file.ts";
 import { Access } from "../http/access.ts";
 import { serveApi } from "../http/server.ts";
 import { openNode } from "../node/node.ts";
@@ -59,10 +60,12 @@ async function runMember(
   const api = {
     address: addressFlag(args, "api"),
     token: loadToken(args),
+    tokens: args.has("tokens") ? readTokensFile(args.text("tokens")) : undefined,
+    corsOrigins: args.optional("cors-origin")?.split(",").map((origin) => origin.trim()),
     tls: loadTls(args, "api-tls-cert", "api-tls-key"),
   };
   // An unsafe API is refused before the data folder is touched.
-  new Access(api.address.hostname, api.token);
+  new Access(api.address.hostname, api);
   const { roster, secretKey, own, ca } = loadMember(args);
   // Listening on loopback by choice, without TLS, is how a member stands behind a proxy.
   const proxied = settings.tls === undefined && isLoopback(settings.listen?.hostname ?? "");
@@ -93,7 +96,7 @@ async function runMember(
 
 export const command: Command = {
   description: "Runs a member until it gets SIGTERM or Ctrl-C. Members can start in any order.\n" +
-    "SIGHUP reloads the certificates, the token file, and the peers' names and URLs.",
+    "SIGHUP reloads the certificates, the tokens, and the peers' names and URLs.",
   flags: {
     ...MEMBER_FLAGS,
     "listen": { value: "HOST:PORT", help: "where to listen for peers, if not at its URL's port" },
@@ -101,6 +104,11 @@ export const command: Command = {
     "recover": { help: "the data folder is new or from a backup, but the key has been used" },
     "retain": { value: "SIZE", help: "prune old messages beyond this size, like 20GiB" },
     ...TOKEN_FLAGS,
+    "tokens": { value: "FILE", help: "named tokens for the API, each with its rights" },
+    "cors-origin": {
+      value: "ORIGIN",
+      help: "web pages that may call the API; several with commas",
+    },
     "tls-cert": { value: "FILE", help: "the certificate chain for wss:// peers, in PEM" },
     "tls-key": { value: "FILE", help: "its private key" },
     "api-tls-cert": { value: "FILE", help: "the certificate chain for an HTTPS API, in PEM" },

@@ -30,6 +30,7 @@ export class JsonDocument {
   readonly #text: string;
   readonly #source: string;
   readonly #firstLine: number;
+  #secret = false;
 
   /** `source` names the text in errors, and `firstLine` is where it starts there. */
   constructor(text: string, source: string, firstLine = 1) {
@@ -37,6 +38,12 @@ export class JsonDocument {
     this.#text = text.replace(/[\p{Zs}\u200b\ufeff]/gu, " ");
     this.#source = source;
     this.#firstLine = firstLine;
+  }
+
+  /** Errors then quote nothing of the text. */
+  holdingSecrets(): this {
+    this.#secret = true;
+    return this;
   }
 
   root(): Node {
@@ -83,7 +90,8 @@ export class JsonDocument {
       const [key, value] = property.children as [Node, Node];
       const name: string = key.value.trim();
       if (!known.includes(name)) {
-        this.fail(key, `unknown field ${quoted(name)}; the fields of ${what} are ${names}`);
+        const shown = this.#secret ? "" : ` ${quoted(name)}`;
+        this.fail(key, `unknown field${shown}; the fields of ${what} are ${names}`);
       }
       if (fields.has(name)) this.fail(key, `"${name}" is given twice; keep one`);
       fields.set(name, value);

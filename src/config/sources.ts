@@ -2,6 +2,7 @@
 import { AlephError } from "../base/errors.ts";
 import { parseKeyFile, readKeyFile } from "./key_file.ts";
 import { parsePeersFile, readPeersFile, type Roster } from "./peers_file.ts";
+import { type NamedToken, parseTokensFile, readTokensFile } from "./tokens_file.ts";
 
 /** Keeps a file's text, which may hold a secret, out of the error about a missing path. */
 function pathOf(source: string, option: string): string {
@@ -19,4 +20,11 @@ export function secretKeyOf(key: string | Uint8Array): Uint8Array {
   return key instanceof Uint8Array
     ? parseKeyFile(key, "the key file")
     : readKeyFile(pathOf(key, "key"));
+}
+
+export function tokensOf(tokens: string | Uint8Array | undefined): NamedToken[] | undefined {
+  if (tokens === undefined) return undefined;
+  return tokens instanceof Uint8Array
+    ? parseTokensFile(tokens, "the tokens file")
+    : readTokensFile(pathOf(tokens, "tokens"));
 }

@@ -45,3 +45,6 @@ export function checkIndex(index: unknown): asserts index is number {
   const found = typeof index === "number" ? index : `of type ${typeof index}`;
   throw new AlephError("invalid", `a log index must be a whole number of 0 or more, not ${found}`);
 }
+
+/** Gives a batch's `id`, so that a token that may only submit gets that batch's receipt. */
+export const BATCH_HEADER = "aleph-batch";

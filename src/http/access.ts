@@ -1,78 +1,124 @@
-/** Who may use the API. */
-import { createHash, timingSafeEqual } from "node:crypto";
+/** Who may use the API, and for what. */
 import { AlephError } from "../base/errors.ts";
+import { quoted } from "../base/text.ts";
 import { isLoopback } from "../config/address.ts";
 import { checkToken } from "../config/token.ts";
+import { type NamedToken, type Right, RIGHTS } from "../config/tokens_file.ts";
+import { hostOf, Origins } from "./origins.ts";
 import { HttpError } from "./responses.ts";
+import { TokenTable } from "./token_table.ts";
+
+export interface Tokens {
+  /** The single token, which has every right. */
+  readonly token?: string;
+  readonly tokens?: readonly NamedToken[];
+}
+
+export interface AccessOptions extends Tokens {
+  /** The origins of other sites' pages that may call. */
+  readonly corsOrigins?: readonly string[];
+}
+
+/** What the sender of a request may do. */
+export interface Caller {
+  /** Null unless it has a named token. */
+  readonly name: string | null;
+  readonly rights: readonly Right[];
+  /** Aborted when its token is withdrawn or loses a right. */
+  readonly withdrawal: AbortController;
+}
+
+/** A caller without a valid token. */
+const STRANGER: Caller = { name: null, rights: [], withdrawal: new AbortController() };
 
 function hostnameOf(host: string): string {
   return host.toLowerCase().replace(/:\d+$/, "").replace(/^\[(.*)\]$/, "$1");
 }
 
-/** Digests have one length, so comparing them does not tell the token's. */
-function digestOf(token: string): Uint8Array {
-  return createHash("sha256").update(token).digest();
+export function lacksRight({ name }: Caller, needed: string): AlephError {
+  return new AlephError("forbidden", `the token ${quoted(name ?? "")} lacks the right ${needed}`);
 }
 
 export class Access {
-  #digest: Uint8Array | undefined;
+  readonly origins: Origins;
+  #given: Tokens = {};
+  #callers: readonly Caller[] = [];
+  #table = new TokenTable<Caller>();
+  /** Everyone, as long as the API has no token. */
+  #anyone: Caller | undefined = { name: null, rights: RIGHTS, withdrawal: new AbortController() };
 
   /** Refuses to guard an address that others can reach with no token. */
-  constructor(hostname: string, token: string | undefined) {
-    if (token !== undefined) checkToken(token);
-    else if (!isLoopback(hostname)) {
+  constructor(hostname: string, options: AccessOptions) {
+    this.setTokens(options);
+    const guarded = this.#anyone === undefined;
+    if (!guarded && !isLoopback(hostname)) {
       throw new AlephError(
         "configuration",
         `the API on ${hostname} can be reached from other machines and needs a token; ` +
-          "give one with --token-file or ALEPH_TOKEN, or listen on 127.0.0.1",
+          "give one with --token-file, ALEPH_TOKEN or --tokens, or listen on 127.0.0.1",
       );
     }
-    this.#digest = token === undefined ? undefined : digestOf(token);
+    this.origins = new Origins(options.corsOrigins ?? [], guarded);
   }
 
-  /** Returns whether it differs from the token before. */
-  setToken(token: string): boolean {
-    checkToken(token);
-    const [before, digest] = [this.#digest, digestOf(token)];
-    this.#digest = digest;
-    return before === undefined || !timingSafeEqual(before, digest);
-  }
-
-  /** Keeps out web pages: those of another origin, and those that rebind their name to loopback. */
-  checkSite({ headers, url }: Request): void {
-    // HTTP/2, which browsers choose over TLS, has no Host: the name is in the URL alone.
-    const host = headers.get("host") ?? url.split("/", 3)[2]!;
-    if (this.#digest === undefined && !isLoopback(hostnameOf(host))) {
+  /** What is left out stays as it is. If it throws, nothing has changed. */
+  setTokens({ token = this.#given.token, tokens = this.#given.tokens }: Tokens): void {
+    if (token === undefined && tokens === undefined) return;
+    if (token !== undefined) checkToken(token);
+    const twin = tokens?.find((named) => named.token === token);
+    if (twin !== undefined) {
       throw new AlephError(
-        "forbidden",
-        "without a token this API answers only to localhost, 127.0.0.1 and [::1]; " +
-          "use one of these names, or start the node with a token",
+        "configuration",
+        `the token ${
+          quoted(twin.name)
+        } is also the single token, which has every right; change one`,
       );
     }
-    const origin = headers.get("origin")?.toLowerCase();
-    if (origin === undefined) return;
-    const own = host.toLowerCase();
-    if (origin === `http://${own}` || origin === `https://${own}`) return;
+    const single = token === undefined ? [] : [{ name: null, token, rights: RIGHTS }];
+    const table = new TokenTable<Caller>();
+    const callers = [...single, ...tokens ?? []].map(({ name, token, rights }): Caller => {
+      const before = this.#table.find(token);
+      const kept = before?.rights.every((right) => rights.includes(right)) ? before : undefined;
+      const caller = { name, rights, withdrawal: kept?.withdrawal ?? new AbortController() };
+      table.add(token, caller);
+      return caller;
+    });
+    const staying = new Set(callers.map(({ withdrawal }) => withdrawal));
+    const earlier = this.#anyone === undefined ? this.#callers : [this.#anyone];
+    this.#given = { token, tokens };
+    this.#callers = callers;
+    this.#table = table;
+    this.#anyone = undefined;
+    for (const { withdrawal } of earlier) if (!staying.has(withdrawal)) withdrawal.abort();
+  }
+
+  /** Keeps out web pages that rebind their name to loopback. */
+  checkHost(request: Request): void {
+    if (this.#anyone === undefined || isLoopback(hostnameOf(hostOf(request)))) return;
     throw new AlephError(
       "forbidden",
-      "pages of another origin may not use this API; call it from your own server",
+      "without a token this API answers only to localhost, 127.0.0.1 and [::1]; " +
+        "use one of these names, or start the node with a token",
     );
   }
 
-  admits(headers: Headers): boolean {
-    if (this.#digest === undefined) return true;
-    const given = /^bearer +(\S+)$/i.exec(headers.get("authorization") ?? "")?.[1];
-    return given !== undefined && timingSafeEqual(digestOf(given), this.#digest);
-  }
-
-  checkBearer(headers: Headers): void {
-    if (this.admits(headers)) return;
-    throw new HttpError(
-      401,
-      "unauthorized",
-      `the token is ${headers.has("authorization") ? "wrong" : "missing"}; ` +
-        'send the node\'s token as "Authorization: Bearer TOKEN"',
-      { "www-authenticate": "Bearer" },
-    );
+  /** Throws unless the caller has one of the rights. */
+  admit(headers: Headers, needs: readonly Right[] | "nothing"): Caller {
+    if (this.#anyone !== undefined) return this.#anyone;
+    const header = headers.get("authorization");
+    const given = /^bearer +(\S+)$/i.exec(header ?? "")?.[1];
+    const caller = given === undefined ? undefined : this.#table.find(given);
+    if (needs === "nothing") return caller ?? STRANGER;
+    if (caller === undefined) {
+      throw new HttpError(
+        401,
+        "unauthorized",
+        `the token is ${header === null ? "missing" : "wrong"}; ` +
+          'send the node\'s token as "Authorization: Bearer TOKEN"',
+        { "www-authenticate": "Bearer" },
+      );
+    }
+    for (const right of needs) if (caller.rights.includes(right)) return caller;
+    throw lacksRight(caller, needs.map((right) => `"${right}"`).join(" or "));
   }
 }

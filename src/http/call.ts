@@ -2,7 +2,7 @@
 import { AlephError } from "../base/errors.ts";
 import { quoted } from "../base/text.ts";
 import type { Service } from "../node/service.ts";
-import type { Access } from "./access.ts";
+import type { Access, Caller } from "./access.ts";
 import type { Deadlines } from "./deadlines.ts";
 import type { Limits } from "./limits.ts";
 import type { ServerFigures } from "./metrics.ts";
@@ -25,6 +25,7 @@ export interface Call {
   readonly request: Request;
   readonly path: string;
   readonly query: Query;
+  readonly caller: Caller;
 }
 
 /** Fifteen digits are exact in a `number`. */

@@ -1,5 +1,6 @@
 /** The OpenAPI description of `routes.ts`. */
 import { VERSION } from "../base/version.ts";
+import type { Right } from "../config/tokens_file.ts";
 import { PAGE_TYPES } from "../contract/log_page.ts";
 import { WAIT_LEVELS } from "../contract/submission.ts";
 import { type Json, ref, SCHEMAS, TIME, TOPIC, WHOLE } from "./openapi_schemas.ts";
@@ -53,16 +54,14 @@ function submission(operationId: string, summary: string, content: Json): Json {
 const FROM = parameter("query", "from", "The first index", { ...WHOLE, default: 0 });
 const SINCE = parameter("query", "since", "Leaves out earlier entries; needs rules 2", TIME);
 const OF_TOPIC = parameter("query", "topic", "Leaves out other topics; needs rules 2", TOPIC);
-const OPEN = { security: [] };
 
-export const OPENAPI: Json = {
+const DESCRIPTION = {
   openapi: "3.1.0",
   info: {
     title: "Aleph",
     version: VERSION,
     description: "One member's view of a Byzantine fault tolerant ordered log.",
   },
-  security: [{ token: [] }, {}],
   paths: {
     "/v1/messages": {
       post: submission("submitMessage", "Submit one message of at most 1 MiB", {
@@ -117,7 +116,17 @@ export const OPENAPI: Json = {
     "/v1/receipts/{index}": {
       get: operation("getReceipt", "Get a proof of one entry that can be checked offline", {
         200: answer("The receipt, which carries the entry's whole batch", ref("Receipt")),
-      }, { parameters: [parameter("path", "index", "The entry's index", WHOLE)] }),
+      }, {
+        parameters: [
+          parameter("path", "index", "The entry's index", WHOLE),
+          parameter(
+            "header",
+            "Aleph-Batch",
+            "The id of the entry's batch; needed without the right to read",
+            { type: "string" },
+          ),
+        ],
+      }),
     },
     "/v1/status": {
       get: operation("getStatus", "Get this node's state and peers", {
@@ -148,6 +157,11 @@ export const OPENAPI: Json = {
         202: answer("The approval is taken", ref("Committee")),
       }, { requestBody: { required: true, content: { "application/octet-stream": BYTES } } }),
     },
+    "/v1/access": {
+      get: operation("getAccess", "Get the name and the rights of the caller's token", {
+        200: answer("What the caller may do", ref("Access")),
+      }),
+    },
     "/v1/openapi.json": {
       get: operation("getOpenApi", "Get this description", {
         200: answer("This document", { type: "object" }),
@@ -156,12 +170,12 @@ export const OPENAPI: Json = {
     "/healthz": {
       get: operation("getHealth", "Tell whether the process is alive", {
         200: answer("It is alive", ref("Alive")),
-      }, OPEN),
+      }),
     },
     "/readyz": {
       get: operation("getReady", "Tell whether the node is in a quorum and caught up", {
         200: answer("It is ready; otherwise the status is 503", ref("Ready")),
-      }, OPEN),
+      }),
     },
     "/metrics": {
       get: operation("getMetrics", "Get metrics", {
@@ -175,3 +189,16 @@ export const OPENAPI: Json = {
     schemas: SCHEMAS,
   },
 };
+
+/** Adds the rights that each route needs, as alternatives. The last, `{}`, is a node without tokens. */
+export function describeApi(
+  routes: ReadonlyMap<string, { readonly needs: readonly Right[] | "nothing" }>,
+): Json {
+  const paths = Object.entries(DESCRIPTION.paths).map(([path, operations]) => {
+    const { needs } = routes.get(path)!;
+    const security = needs === "nothing" ? [] : [...needs.map((right) => ({ token: [right] })), {}];
+    const [method, operation] = Object.entries(operations)[0]!;
+    return [path, { [method]: { ...operation, security } }];
+  });
+  return { ...DESCRIPTION, paths: Object.fromEntries(paths) };
+}

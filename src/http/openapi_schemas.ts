@@ -1,4 +1,5 @@
 /** The JSON Schemas of what the API takes and gives. */
+import { RIGHTS } from "../config/tokens_file.ts";
 import { WAIT_LEVELS } from "../contract/submission.ts";
 import { MAX_TOPIC_BYTES } from "../poset/topic.ts";
 
@@ -155,6 +156,7 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
     next: orNull(list(HEX)),
     nextRules: orNull(WHOLE),
   }),
+  Access: object({ name: orNull(TEXT), rights: list({ ...TEXT, enum: RIGHTS }) }),
   Alive: object({ alive: FLAG }),
   Ready: object({ ready: FLAG }),
 };

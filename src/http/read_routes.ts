@@ -9,8 +9,11 @@ import {
   validatedMessagesOf,
 } from "../contract/entries.ts";
 import { type Filter, isFiltered } from "../contract/filter.ts";
+import { BATCH_HEADER } from "../contract/submission.ts";
 import { queueValidated } from "../node/validated_queue.ts";
+import { batchId } from "../poset/batch.ts";
 import { formatReceipt } from "../receipts/receipt.ts";
+import { lacksRight } from "./access.ts";
 import { type Api, type Call, wholeNumber } from "./call.ts";
 import { CutOffWatch } from "./cut_off_watch.ts";
 import { filterIn } from "./filter_query.ts";
@@ -20,7 +23,7 @@ import { JSON_TYPE } from "./responses.ts";
 /** How much a log stream takes from the store at once. */
 const STREAM_STEP = { messages: 1024, bytes: 256 * KiB };
 
-export async function streamLog(api: Api, { request, query }: Call): Promise<Response> {
+export async function streamLog(api: Api, { request, query, caller }: Call): Promise<Response> {
   const { service } = api;
   const filter = filterIn(query, service);
   const first = query.integer("from", 0, 0);
@@ -32,7 +35,7 @@ export async function streamLog(api: Api, { request, query }: Call): Promise<Res
     if (isFiltered(filter)) await service.whenIntact(from, undefined, filter);
     service.read(from, STREAM_STEP, filter);
   }
-  return api.streams.events((lease) => logEvents(api, from, filter, lease));
+  return api.streams.events(caller, (lease) => logEvents(api, from, filter, lease));
 }
 
 async function* logEvents(
@@ -64,10 +67,10 @@ function* eventsOf({ batches, next }: Page, from: number): Generator<string, voi
   if (next > endOf(batches, from)) yield `id: ${next - 1}\n\n`;
 }
 
-export function streamValidated(api: Api, { query }: Call): Response {
+export function streamValidated(api: Api, { query, caller }: Call): Response {
   const { service, streams, limits } = api;
   const { topic } = filterIn(query, service);
-  return streams.events((lease) => {
+  return streams.events(caller, (lease) => {
     const watch = new CutOffWatch(api, lease.signal);
     // Watching starts before the answer, so that nothing submitted after it is missed.
     const queue = queueValidated(service, limits.validatedBytes, watch.signal, topic);
@@ -82,13 +85,20 @@ export function streamValidated(api: Api, { query }: Call): Response {
   });
 }
 
-export async function getReceipt(api: Api, { path }: Call): Promise<Response> {
+export async function getReceipt(api: Api, { request, path, caller }: Call): Promise<Response> {
   const { service, bodies, streams, deadlines, limits } = api;
   const index = wholeNumber("the index", path.slice(path.lastIndexOf("/") + 1), 0);
   await service.whenIntact(index);
   streams.checkRoom();
   // A proof that waits for signatures holds its batch, so the request counts for that.
   const [logged] = service.read(index, { messages: 1, bytes: 1 }).batches;
+  // Whoever submitted a batch knows its id, and needs its receipt to check the acknowledgement.
+  const allowed = caller.rights.includes("read") ||
+    (logged !== undefined &&
+      request.headers.get(BATCH_HEADER) === batchId(logged.batch, logged.creator));
+  if (!allowed) {
+    throw lacksRight(caller, `"read", and Aleph-Batch is not the id of this entry's batch`);
+  }
   return await bodies.admit(logged?.body.length ?? 0, async () => {
     const proof = await deadlines.within(
       limits.waitMs,

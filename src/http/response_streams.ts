@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { KiB, utf8 } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
+import type { Caller } from "./access.ts";
 import type { Deadlines } from "./deadlines.ts";
 import type { Limits } from "./limits.ts";
 import { errorBody, headersOf } from "./responses.ts";
@@ -91,16 +92,19 @@ export class ResponseStreams {
   }
 
   /** Server-sent events. An `AlephError` from them becomes a last event named `end`. */
-  events(events: Events): Response {
+  events({ withdrawal }: Caller, events: Events): Response {
     if (this.#streams >= this.#limits.streams) {
       throw new AlephError(
         "overloaded",
         `${this.#streams} event streams are open here; close one, or read /v1/log in pages`,
       );
     }
-    const { lease, stream } = this.#stream((lease) => eventChunks(events(lease)), true);
+    const { lease, stream, cut } = this.#stream((lease) => eventChunks(events(lease)), true);
     this.#streams++;
     lease.signal.addEventListener("abort", () => this.#streams--);
+    // The stream would otherwise outlast the token that let it in.
+    withdrawal.signal.addEventListener("abort", cut, { signal: lease.signal });
+    if (withdrawal.signal.aborted) cut();
     return this.#respond(stream, EVENT_HEADERS, lease);
   }
 
@@ -122,7 +126,7 @@ export class ResponseStreams {
   #stream(
     source: ((lease: Lease) => Chunks) | undefined,
     heartbeats: boolean,
-  ): { lease: Lease; stream: ReadableStream<Uint8Array> } {
+  ): { lease: Lease; stream: ReadableStream<Uint8Array>; cut: () => void } {
     const ended = new AbortController();
     let held = 0;
     const lease: Lease = {
@@ -176,6 +180,6 @@ export class ResponseStreams {
       { start: (controller): void => void (output = controller), pull, cancel: release },
       { highWaterMark: 0 },
     );
-    return { lease, stream };
+    return { lease, stream, cut };
   }
 }

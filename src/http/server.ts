@@ -8,22 +8,22 @@ import type { Service } from "../node/service.ts";
 import { STORE_DESCRIPTORS } from "../transport/descriptors.ts";
 import type { TlsIdentity } from "../transport/link.ts";
 import { Port } from "../transport/port.ts";
-import { Access } from "./access.ts";
+import { Access, type AccessOptions, type Tokens } from "./access.ts";
 import { type Api, Query } from "./call.ts";
 import { type Activity, Connections } from "./connections.ts";
 import { dashboardResponse } from "./dashboard_route.ts";
 import { Deadlines } from "./deadlines.ts";
 import { LIMITS, type Limits } from "./limits.ts";
 import type { ServerFigures } from "./metrics.ts";
+import { preflightResponse } from "./origins.ts";
 import { RequestBodies } from "./request_bodies.ts";
 import { ResponseStreams } from "./response_streams.ts";
 import { errorResponse, HttpError } from "./responses.ts";
 import { routeOf } from "./routes.ts";
 
-export interface ApiOptions {
+export interface ApiOptions extends AccessOptions {
   /** Port 0 takes any free port. */
   readonly address: Address;
-  readonly token?: string;
   readonly tls?: TlsIdentity;
   readonly logger: Logger;
   /** How many lines the logger has lost, for the metrics. */
@@ -33,8 +33,8 @@ export interface ApiOptions {
 
 export interface ApiServer {
   readonly url: string;
-  /** Takes a new token, then a new certificate. Throws an `AlephError` at one that it refuses. */
-  reload(changes: Pick<ApiOptions, "token" | "tls">): Promise<void>;
+  /** Takes new tokens, then a new certificate. Throws an `AlephError` at one that it refuses. */
+  reload(changes: Tokens & Pick<ApiOptions, "tls">): Promise<void>;
   /** Call it after the service has stopped. It does not wait for any client. */
   shutdown(): Promise<void>;
 }
@@ -48,8 +48,8 @@ const PEER_DESCRIPTORS = { each: 2, strangers: 8 };
 
 /** Serves a node's HTTP API. Throws an `AlephError` if the options are unsafe or it cannot listen. */
 export function serveApi(service: Service, options: ApiOptions): ApiServer {
-  const { address, token, tls, logger, logLinesDropped = (): number => 0 } = options;
-  const access = new Access(address.hostname, token);
+  const { address, tls, logger, logLinesDropped = (): number => 0 } = options;
+  const access = new Access(address.hostname, options);
   const limits = { ...LIMITS, ...options.limits };
   using undo = new DisposableStack();
   const certificates = undo.adopt(new CertificateWatch(logger), (watch) => watch.close());
@@ -59,7 +59,11 @@ export function serveApi(service: Service, options: ApiOptions): ApiServer {
     logger,
     reserve: (): number =>
       STORE_DESCRIPTORS + PEER_DESCRIPTORS.strangers + PEER_DESCRIPTORS.each * service.peerCount,
-    answer: (request, activity): Promise<Response> => answer(api, request, activity, logger),
+    answer(request, activity): Promise<Response> {
+      const origin = request.headers.get("origin");
+      const response = answer(api, request, origin, activity, logger);
+      return origin === null ? response : response.then((r) => access.origins.share(r, origin));
+    },
   });
   undo.defer(() => void connections.close());
   const port = new Port({
@@ -84,8 +88,7 @@ export function serveApi(service: Service, options: ApiOptions): ApiServer {
   const api: Api = { service, limits, access, deadlines, bodies, streams, figures };
 
   const reload: ApiServer["reload"] = async (changes) => {
-    // A stream was let in under the old token, and would outlast it for ever.
-    if (changes.token !== undefined && access.setToken(changes.token)) streams.cutAll();
+    access.setTokens(changes);
     if (changes.tls === undefined) return;
     checkRenewal("api", changes.tls);
     await port.setTls(changes.tls);
@@ -114,13 +117,14 @@ export function serveApi(service: Service, options: ApiOptions): ApiServer {
 async function answer(
   api: Api,
   request: Request,
+  origin: string | null,
   activity: Activity,
   logger: Logger,
 ): Promise<Response> {
   let streamEnd: AbortSignal | undefined;
   activity.requests++;
   try {
-    const response = await dispatch(api, request);
+    const response = await dispatch(api, request, origin);
     streamEnd = api.streams.endOf(response);
     if (request.method !== "HEAD") return response;
     await response.body?.cancel();
@@ -138,9 +142,13 @@ async function answer(
   }
 }
 
-function dispatch(api: Api, request: Request): Response | Promise<Response> {
+function dispatch(api: Api, request: Request, origin: string | null): Response | Promise<Response> {
   const { url, headers } = request;
-  api.access.checkSite(request);
+  api.access.checkHost(request);
+  if (origin !== null) {
+    api.access.origins.check(request, origin);
+    if (request.method === "OPTIONS") return preflightResponse(request);
+  }
   const start = url.indexOf("/", url.indexOf("//") + 2);
   const mark = url.indexOf("?", start);
   const path = mark < 0 ? url.slice(start) : url.slice(start, mark);
@@ -153,10 +161,10 @@ function dispatch(api: Api, request: Request): Response | Promise<Response> {
     checkMethod(request, path, "GET");
     return asset;
   }
-  if (!route.open) api.access.checkBearer(headers);
+  const caller = api.access.admit(headers, route.needs);
   checkMethod(request, path, route.method);
   const query = new Query(mark < 0 ? "" : url.slice(mark + 1), route.query ?? []);
-  return route.handle(api, { request, path, query });
+  return route.handle(api, { request, path, query, caller });
 }
 
 function checkMethod({ method }: Request, path: string, allowed: "GET" | "POST"): void {

@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { MiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { ownPeer } from "../config/peers_file.ts";
-import { rosterOf, secretKeyOf } from "../config/sources.ts";
+import { rosterOf, secretKeyOf, tokensOf } from "../config/sources.ts";
 import { Batcher } from "../contract/batcher.ts";
 import { entriesOf, validatedMessagesOf } from "../contract/entries.ts";
 import { filterOf } from "../contract/filter.ts";
@@ -43,7 +43,15 @@ export interface NodeOptions {
   /** The data folder, which is created if it is missing. */
   readonly data: string;
   /** Serves the HTTP API too. An address other than loopback needs a token. */
-  readonly api?: ListenOptions & { readonly token?: string; readonly tls?: TlsOptions };
+  readonly api?: ListenOptions & {
+    /** A token with every right. */
+    readonly token?: string;
+    /** The file of named tokens: its path, or its bytes. */
+    readonly tokens?: string | Uint8Array;
+    /** The origins of the web pages that may call, like `https://app.example.org`. */
+    readonly corsOrigins?: readonly string[];
+    readonly tls?: TlsOptions;
+  };
   /** Where to listen for peers. The default follows from the member's URL in the peers file. */
   readonly listen?: ListenOptions;
   /** What it shows to peers that dial it at a `wss://` URL. */
@@ -72,8 +80,12 @@ export interface ReloadOptions {
   readonly tls?: TlsOptions;
   /** The certificates of the private CA, in PEM. */
   readonly ca?: string;
-  /** A new token for the API, and a renewed certificate. */
-  readonly api?: { readonly token?: string; readonly tls?: TlsOptions };
+  /** New tokens for the API, and a renewed certificate. */
+  readonly api?: {
+    readonly token?: string;
+    readonly tokens?: string | Uint8Array;
+    readonly tls?: TlsOptions;
+  };
 }
 
 /** A summary of a member's state. */
@@ -131,8 +143,15 @@ export async function startNode(options: NodeOptions): Promise<AlephNode> {
     hostname,
     port,
   });
+  const served = api && {
+    address: addressOf(api),
+    token: api.token,
+    tokens: tokensOf(api.tokens),
+    corsOrigins: api.corsOrigins,
+    tls: api.tls,
+  };
   // An unsafe API is refused before the data folder is touched.
-  if (api !== undefined) new Access(addressOf(api).hostname, api.token);
+  if (served !== undefined) new Access(served.address.hostname, served);
   const service = openNode({
     ...rest,
     roster,
@@ -141,8 +160,7 @@ export async function startNode(options: NodeOptions): Promise<AlephNode> {
     listen: listen && addressOf(listen),
   });
   try {
-    const server = api &&
-      serveApi(service, { address: addressOf(api), token: api.token, tls: api.tls, logger });
+    const server = served && serveApi(service, { ...served, logger });
     return nodeOf(service, publicKey, server);
   } catch (error) {
     await service.stop();
@@ -209,7 +227,7 @@ function nodeOf(service: Service, publicKey: string, server: ApiServer | undefin
       }
       const roster = peers === undefined ? undefined : rosterOf(peers, publicKey);
       await service.reload({ roster, tls, ca });
-      await server?.reload(api ?? {});
+      await server?.reload({ ...api, tokens: tokensOf(api?.tokens) });
     },
     stop,
     [Symbol.asyncDispose]: stop,

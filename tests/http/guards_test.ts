@@ -13,11 +13,13 @@ const ANSWER = /\}\n/;
 
 Deno.test("an address other than loopback needs a token that a header can carry", () => {
   for (const hostname of ["0.0.0.0", "::", "192.0.2.1", "127.0.0.1.example", "localhost.example"]) {
-    assert.throws(() => new Access(hostname, undefined), /needs a token/);
-    assert.ok(!new Access(hostname, "secret").admits(new Headers()));
+    assert.throws(() => new Access(hostname, {}), /needs a token/);
+    for (const tokens of [{ token: "secret" }, { tokens: [] }]) {
+      assert.throws(() => new Access(hostname, tokens).admit(new Headers(), ["read"]), /missing/);
+    }
   }
   for (const token of ["", "two words", "é"]) {
-    assert.throws(() => new Access("127.0.0.1", token), /visible ASCII/);
+    assert.throws(() => new Access("127.0.0.1", { token }), /visible ASCII/);
   }
 });
 

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { MiB, utf8 } from "../../src/base/bytes.ts";
 import { decodeLogPage, PAGE_TYPES } from "../../src/contract/log_page.ts";
-import { OPENAPI } from "../../src/http/openapi.ts";
+import { describeApi } from "../../src/http/openapi.ts";
 import { ROUTES } from "../../src/http/routes.ts";
 import { packMessages } from "../../src/poset/batch.ts";
 import { apiTest, eventsOf, take } from "../support/api.ts";
 import { eventually } from "../support/system.ts";
 
-const described = JSON.parse(JSON.stringify(OPENAPI));
+const described = JSON.parse(JSON.stringify(describeApi(ROUTES)));
 
 Deno.test("the OpenAPI description has exactly the routes, parameters and access of the table", () => {
   assert.deepEqual(Object.keys(described.paths), [...ROUTES.keys()]);
@@ -17,9 +17,10 @@ Deno.test("the OpenAPI description has exactly the routes, parameters and access
     const { parameters = [], security } = described.paths[path][method];
     const query = (parameters as { in: string; name: string }[]).filter((p) => p.in === "query");
     assert.deepEqual(query.map((p) => p.name), route.query ?? [], path);
-    assert.equal(security?.length === 0, route.open === true, path);
+    assert.equal(security.length === 0, route.needs === "nothing", path);
   }
-  for (const [, kind, name] of JSON.stringify(OPENAPI).matchAll(/#\/components\/(\w+)\/(\w+)/g)) {
+  assert.deepEqual(described.paths["/metrics"].get.security, [{ token: ["metrics"] }, {}]);
+  for (const [, kind, name] of JSON.stringify(described).matchAll(/#\/components\/(\w+)\/(\w+)/g)) {
     assert.ok(described.components[kind!][name!], name);
   }
 });

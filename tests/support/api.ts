@@ -29,7 +29,7 @@ export class ApiCommittee {
   readonly services: Service[] = [];
   readonly urls: string[] = [];
   readonly errors: string[] = [];
-  readonly #servers: ApiServer[] = [];
+  readonly servers: ApiServer[] = [];
   readonly #ports: number[];
   readonly #fronts: { abort: AbortController; server: Deno.HttpServer }[] = [];
 
@@ -57,18 +57,18 @@ export class ApiCommittee {
       logger,
     });
     const address = { hostname: "127.0.0.1", port: this.#ports[i]! };
-    this.urls[i] = (this.#servers[i] = serveApi(service, { address, logger, ...this.setup })).url;
+    this.urls[i] = (this.servers[i] = serveApi(service, { address, logger, ...this.setup })).url;
   }
 
   async stop(i: number) {
     await this.services[i]!.stop();
-    await this.#servers[i]!.shutdown();
+    await this.servers[i]!.shutdown();
   }
 
   async close() {
     for (const { abort } of this.#fronts) abort.abort();
     await Promise.all(this.#fronts.map(({ server }) => server.finished));
-    await Promise.all(this.#servers.map((_, i) => this.stop(i)));
+    await Promise.all(this.servers.map((_, i) => this.stop(i)));
   }
 
   /** The status and JSON of a request to member `i`. */

@@ -1,5 +1,6 @@
 /** The file of named API tokens. No error quotes its text, since a token may stand anywhere in it. */
 import { AlephError } from "../base/errors.ts";
+import { printable } from "../base/text.ts";
 import { decodeText, readConfigFile } from "./config_file.ts";
 import { JsonDocument, type Node } from "./json_document.ts";
 import { fitsHeader, MAX_TOKEN_LENGTH } from "./token.ts";
@@ -19,7 +20,7 @@ const MAX_TOKENS = 1000;
 const MIN_TOKEN_LENGTH = 16;
 
 function parseName(text: string): string {
-  if (/^[^\p{C}\u2028\u2029]{1,64}$/u.test(text)) return text;
+  if (/^.{1,64}$/u.test(text) && printable(text) === text) return text;
   throw new AlephError("configuration", "must be 1 to 64 characters, none of them a control");
 }
 
@@ -65,7 +66,7 @@ export function parseTokensFile(input: Uint8Array | string, source: string): Nam
       if (first !== undefined) {
         document.fail(
           node,
-          `this "${field}" is also at line ${document.lineOf(first)}; change one`,
+          `this "${field}" is also on line ${document.lineOf(first)}; change one`,
         );
       }
       places.set(tokens[i]![field], node);

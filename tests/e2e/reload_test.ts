@@ -98,10 +98,25 @@ programTest("mkfifo", "SIGHUP reloads the token, and peers' names and URLs", asy
   const [peers, token, pipe] = [join(dir, "own.json"), join(dir, "token"), join(dir, "pipe")];
   writePeers(cluster, peers, (_, i) => i === 1 ? { url: `ws://127.0.0.1:${freePorts(1)[0]}` } : {});
   Deno.writeTextFileSync(token, "first");
+  const tokens = join(dir, "tokens.json");
+  const writeNamed = (token: string, right = "read") =>
+    Deno.writeTextFileSync(
+      tokens,
+      JSON.stringify({ tokens: [{ name: "a", token, rights: [right] }] }),
+    );
+  writeNamed("hush-0123456789-old");
   await execute(["mkfifo", pipe]);
   const node = setUp(cluster, 0, {
     peers,
-    flags: ["--token-file", token, ...listeningElsewhere()],
+    flags: [
+      "--token-file",
+      token,
+      "--tokens",
+      tokens,
+      "--cors-origin",
+      "http://a.example, http://b.example",
+      ...listeningElsewhere(),
+    ],
   });
   const command = afterShell(`{ cat "${cluster.peersPath}" >"${pipe}" & }`);
   const other = setUp(cluster, 1, { peers: pipe, command });
@@ -140,6 +155,18 @@ programTest("mkfifo", "SIGHUP reloads the token, and peers' names and URLs", asy
     Deno.removeSync(token);
     await reload(node, /kept the old --token-file: cannot read/);
     assert.equal((await status("second")).peers[0].name, "renamed-1");
+  });
+
+  await t.step("named tokens are replaced, and none shows in the log", async () => {
+    writeNamed("hush-0123456789-new", "hush-0123456789-new");
+    await reload(node, /kept the old --tokens: .*tokens.json:1:\d+: "rights" may hold only/);
+    assert.equal((await status("hush-0123456789-old")).name, "renamed-0");
+    writeNamed("hush-0123456789-new");
+    await reload(node, /reloaded --tokens file/);
+    assert.equal((await status("hush-0123456789-old")).error.code, "unauthorized");
+    const headers = { authorization: "Bearer hush-0123456789-new", origin: "http://b.example" };
+    assert.equal((await (await fetch(`${node.url}/v1/access`, { headers })).json()).name, "a");
+    assert.doesNotMatch(node.log, /hush/);
   });
 
   await t.step("a file that came through a pipe is not read again", async () => {

@@ -30,4 +30,13 @@ programTest("openssl", "an embedded node takes a new token and certificate", asy
   await node.reload({ api: { token: "new", tls: renewed } });
   assert.equal(await submit("new", renewed.ca), 1);
   await assert.rejects(submit("old", renewed.ca), { code: "forbidden" });
+
+  const named = { name: "shop", token: "the-token-of-the-shop", rights: ["submit"] };
+  await node.reload({
+    api: { tokens: new TextEncoder().encode(JSON.stringify({ tokens: [named] })) },
+  });
+  assert.deepEqual([await submit(named.token, renewed.ca), await submit("new", renewed.ca)], [
+    2,
+    3,
+  ]);
 });

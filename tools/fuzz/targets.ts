@@ -5,6 +5,7 @@ import { openApproval, signApproval } from "../../src/config/approval.ts";
 import { decodeText } from "../../src/config/config_file.ts";
 import { formatKeyFile, parseKeyFile } from "../../src/config/key_file.ts";
 import { parsePeersFile } from "../../src/config/peers_file.ts";
+import { parseTokensFile } from "../../src/config/tokens_file.ts";
 import { Committee } from "../../src/crypto/committee.ts";
 import { tagged } from "../../src/crypto/hash.ts";
 import { SIGNATURE_LENGTH } from "../../src/crypto/suite.ts";
@@ -189,6 +190,13 @@ function peersFile(prng: Prng): Target {
   return mutating(prng, samples, (input) => parsePeersFile(input, "peers.json"));
 }
 
+function tokensFile(prng: Prng): Target {
+  const entry = (name: string, rights: string[]): string =>
+    JSON.stringify({ name, token: `the-secret-of-${name}-0123`, rights });
+  const text = `{"tokens":[${entry("a", ["read"])},${entry("b", ["submit", "admin"])}]}`;
+  return mutating(prng, [jsonSample(text)], (input) => parseTokensFile(input, "tokens.json"));
+}
+
 function posetFile(prng: Prng): Target {
   const samples = mostly(jsonSample(valid.posetText(2, 3)), jsonSample(valid.posetText(4, 8)));
   return mutating(prng, samples, (input) => {
@@ -226,5 +234,6 @@ export const TARGETS: Readonly<Record<string, (prng: Prng) => Target | Promise<T
       (input) => parseKeyFile(input, "key.json"),
     ),
   "peers-file": peersFile,
+  "tokens-file": tokensFile,
   "poset-file": posetFile,
 };

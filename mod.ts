@@ -18,6 +18,7 @@ export {
   type TlsOptions,
 } from "./src/library/embedded_node.ts";
 export type {
+  Barrier,
   Log,
   LogEntry,
   ReadOptions,

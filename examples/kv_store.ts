@@ -17,13 +17,12 @@ export class KvStore {
 
   /** Sees every write that was acknowledged before the call, at any replica. */
   async get(key: string): Promise<string | undefined> {
-    // An empty message is ordered after all those writes, so the log up to it holds them.
-    const { index } = await this.#log.submit("");
-    const from = Math.min(this.#next, index!);
-    for await (const entry of this.#log.log({ from, follow: true })) {
+    const { logLength } = await this.#log.barrier();
+    if (this.#next >= logLength) return this.#values.get(key);
+    for await (const entry of this.#log.log({ from: this.#next, follow: true })) {
       // Concurrent calls read the same entries, and the first to get one applies it.
       if (entry.index === this.#next) this.#apply(entry.data);
-      if (entry.index === index) return this.#values.get(key);
+      if (this.#next >= logLength) return this.#values.get(key);
     }
     throw new Error("the node has stopped");
   }

@@ -3,9 +3,10 @@ import { rosterOf } from "../config/sources.ts";
 import { Batcher, type Send } from "../contract/batcher.ts";
 import { entriesOf } from "../contract/entries.ts";
 import { queryOf } from "../contract/filter.ts";
-import type { Log, LogEntry, ReadOptions, Submitted } from "../contract/log.ts";
+import type { Barrier, Log, LogEntry, ReadOptions, Submitted } from "../contract/log.ts";
 import { checkIndex, WAIT_LEVELS } from "../contract/submission.ts";
 import { describeBatch, nonceOfKey } from "../poset/batch.ts";
+import { passBarrier } from "./barrier.ts";
 import { checkPlace, fetchReceipt, proofOf } from "./checks.ts";
 import { DEFAULT_ATTEMPT_MS, Endpoint } from "./endpoint.ts";
 import { Failover } from "./failover.ts";
@@ -107,6 +108,11 @@ export function connect(options: ClientOptions): Client {
           yield entry;
         }
       }
+    },
+    async barrier({ signal }: { signal?: AbortSignal } = {}): Promise<Barrier> {
+      const barrier = await passBarrier(failover, endpoints.length, roster, signal);
+      known = Math.max(known, barrier.logLength);
+      return barrier;
     },
     async receipt(index: number, { signal }: { signal?: AbortSignal } = {}): Promise<string> {
       checkIndex(index);

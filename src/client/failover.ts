@@ -77,14 +77,18 @@ export class Failover {
     this.#report(error, endpoint.url);
   }
 
-  /** With `firstOnly`, no member but the first is ever asked. */
-  async run<T>(ask: Ask<T>, options: { signal?: AbortSignal; firstOnly?: boolean }): Promise<T> {
+  /** With `firstOnly`, no member but the first is ever asked. Those in `except` never are. */
+  async run<T>(
+    ask: Ask<T>,
+    options: { signal?: AbortSignal; firstOnly?: boolean; except?: ReadonlyMap<Endpoint, unknown> },
+  ): Promise<T> {
     const signal = options.signal ? AbortSignal.any([options.signal, this.#closed]) : this.#closed;
     const all = this.#members;
     const order = options.firstOnly
       ? all.slice(0, 1)
       : [...all.slice(this.#current), ...all.slice(0, this.#current)];
-    const turns: Turn[] = order.map((member) => ({ member, tries: 0 }));
+    const turns: Turn[] = order.filter(({ endpoint }) => !options.except?.has(endpoint))
+      .map((member) => ({ member, tries: 0 }));
     const deadline = performance.now() + this.#patience.giveUpMs;
     for (let failure: AlephError | undefined;;) {
       const turn = nextTurn(turns);
@@ -99,7 +103,7 @@ export class Failover {
       try {
         const timeoutMs = Math.min(patience, Math.max(left, FIRST_REST_MS));
         const answer = await ask(member.endpoint, { signal, timeoutMs });
-        if (!options.firstOnly) this.#current = all.indexOf(member);
+        if (!options.firstOnly && !options.except?.size) this.#current = all.indexOf(member);
         return answer;
       } catch (error) {
         signal.throwIfAborted();

@@ -68,6 +68,12 @@ export interface Submitted {
   readonly index: number | undefined;
 }
 
+/** The answer to a barrier. */
+export interface Barrier {
+  /** Every entry that was ordered anywhere before the call has a lower index, and can be read. */
+  readonly logLength: number;
+}
+
 /** How to read the log. */
 export interface ReadOptions {
   /** The first index. The default is 0. */
@@ -93,6 +99,11 @@ export interface Log {
   ): Promise<Submitted>;
   /** The entries that match, in order, with none missing and none repeated. */
   log(options?: ReadOptions): AsyncGenerator<LogEntry, void>;
+  /**
+   * Waits until the log holds every entry that was acknowledged as ordered, or read, at any member
+   * before the call. It adds no entry.
+   */
+  barrier(options?: { readonly signal?: AbortSignal }): Promise<Barrier>;
   /** A receipt for one entry, as JSON text that `verifyReceipt` checks offline. */
   receipt(index: number, options?: { readonly signal?: AbortSignal }): Promise<string>;
 }

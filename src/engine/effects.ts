@@ -15,6 +15,8 @@ export type Event =
   | { readonly type: "message"; readonly peer: Hex; readonly message: Message }
   | { readonly type: "submit"; readonly batch: Batch; readonly body: Uint8Array }
   | { readonly type: "approve"; readonly committee: Committee }
+  /** Begins the next barrier. */
+  | { readonly type: "barrier" }
   /** Due after each run of other events, and at `Effects.wakeAt`. Only a tick signs or orders. */
   | { readonly type: "tick" };
 
@@ -89,6 +91,8 @@ export type Delivery =
   | { readonly type: "accepted"; readonly id: Hex; readonly index: number | undefined }
   | ({ readonly type: "validated" } & Promised)
   | { readonly type: "block"; readonly block: Block; readonly ids: readonly Hex[] }
+  /** The barriers up to number `last` are passed. */
+  | { readonly type: "barrier"; readonly last: number; readonly logLength: number }
   /** The epoch changed, or the committee that may follow it. */
   | { readonly type: "committee" }
   /** This many damaged values were fetched again. */

@@ -3,6 +3,7 @@ import { AlephError, invariant } from "../base/errors.ts";
 import { type Committee, needsRules2 } from "../crypto/committee.ts";
 import { blockHash } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
+import { Barriers } from "./barrier/barriers.ts";
 import type { Context, EngineOptions } from "./context.ts";
 import { Handoff } from "./creation/handoff.ts";
 import { Outbox, type Submission } from "./creation/outbox.ts";
@@ -28,6 +29,7 @@ const MAX_WALL_CLOCK = 2 ** 48 - 1;
  * writes to the archive before the next step, and makes them durable before it sends or delivers.
  */
 export class Engine {
+  readonly barriers: Barriers;
   readonly #context: Context;
   readonly #shared: SharedParts;
   readonly #server: Server;
@@ -65,6 +67,7 @@ export class Engine {
     this.#healing = new Healing(context, fetcher);
     this.#heartbeat = new Heartbeat(context, fetcher);
     this.#handoff = new Handoff(context, outbox);
+    this.barriers = new Barriers(context, tip, this.view);
   }
 
   get epoch(): Epoch {
@@ -132,6 +135,7 @@ export class Engine {
     if (event.type === "tick") this.#tick();
     else if (event.type === "submit") this.#submit(event);
     else if (event.type === "approve") this.#approval = event.committee;
+    else if (event.type === "barrier") this.barriers.begin();
     else if (event.type === "message") this.#heed(event.peer, event.message);
     else if (event.type === "disconnected") this.#forget(event.peer);
     else this.#connect(event.peer, event.wire ?? WIRE_VERSION);
@@ -199,6 +203,11 @@ export class Engine {
         return this.#shared.fetcher.receive(peer, message);
       case "handoff":
         return this.#onHandoff(peer, message);
+      case "hurry": {
+        const creator = epoch.view.committee.indexOf(peer);
+        if (creator === undefined || message.epoch !== epoch.view.epoch) return;
+        return epoch.view.hurry.note(creator, message.height);
+      }
       case "attestation": {
         const { type, block, time } = message;
         const attestation = message.attestation && { ...message.attestation, time };
@@ -245,7 +254,10 @@ export class Engine {
     }
     // The sender's first units of the next epoch follow at once, so it is entered without a tick.
     if (this.#enterNext() || status.epoch !== this.view.epoch) return;
-    if (epochBefore !== status.epoch) this.#epoch.greet(peer);
+    if (epochBefore !== status.epoch) {
+      this.#epoch.greet(peer);
+      this.barriers.greet(peer);
+    }
     this.#epoch.onStatus(peer, status);
     this.#guard.noteAnswer(peer);
   }
@@ -267,7 +279,10 @@ export class Engine {
     this.#healing.tick();
     if (this.tip.knowsWindow) {
       const mayCreate = !this.#catchUp.behind && this.#guard.allows();
-      if (this.#epoch.advance(mayCreate, this.#approval)) this.totals.unitsCreated++;
+      this.barriers.prepare();
+      const created = this.#epoch.advance(mayCreate, this.#approval);
+      if (created) this.totals.unitsCreated++;
+      this.barriers.conclude(created);
     }
     if (this.state === "observing") this.#handoff.tick(this.view);
     const seal = this.#epoch.trySeal();
@@ -298,6 +313,7 @@ export class Engine {
     this.#epoch = new Epoch(this.#shared, seal);
     this.#guard.enter(this.view);
     this.#catchUp.enter(this.view);
+    this.barriers.enter(this.view);
     if (!this.view.committee.equals(ended.committee)) this.#approval = undefined;
     for (const [peer, status] of peers) {
       if (status?.epoch !== this.view.epoch) this.#epoch.sendStatus(peer);

@@ -121,6 +121,8 @@ export type Message =
     readonly epoch: number;
     readonly submissions: readonly Submission[];
   }
+  /** A barrier waits for the sender's unit of this height. From wire version 2. */
+  | { readonly type: "hurry"; readonly epoch: number; readonly height: number }
   /** Two signed headers of one creator and height. */
   | {
     readonly type: "evidence";

@@ -21,6 +21,7 @@ import { Poset } from "../poset/poset.ts";
 import type { Unit } from "../poset/unit.ts";
 import { type ChainLimits, chainLimits, validUnit } from "../poset/validity.ts";
 import type { Saved } from "./archive.ts";
+import { Hurry } from "./barrier/hurry.ts";
 import type { Context } from "./context.ts";
 import type { Outbox } from "./creation/outbox.ts";
 import type { Evidence } from "./effects.ts";
@@ -47,6 +48,7 @@ export class View {
   readonly sequencer: Sequencer;
   readonly promises: Promises;
   readonly forkers: Map<number, Evidence> = new Map();
+  readonly hurry: Hurry = new Hurry(this);
   /** The greatest height of a header that this key signed and the view did not hold. */
   lostHeight = -1;
   /** The latest approval in this member's own chain. */

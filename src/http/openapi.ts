@@ -75,6 +75,11 @@ const DESCRIPTION = {
         { "application/json": { schema: ref("Batch") }, "application/octet-stream": BYTES },
       ),
     },
+    "/v1/barrier": {
+      post: operation("passBarrier", "Wait for every entry that was ordered anywhere before", {
+        200: answer("This node's log holds them all", ref("Barrier")),
+      }),
+    },
     "/v1/log": {
       get: operation("readLog", "Read a page of the log", {
         200: answer("A page, empty at the end of the log", ref("Page"), BINARY_PAGES),

@@ -157,6 +157,7 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
     nextRules: orNull(WHOLE),
   }),
   Access: object({ name: orNull(TEXT), rights: list({ ...TEXT, enum: RIGHTS }) }),
+  Barrier: object({ logLength: WHOLE }),
   Alive: object({ alive: FLAG }),
   Ready: object({ ready: FLAG }),
 };

@@ -2,6 +2,7 @@
 import { KiB, utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { type Right, RIGHTS } from "../config/tokens_file.ts";
+import { postBarrier } from "./barrier_route.ts";
 import type { Api, Call } from "./call.ts";
 import { getLog } from "./log_route.ts";
 import { metricsResponse } from "./metrics.ts";
@@ -29,6 +30,7 @@ const APPROVAL_LIMIT: BodyLimit = { bytes: 64 * KiB, refusal: "an approval excee
 export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
   ["/v1/messages", { method: "POST", needs: ["submit"], query: SUBMIT_QUERY, handle: postMessage }],
   ["/v1/batches", { method: "POST", needs: ["submit"], query: SUBMIT_QUERY, handle: postBatch }],
+  ["/v1/barrier", { method: "POST", needs: ["read"], handle: postBarrier }],
   ["/v1/log", {
     method: "GET",
     needs: ["read"],

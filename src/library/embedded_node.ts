@@ -7,7 +7,7 @@ import { rosterOf, secretKeyOf, tokensOf } from "../config/sources.ts";
 import { Batcher } from "../contract/batcher.ts";
 import { entriesOf, validatedMessagesOf } from "../contract/entries.ts";
 import { filterOf } from "../contract/filter.ts";
-import type { Log, LogEntry, ReadOptions, ValidatedMessage } from "../contract/log.ts";
+import type { Barrier, Log, LogEntry, ReadOptions, ValidatedMessage } from "../contract/log.ts";
 import { checkIndex } from "../contract/submission.ts";
 import { signerOf } from "../crypto/keys.ts";
 import { Access } from "../http/access.ts";
@@ -213,6 +213,7 @@ function nodeOf(service: Service, publicKey: string, server: ApiServer | undefin
         left.abort();
       }
     },
+    barrier: ({ signal } = {}): Promise<Barrier> => service.barrier(signal),
     async receipt(index: number, { signal } = {}): Promise<string> {
       checkIndex(index);
       return formatReceipt(await service.prove(index, signal), index, service.network);

@@ -8,6 +8,7 @@ import type { Acknowledgement, ValidatedBatch } from "../contract/batches.ts";
 import type { ProvedBlock, Signatures } from "../contract/checked_page.ts";
 import type { Page } from "../contract/entries.ts";
 import { type Filter, isFiltered } from "../contract/filter.ts";
+import type { Barrier } from "../contract/log.ts";
 import type { CommitteeStatus, PosetSketch, Status } from "../contract/status.ts";
 import { suiteOf } from "../crypto/coin.ts";
 import { needsRules2 } from "../crypto/committee.ts";
@@ -26,6 +27,7 @@ import { openMesh } from "../transport/mesh.ts";
 import { encodeMessage } from "../transport/wire.ts";
 import { AttestationCollector } from "./attestation_collector.ts";
 import { BackgroundScan } from "./background_scan.ts";
+import { BarrierWaits } from "./barrier_waits.ts";
 import { CertificateWatch, checkRenewal } from "./certificates.ts";
 import { LogReader } from "./log_reader.ts";
 import { Member } from "./member.ts";
@@ -65,6 +67,7 @@ class Node implements Service {
   readonly #stateLogger: StateLogger;
   readonly #subscribers = new Subscribers();
   readonly #repairWaits = new RepairWaits();
+  readonly #barriers = new BarrierWaits();
   readonly #scan: BackgroundScan;
   readonly #readiness = new Readiness();
   readonly #certificates: CertificateWatch;
@@ -142,6 +145,10 @@ class Node implements Service {
 
   submit(body: Uint8Array, options: SubmitOptions = {}): Promise<Acknowledgement> {
     return this.#submissions.submit(body, options);
+  }
+
+  barrier(signal?: AbortSignal): Promise<Barrier> {
+    return this.#barriers.wait(this.#runner, signal);
   }
 
   checkFilter(filter: Filter): void {
@@ -310,6 +317,7 @@ class Node implements Service {
       outlet: outletOf({
         subscribers: this.#subscribers,
         attestations: this.#attestations,
+        barriers: this.#barriers,
         log: this.#log,
         links: (): Links => this.#peering.links,
         engine: (): Engine => this.#engine,
@@ -337,6 +345,7 @@ class Node implements Service {
   #failAll(error: AlephError): void {
     this.#subscribers.failAll(error);
     this.#attestations.failAll(error);
+    this.#barriers.failAll(error);
     this.#repairWaits.failAll(error);
   }
 

@@ -5,6 +5,7 @@ import type { Delivery } from "../engine/effects.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { Links } from "../transport/link.ts";
 import type { AttestationCollector } from "./attestation_collector.ts";
+import type { BarrierWaits } from "./barrier_waits.ts";
 import type { Outlet } from "./member.ts";
 import { outdatedFor } from "./outdated.ts";
 import type { Subscribers } from "./subscribers.ts";
@@ -12,6 +13,7 @@ import type { Subscribers } from "./subscribers.ts";
 export interface OutletParts {
   readonly subscribers: Subscribers;
   readonly attestations: AttestationCollector;
+  readonly barriers: BarrierWaits;
   readonly log: Logger;
   /** These two are made after the outlet. */
   links(): Links;
@@ -45,6 +47,8 @@ function deliver(parts: OutletParts, delivery: Delivery, body: Uint8Array | unde
       return subscribers.onBlock(delivery.block, delivery.ids);
     case "attestation":
       return attestations.onAttestation(delivery.peer, delivery.block, delivery.attestation);
+    case "barrier":
+      return parts.barriers.onPassed(delivery.last, delivery.logLength);
     case "committee":
       return deliverCommittee(parts);
     case "mended":

@@ -4,6 +4,7 @@ import type { Acknowledgement, ValidatedBatch, WaitLevel } from "../contract/bat
 import type { ProvedBlock, Signatures } from "../contract/checked_page.ts";
 import type { Page } from "../contract/entries.ts";
 import type { Filter } from "../contract/filter.ts";
+import type { Barrier } from "../contract/log.ts";
 import type { CommitteeStatus, PosetSketch, Status } from "../contract/status.ts";
 import type { Network } from "../crypto/network.ts";
 import type { BlockHeader } from "../ordering/block.ts";
@@ -72,6 +73,8 @@ export interface Service {
   readonly network: Network;
   /** Takes a packed batch, which the caller must not change afterwards. */
   submit(body: Uint8Array, options?: SubmitOptions): Promise<Acknowledgement>;
+  /** Resolves once the log holds every entry that any member had ordered before the call. */
+  barrier(signal?: AbortSignal): Promise<Barrier>;
   /** Throws if the network's rules do not have what the filter asks for. */
   checkFilter(filter: Filter): void;
   /**

@@ -101,6 +101,8 @@ export interface Plan {
   readonly batches: number;
   /** The size of each of their messages, or 0 for a mix of small ones. */
   readonly messageBytes: number;
+  /** How many barriers they begin. */
+  readonly barriers: number;
   /** How many lone messages are timed at the end. */
   readonly probes: number;
   readonly faults: readonly Fault[];
@@ -137,6 +139,7 @@ export function calmPlan(members: number, rest: Partial<Plan> = {}): Plan {
     duration: 40,
     batches: 10,
     messageBytes: 0,
+    barriers: 0,
     probes: 0,
     faults: [],
     traitors: [],

@@ -184,6 +184,7 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     duration,
     batches: random.between(1, duration >> 1),
     messageBytes: 0,
+    barriers: new Prng(seed, 7).pick([0, 2, duration]),
     probes: 0,
     faults,
     traitors,

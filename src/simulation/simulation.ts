@@ -3,6 +3,7 @@ import { blockHash } from "../ordering/block.ts";
 import type { Cargo } from "./adversary/forger.ts";
 import { Scheduler } from "./adversary/scheduler.ts";
 import { enlistTraitors, treacherousSuite } from "./adversary/traitors.ts";
+import { BarrierCheck } from "./checks/barrier_check.ts";
 import { CoinCheck } from "./checks/coin_check.ts";
 import { ConductCheck } from "./checks/conduct_check.ts";
 import { CostCheck } from "./checks/cost_check.ts";
@@ -30,6 +31,7 @@ export interface Reached {
   readonly crash: number;
   readonly lostDisk: number;
   readonly joinPastPruning: number;
+  readonly barrierWhileBehind: number;
 }
 
 export interface Outcome {
@@ -48,6 +50,7 @@ export class Simulation implements Disposable {
   readonly log: LogCheck;
   readonly views: ViewCheck;
   readonly conduct: ConductCheck;
+  readonly barriers: BarrierCheck;
   /** Known once the run has passed. */
   progress: Progress | undefined;
   readonly #costs: CostCheck;
@@ -67,6 +70,7 @@ export class Simulation implements Disposable {
     this.log = new LogCheck(world);
     this.views = new ViewCheck(world);
     this.conduct = new ConductCheck(world, this.views);
+    this.barriers = new BarrierCheck(world, this.log, this.views);
     this.#operators = new Operators(world);
     this.#costs = new CostCheck(world);
     this.#times = new TimeCheck(world);
@@ -74,6 +78,7 @@ export class Simulation implements Disposable {
       this.log,
       this.views,
       this.conduct,
+      this.barriers,
       this.#costs,
       this.#times,
       this.#operators,
@@ -82,6 +87,7 @@ export class Simulation implements Disposable {
     world.at(0, () => world.machines.forEach((machine) => machine.start()));
     this.#faults = new Faults(world);
     scheduleLoad(world);
+    this.barriers.schedule();
   }
 
   /** Faults first; then heals, demands progress, and checks all that happened. */
@@ -100,7 +106,7 @@ export class Simulation implements Disposable {
   }
 
   #play(): void {
-    const { world, log, views } = this;
+    const { world, log, views, barriers } = this;
     let healed = false;
     if (world.plan.steered) new Scheduler(world, views).begin();
     world.at(world.plan.duration, () => {
@@ -108,7 +114,7 @@ export class Simulation implements Disposable {
       this.#faults.heal();
     });
     while (!healed) world.step();
-    const progress = demandProgress(world, { log, views, operators: this.#operators });
+    const progress = demandProgress(world, { log, views, barriers, operators: this.#operators });
     for (const machine of world.machines) {
       machine.member.commit();
       views.flushed(machine);
@@ -144,6 +150,7 @@ export class Simulation implements Disposable {
         crash: this.#faults.crashes,
         lostDisk: this.#faults.losses,
         joinPastPruning: log.skips,
+        barrierWhileBehind: this.barriers.begunBehind,
       },
       entries: log.length,
       units: unions.reduce((sum, { poset }) => sum + poset.units.length, 0),

@@ -158,6 +158,7 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
   },
   getPadding: { id: u32, bytes: u32 },
   padding: { id: u32, padding: list(PAGE_BYTES / PADDING_PIECE_BYTES, blob(PADDING_PIECE_BYTES)) },
+  hurry: { epoch: u32, height: u32 },
 };
 
 const TYPES = Object.keys(FORMATS) as Type[];

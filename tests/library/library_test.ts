@@ -72,6 +72,7 @@ apiTest("the key-value store reads every acknowledged write, at any member", {
     const reads = await Promise.all([reader.get("k"), reader.get("k"), writer.get("k")]);
     assert.deepEqual(reads, [value, value, value]);
   }
+  assert.deepEqual(await there.barrier(), { logLength: 6 }, "reads add no entry");
 });
 
 systemTest("deno doc --lint accepts mod.ts", async () => {

@@ -9,7 +9,16 @@ Deno.test("the quick set of seeds passes, and reaches the hard cases", () => {
   outcomes.forEach(({ failure }, i) =>
     assert.equal(failure, undefined, `seed ${i + 1}: ${failure?.message}`)
   );
-  for (const name of ["coinToss", "fork", "epochChange", "crash", "lostDisk"] as const) {
+  for (
+    const name of [
+      "coinToss",
+      "fork",
+      "epochChange",
+      "crash",
+      "lostDisk",
+      "barrierWhileBehind",
+    ] as const
+  ) {
     assert.ok(outcomes.some(({ reached }) => reached[name] > 0), name);
   }
 });

@@ -133,6 +133,7 @@ export const message = fc.oneof(
   record({ type: is("handoff"), epoch: u32, submissions: few(record({ batch, body: bytes })) }),
   record({ type: is("getPadding"), id: u32, bytes: u32 }),
   record({ type: is("padding"), id: u32, padding: few(bytes) }),
+  record({ type: is("hurry"), epoch: u32, height: u32 }),
   record({ type: is("getAttestation"), block: u48 }),
   record({
     type: is("attestation"),

@@ -19,6 +19,7 @@ function sound(): History {
       { message: "e", sentAt: 30 },
     ],
     reads: hosts.map((host) => ({ host, from: 0, entries: log().slice(0, 3), at: 28 })),
+    barriers: [{ host: 2, sentAt: 16, logLength: 2, cutOff: true }],
     windows: [{ faults: "none", members: hosts, healed: true, from: 0, to: 29 }],
     twinned: ["twinned key"],
     forkers: ["twinned key"],
@@ -51,6 +52,16 @@ const SPOILED: [what: string, kind: string, spoil: (h: History) => unknown][] = 
   }],
   ["a message before an entry that was read earlier", "reordered", (h) => {
     h.reads.push({ host: 0, from: 3, entries: [entry(3, "d")], at: 12 });
+  }],
+  ["a barrier that misses an acknowledged entry", "stale", (h) => {
+    h.barriers.push({ host: 2, sentAt: 16, logLength: 1, cutOff: true });
+  }],
+  ["a barrier that misses an entry that was read", "stale", (h) => {
+    h.reads.push({ host: 0, from: 3, entries: [entry(3, "d")], at: 40 });
+    h.barriers.push({ host: 1, sentAt: 41, logLength: 3, cutOff: false });
+  }],
+  ["a barrier past the end of the log", "invented", (h) => {
+    h.barriers.push({ host: 1, sentAt: 41, logLength: 5, cutOff: false });
   }],
   ["a quorum that ordered only older messages", "stalled", (h) => {
     h.windows.push({ faults: "", members: [0, 1, 2], healed: false, from: 21, to: 99 });

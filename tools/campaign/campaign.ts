@@ -4,7 +4,7 @@ import type { Status } from "../../src/contract/status.ts";
 import { Prng } from "../../src/simulation/prng.ts";
 import { check, type History, progressed, type Violation } from "../support/history.ts";
 import { Clients } from "./clients.ts";
-import { connectedQuorum, type Cut, noFaults, type Plan, plans } from "./faults.ts";
+import { connectedQuorum, type Cut, cutOffBy, noFaults, type Plan, plans } from "./faults.ts";
 import { type Hosts, TWINNED } from "./hosts.ts";
 
 /**
@@ -26,6 +26,9 @@ export interface Summary {
   readonly sent: number;
   readonly acknowledged: number;
   readonly entries: number;
+  /** Those that were answered, and of these the ones that were sent to a host that was cut off. */
+  readonly barriers: number;
+  readonly cutOffBarriers: number;
   readonly progressChecks: number;
   readonly longestWaitSeconds: number;
   readonly twinForked: boolean;
@@ -61,7 +64,7 @@ export class Campaign {
       report(`${seconds} s, epoch ${this.#epoch}, ${acknowledged()} acknowledged: ${said(plan)}`);
       for (const kind of plan.kinds) faults[kind] = (faults[kind] ?? 0) + 1;
       rounds++;
-      await this.#round(plan);
+      await this.#round(plan, clients);
     }
     await clients.stop();
     if (check(history).length === 0) await this.#readFinalLogs(clients);
@@ -72,6 +75,8 @@ export class Campaign {
       sent: history.writes.length,
       acknowledged: acknowledged(),
       entries: history.finalLogs?.[0]?.length ?? 0,
+      barriers: history.barriers.length,
+      cutOffBarriers: history.barriers.filter(({ cutOff }) => cutOff).length,
       progressChecks: history.windows.length,
       longestWaitSeconds: Math.round(this.#longestWaitMs / 100) / 10,
       twinForked: history.forkers.includes(this.#hosts.keys[TWINNED]!),
@@ -79,12 +84,13 @@ export class Campaign {
     };
   }
 
-  async #round(plan: Plan): Promise<void> {
+  async #round(plan: Plan, clients: Clients): Promise<void> {
     const hosts = this.#hosts;
     if (plan.twinCuts) await this.#startTwin();
     await this.#shape(plan);
     for (const member of plan.paused) hosts.signal(member, "SIGSTOP");
     await Promise.all(plan.killed.map((member) => hosts.kill(member)));
+    clients.cutOff = cutOffBy(plan, hosts.members);
     const over = new AbortController();
     const flapping = this.#flap(plan, over.signal);
     const [moved] = await Promise.all([this.#demand(plan), sleep(this.#timing.pick(ROUND_MS))]);
@@ -93,6 +99,7 @@ export class Campaign {
     if (!moved) return;
 
     await hosts.kill(hosts.twin);
+    clients.cutOff = [];
     await this.#shape(noFaults());
     for (const member of plan.paused) hosts.signal(member, "SIGCONT");
     for (const member of plan.killed) hosts.start(member);

@@ -1,4 +1,4 @@
-/** A writer and a reader at every host, which record what they see. */
+/** A writer, a reader and barriers at every host, which record what they see. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { KiB, utf8 } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
@@ -9,7 +9,9 @@ import type { Hosts } from "./hosts.ts";
 /** Of all writers together, while nothing holds them up. */
 const MESSAGES_PER_SECOND = 5;
 const FIRST_WRITER_STREAM = 100;
+const FIRST_BARRIER_STREAM = 200;
 const READ_PAUSE_MS = 200;
+const BARRIER_PAUSE_MS = 1500;
 /** A reader that lost its host reads this many entries again, to see that a restart kept them. */
 const OVERLAP = 8;
 
@@ -22,6 +24,8 @@ function digestOf(data: Uint8Array): string {
 }
 
 export class Clients {
+  /** The hosts that the present faults keep from a quorum that goes on. */
+  cutOff: readonly number[] = [];
   readonly #hosts: Hosts;
   readonly #history: History;
   readonly #loops: Promise<void>[];
@@ -33,6 +37,7 @@ export class Clients {
     this.#loops = hosts.network.hosts.flatMap((host) => [
       this.#keepWriting(host, new Prng(seed, FIRST_WRITER_STREAM + host)),
       this.#keepReading(host),
+      this.#keepPassingBarriers(host, new Prng(seed, FIRST_BARRIER_STREAM + host)),
     ]);
   }
 
@@ -68,6 +73,21 @@ export class Clients {
       from = entries === undefined ? Math.max(0, known - OVERLAP) : from + entries.length;
       known = Math.max(known, from);
     }
+  }
+
+  /** They overlap, so that one is under way whenever a host that was cut off returns. */
+  async #keepPassingBarriers(host: number, dice: Prng): Promise<void> {
+    const underWay: Promise<void>[] = [];
+    for (; !this.#stopped; await sleep(dice.below(2 * BARRIER_PAUSE_MS))) {
+      underWay.push(this.#barrier(host));
+    }
+    await Promise.all(underWay);
+  }
+
+  async #barrier(host: number): Promise<void> {
+    const [sentAt, cutOff] = [performance.now(), this.cutOff.includes(host)];
+    const answer = await this.#hosts.call<{ logLength: number }>(host, "/v1/barrier", "");
+    if (answer !== undefined) this.#history.barriers.push({ host, sentAt, cutOff, ...answer });
   }
 
   async #keepWriting(host: number, dice: Prng): Promise<void> {

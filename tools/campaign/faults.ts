@@ -137,3 +137,12 @@ export function connectedQuorum(plan: Plan, members: readonly number[]): number[
   };
   return largest(members.filter((member) => !out.includes(member)));
 }
+
+/** The members that hear nothing from a quorum that goes on. */
+export function cutOffBy(plan: Plan, members: readonly number[]): number[] {
+  const quorum = connectedQuorum(plan, members);
+  const hears = (member: number, other: number): boolean =>
+    !plan.paused.includes(member) &&
+    !plan.cuts.some(({ from, to }) => from === other && to === member);
+  return members.filter((member) => quorum?.every((other) => !hears(member, other)));
+}

@@ -20,6 +20,7 @@ function summaryText(summary: Summary): string {
   return [
     `${rounds} rounds: ${Object.entries(faults).map((pair) => pair.join(" ")).join(", ")}`,
     `${epochs} epochs; ${sent} messages sent, ${acknowledged} acknowledged, ${entries} in the log`,
+    `${summary.barriers} barriers answered, ${summary.cutOffBarriers} of them sent during a cut-off`,
     `${summary.progressChecks} progress checks; the longest took ${summary.longestWaitSeconds} s`,
     `the twin ${summary.twinForked ? "forked" : "did not fork"}`,
     ...violations.slice(0, VIOLATIONS_SHOWN).map(({ kind, detail }) => `${kind}: ${detail}`),

@@ -46,6 +46,12 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     put: "",
   },
   {
+    name: "a barrier passed by an older unit",
+    file: "src/engine/barrier/unit_barrier.ts",
+    find: "const unit = this.#view.own!;",
+    put: "const unit = this.#view.own!.parents[0] ?? this.#view.own!;",
+  },
+  {
     name: "an undecided candidate passed over",
     file: "src/ordering/timing.ts",
     find: "if (verdict === undefined) return undefined;",

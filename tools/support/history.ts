@@ -25,6 +25,15 @@ export interface Read {
   readonly at: number;
 }
 
+/** One answer to a barrier. */
+export interface Barrier {
+  readonly host: number;
+  readonly sentAt: number;
+  readonly logLength: number;
+  /** When it was sent, the faults kept the host from a quorum that went on. */
+  readonly cutOff: boolean;
+}
+
 /** A time in which these members, a quorum, ran and reached each other. */
 export interface Window {
   readonly faults: string;
@@ -38,6 +47,7 @@ export interface Window {
 export interface History {
   readonly writes: Write[];
   readonly reads: Read[];
+  readonly barriers: Barrier[];
   readonly windows: Window[];
   /** The public keys that ran twice, and those against which a node holds evidence of a fork. */
   readonly twinned: string[];
@@ -57,6 +67,7 @@ export interface Violation {
     | "lost"
     | "misplaced"
     | "reordered"
+    | "stale"
     | "stalled"
     | "forked"
     | "incident";
@@ -66,7 +77,15 @@ export interface Violation {
 type Violations = Generator<Violation, void>;
 
 export function emptyHistory(): History {
-  return { writes: [], reads: [], windows: [], twinned: [], forkers: [], incidents: [] };
+  return {
+    writes: [],
+    reads: [],
+    barriers: [],
+    windows: [],
+    twinned: [],
+    forkers: [],
+    incidents: [],
+  };
 }
 
 /** A message sent in the window was ordered in it, and every member's log showed that. */
@@ -130,20 +149,41 @@ function* checkMessages(
   }
 }
 
-/** A message comes after every entry that was acknowledged or read before it was sent. */
-function* checkRealTime({ writes, reads }: History, places: Map<string, number>): Violations {
+/** Pairs each request with the highest index that was acknowledged or read before it was sent. */
+function* withKnown<T extends { readonly sentAt: number }>(
+  { writes, reads }: History,
+  requests: readonly T[],
+): Generator<[T, number], void> {
   const seen = [
     ...writes.flatMap(({ ordered }) => ordered ?? []),
     ...reads.map(({ at, entries }) => ({ at, index: entries.at(-1)?.index ?? -1 })),
   ].sort((a, b) => b.at - a.at);
   let highest = -1;
-  for (const { message, sentAt, ordered } of writes.toSorted((a, b) => a.sentAt - b.sentAt)) {
-    while (seen.length > 0 && seen.at(-1)!.at < sentAt) {
+  for (const request of requests.toSorted((a, b) => a.sentAt - b.sentAt)) {
+    while (seen.length > 0 && seen.at(-1)!.at < request.sentAt) {
       highest = Math.max(highest, seen.pop()!.index);
     }
+    yield [request, highest];
+  }
+}
+
+/** A message comes after every entry that was known before it was sent. */
+function* checkRealTime(history: History, places: Map<string, number>): Violations {
+  for (const [{ message, ordered }, highest] of withKnown(history, history.writes)) {
     const place = places.get(message) ?? ordered?.index ?? Infinity;
     if (place > highest) continue;
     yield { kind: "reordered", detail: `entry ${place} was sent after ${highest} was known` };
+  }
+}
+
+/** A barrier covers every entry that was known before it was sent, and none that does not exist. */
+function* checkBarriers(history: History): Violations {
+  const end = history.finalLogs?.[0]?.length ?? Infinity;
+  for (const [{ host, logLength }, highest] of withKnown(history, history.barriers)) {
+    const answer = `host ${host} answered a barrier with ${logLength}`;
+    if (logLength > end) yield { kind: "invented", detail: `${answer}, of ${end} entries` };
+    if (logLength > highest) continue;
+    yield { kind: "stale", detail: `${answer} after entry ${highest} was known` };
   }
 }
 
@@ -167,6 +207,7 @@ export function check(history: History): Violation[] {
     ...checkOneLog(history, log),
     ...checkMessages(history, log, places),
     ...checkRealTime(history, places),
+    ...checkBarriers(history),
     ...checkMembers(history),
   ];
 }

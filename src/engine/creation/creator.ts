@@ -31,7 +31,7 @@ export class Creator {
 
   /** Call after each round of ordering. `created` tells whether a unit was created just before it. */
   noteOrdered(created: boolean): void {
-    this.#owes = this.#view.busy || (this.#owes && !created);
+    this.#owes = this.#view.busy || this.#view.hurry.active || (this.#owes && !created);
   }
 
   /**
@@ -41,13 +41,14 @@ export class Creator {
   tick(approval: Committee | undefined, synced: boolean): boolean {
     const view = this.#view;
     const own = view.own;
-    this.#briefWait.observe(this.#owes);
+    this.#briefWait.observe(this.#owes && (view.busy || !view.hurry.active));
     const unsaid = approval && approval.rules >= view.committee.rules &&
       !approval.equals(view.ownApproval ?? view.committee) &&
       (own === undefined || roomIn(this.#fullDraft(own), view.limits) >= APPROVAL_WEIGHT);
     if (own === undefined) return this.#create(this.#try([]), unsaid ? approval : undefined);
     const urgent = !view.busy &&
-      (unsaid || (this.#outbox.size > 0 && this.#load(this.#fullDraft(own)).length > 0));
+      (unsaid || view.hurry.needsUnit ||
+        (this.#outbox.size > 0 && this.#load(this.#fullDraft(own)).length > 0));
     const overdue = isDue(this.#context, this.#createdAt + IDLE_UNIT_MS);
     let draft: Unit | undefined;
     if (this.#context.mode === "paper") {

@@ -51,7 +51,8 @@ export class Gossip {
 
   tick(): void {
     const context = this.#context;
-    const { poset, busy, epoch, committee } = this.#view;
+    const { poset, epoch, committee, hurry } = this.#view;
+    const busy = this.#view.busy || hurry.active;
     const grown = poset.units.length > this.#viewSize;
     const backOff = grown ? 0 : Math.min(IDLE_SYNC_MS, 2 ** this.#fruitless);
     const roundTrip = context.records.typicalRoundTrip(committee);

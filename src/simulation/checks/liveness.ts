@@ -4,6 +4,7 @@ import type { Machine } from "../machine.ts";
 import type { Operators } from "../operators.ts";
 import { range } from "../plan.ts";
 import type { World } from "../world.ts";
+import type { BarrierCheck } from "./barrier_check.ts";
 import type { LogCheck } from "./log_check.ts";
 import type { ViewCheck } from "./view_check.ts";
 import { violated } from "./violation.ts";
@@ -25,13 +26,14 @@ export interface Progress {
 interface Watchers {
   readonly log: LogCheck;
   readonly views: ViewCheck;
+  readonly barriers: BarrierCheck;
   readonly operators: Operators;
 }
 
 /** What is still missing, if anything. `length` is the log that every honest node must reach. */
 function lack(
   world: World,
-  { log, views, operators }: Watchers,
+  { log, views, barriers, operators }: Watchers,
   length: number,
 ): string | undefined {
   const { honest, plan } = world;
@@ -56,6 +58,7 @@ function lack(
     }
     if (engine.state !== "active") return `node ${node} is still ${engine.state}`;
     if (!log.hasKeptWord(machine)) return `a batch that node ${node} accepted is not in the log`;
+    if (barriers.waitsAt(machine)) return `a barrier at node ${node} is not passed`;
   }
   return log.promisesKept ? undefined : "a validated batch is not in the log";
 }

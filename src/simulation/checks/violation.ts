@@ -2,6 +2,7 @@ export type CheckName =
   | "correctness"
   | "integrity"
   | "liveness"
+  | "barrier"
   | "time"
   | "pace"
   | "work"

@@ -4,7 +4,7 @@ import { printable } from "../base/text.ts";
 import { Endpoint } from "../client/endpoint.ts";
 import { isThisMachine } from "../client/proxy.ts";
 import { readKeyFile } from "../config/key_file.ts";
-import { ownPeer, readPeersFile, type Roster } from "../config/peers_file.ts";
+import { nodesOf, ownPeer, readPeersFile, type Roster } from "../config/peers_file.ts";
 import type { Status } from "../contract/status.ts";
 import { signerOf } from "../crypto/keys.ts";
 import type { Signer } from "../crypto/suite.ts";
@@ -141,13 +141,16 @@ function checkNode(
 
 /** The quorum is that of the committee in office, which a peers file may lag or be ahead of. */
 function checkPeers(
-  { roster: { peers }, signer: { publicKey: own } }: Member,
+  { roster, signer: { publicKey: own } }: Member,
   probes: readonly ProbeResult[],
   { status, running }: { readonly status: Status | undefined; readonly running: boolean },
   report: Report,
 ): void {
+  const peers = nodesOf(roster);
   const listed = peers.map((peer) => peer.publicKey);
-  const committee = status?.committee ?? listed;
+  const committee = status?.committee ?? roster.peers.map((peer) => peer.publicKey);
+  const follows = (key: Hex): boolean =>
+    !committee.includes(key) && (roster.followers ?? []).some((peer) => peer.publicKey === key);
   const links = new Map(status?.peers.map((peer) => [peer.publicKey, peer]));
   const linked = (key: Hex): boolean => links.get(key)?.connected === true;
   const inReach = new Set(committee.filter(linked));
@@ -157,11 +160,19 @@ function checkPeers(
     const finding = key === own
       ? checks.judgeOwnUrl(peer, probe, running)
       : checks.judgePeer(peer, probe, linked(key));
-    const counts = key === own || committee.includes(key);
-    report.add(`peer ${peer.name}`, counts ? finding : checks.outOfOffice(finding));
+    if (key === own) report.add(`peer ${peer.name}`, finding);
+    else if (follows(key)) report.add(`follower ${peer.name}`, checks.optional(finding));
+    else if (!committee.includes(key)) report.add(`peer ${peer.name}`, checks.outOfOffice(finding));
+    else report.add(`peer ${peer.name}`, follows(own) ? checks.optional(finding) : finding);
   });
   for (const key of committee.filter((key) => key !== own && !listed.includes(key))) {
     report.add(`peer ${links.get(key)?.name ?? shortKey(key)}`, checks.judgeUnlisted(linked(key)));
+  }
+  if (follows(own)) {
+    const sources = peers.filter(({ publicKey: key }) =>
+      key !== own && (inReach.has(key) || linked(key))
+    );
+    return report.add("sources", checks.judgeSources(sources));
   }
   report.add("quorum", checks.judgeQuorum(committee, inReach, { own, inOffice: !!status }));
 }
@@ -170,12 +181,12 @@ async function diagnose(args: Arguments, report: Report): Promise<void> {
   const urls = apiUrls(args);
   const member = checkFiles(args, report);
   if (member === undefined) return;
-  const { roster: { network, peers }, signer, ca } = member;
+  const { roster, roster: { network }, signer, ca } = member;
   const inUse = checkFolder(args.text("data"), member, report);
   const token = report.attempt("node", () => loadToken(args));
   const [answer, ...probes] = await Promise.all([
     fetchStatus(urls, { token, ca }),
-    ...peers.map((peer) => probePeer({ network, signer, peer, ca })),
+    ...nodesOf(roster).map((peer) => probePeer({ network, signer, peer, ca })),
   ]);
   const status = checkNode(answer, inUse, member, report);
   checkPeers(member, probes, { status, running: status !== undefined || inUse === true }, report);

@@ -2,7 +2,7 @@
 import type { Hex } from "../base/bytes.ts";
 import { addressOf, isLoopback } from "../config/address.ts";
 import { describeFingerprints } from "../config/fingerprint.ts";
-import { type Peer, type Roster, toleranceOf } from "../config/peers_file.ts";
+import { nodesOf, type Peer, type Roster, toleranceOf } from "../config/peers_file.ts";
 import type { Status } from "../contract/status.ts";
 import { faultyOf, NEWEST_RULES, quorumOf } from "../crypto/committee.ts";
 import { shortKey } from "../transport/handshake.ts";
@@ -37,9 +37,10 @@ export function judgeRoster(roster: Roster): Finding[] {
     faultyOf(peers.length) > 0 ? ok(size) : warning(size),
     ok(describeFingerprints(roster)),
   ];
-  const local = peers.filter((peer) => isLoopback(addressOf(new URL(peer.url)).hostname));
-  const plain = peers.filter((peer) => !local.includes(peer) && peer.url.startsWith("ws:"));
-  if (local.length > 0 && local.length < peers.length) {
+  const nodes = nodesOf(roster);
+  const local = nodes.filter((peer) => isLoopback(addressOf(new URL(peer.url)).hostname));
+  const plain = nodes.filter((peer) => !local.includes(peer) && peer.url.startsWith("ws:"));
+  if (local.length > 0 && local.length < nodes.length) {
     findings.push(warning(
       `other machines cannot dial the loopback URL of ${namesOf(local)}; give a reachable address`,
     ));
@@ -158,6 +159,18 @@ export function judgeUnlisted(linked: boolean): Finding {
 /** A key that is in the peers file, and has left the committee or is yet to join it. */
 export function outOfOffice({ verdict, detail }: Finding): Finding {
   return (verdict === "ok" ? ok : warning)(`not in the committee in office: ${detail}`);
+}
+
+/** No member needs a follower, and a follower needs no one source. */
+export function optional({ verdict, detail }: Finding): Finding {
+  return (verdict === "ok" ? ok : warning)(detail);
+}
+
+/** The nodes that a follower can reach, and that admit it. */
+export function judgeSources(sources: readonly Peer[]): Finding {
+  return sources.length > 0 ? ok(`this follower is admitted by ${namesOf(sources)}`) : problem(
+    'no node admits this follower; a member or follower must list it under "followers" and reload',
+  );
 }
 
 /** `inOffice` is whether a running node named the committee. Otherwise it is the file's. */

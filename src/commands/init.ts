@@ -1,7 +1,13 @@
 import { dirname, join } from "node:path";
 import { printable } from "../base/text.ts";
 import { parseName } from "../config/peer_fields.ts";
-import { MAX_EPOCH_UNITS, MIN_EPOCH_UNITS, toleranceOf } from "../config/peers_file.ts";
+import {
+  MAX_EPOCH_UNITS,
+  MAX_FOLLOWERS,
+  MIN_EPOCH_UNITS,
+  nodesOf,
+  toleranceOf,
+} from "../config/peers_file.ts";
 import { faultyOf, MAX_MEMBERS } from "../crypto/committee.ts";
 import { DEFAULT_SETTINGS } from "../crypto/network.ts";
 import { localKeyPath, localPeersPath, writeLocalCommittee } from "../local/local_committee.ts";
@@ -18,7 +24,7 @@ function shellWord(word: string): string {
 
 /** The suggested API ports lie 100 above the peers' ports, where these leave room. */
 function firstApiPort(basePort: number, nodes: number): number {
-  const distance = nodes > 100 ? 200 : 100;
+  const distance = 100 * Math.ceil(nodes / 100);
   return basePort + distance + nodes - 1 <= MAX_PORT ? basePort + distance : basePort - distance;
 }
 
@@ -28,6 +34,7 @@ export const command: Command = {
     "and prints the command that starts each member. No file is ever overwritten.",
   flags: {
     nodes: { value: "N", default: "4", help: "how many members" },
+    followers: { value: "K", default: "0", help: "how many followers, numbered after the members" },
     "base-port": { value: "P", default: "7100", help: "member I listens for peers on port P+I" },
     "epoch-units": {
       value: "K",
@@ -42,26 +49,31 @@ export const command: Command = {
   run(args: Arguments): number {
     const dir = args.operands[0]!;
     const nodes = args.integer("nodes", 1, MAX_MEMBERS);
-    const basePort = args.integer("base-port", 1, MAX_PORT + 1 - nodes);
-    const { network, peers } = writeLocalCommittee(dir, {
+    const count = nodes + args.integer("followers", 0, MAX_FOLLOWERS);
+    const basePort = args.integer("base-port", 1, MAX_PORT + 1 - count);
+    const roster = writeLocalCommittee(dir, {
       nodes,
+      followers: count - nodes,
       basePort,
       epochUnits: args.integer("epoch-units", MIN_EPOCH_UNITS, MAX_EPOCH_UNITS),
       network: parsedFlag(args, "network", parseName),
       rules: rulesOf(args),
     });
     const peersFile = localPeersPath(dir);
-    const members = peers.map((peer, i) => ({ ...peer, keyFile: localKeyPath(dir, i) }));
+    const all = nodesOf(roster).map((peer, i) => ({ ...peer, keyFile: localKeyPath(dir, i) }));
+    const [members, followers] = [all.slice(0, nodes), all.slice(nodes)];
     if (args.has("json")) {
-      const identity = { network: network.name, networkId: network.id };
-      console.log(JSON.stringify({ ...identity, peersFile, faulty: faultyOf(nodes), members }));
+      const identity = { network: roster.network.name, networkId: roster.network.id };
+      const faulty = faultyOf(nodes);
+      console.log(JSON.stringify({ ...identity, peersFile, faulty, members, followers }));
       return 0;
     }
     console.log(`Wrote ${printable(peersFile)} and a key for each member: ${toleranceOf(nodes)}.`);
     console.log("Start each member in a terminal of its own:\n");
-    members.forEach(({ keyFile }, i) => {
+    all.forEach(({ keyFile }, i) => {
+      if (i === nodes) console.log("\nAnd each follower:\n");
       const data = join(dirname(keyFile), "data");
-      const api = `127.0.0.1:${firstApiPort(basePort, nodes) + i}`;
+      const api = `127.0.0.1:${firstApiPort(basePort, count) + i}`;
       const words = ["--peers", peersFile, "--key", keyFile, "--data", data, "--api", api];
       console.log(printable(`  aleph run ${words.map(shellWord).join(" ")}`));
     });

@@ -4,7 +4,7 @@ import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import { type KeyLabels, newSecretKey, readLabelledKey, writeKeyFile } from "../config/key_file.ts";
 import { parseName, parsePeerUrl } from "../config/peer_fields.ts";
-import { formatPeer, type Peer, readPeersFile } from "../config/peers_file.ts";
+import { formatPeer, nodesOf, type Peer, readPeersFile } from "../config/peers_file.ts";
 import { signerOf } from "../crypto/keys.ts";
 import type { Arguments, Command } from "./command.ts";
 import { MEMBER_FLAGS } from "./member_flags.ts";
@@ -16,7 +16,7 @@ const URL_PLACEHOLDER = "ws://HOST:PORT";
 /** The key's entry in `--peers`, or else in a peers file here, beside the key, or as `init` lays it. */
 function listedEntry(args: Arguments, publicKey: Hex): Peer | undefined {
   const find = (path: string): Peer | undefined =>
-    readPeersFile(path, publicKey).peers.find((peer) => peer.publicKey === publicKey);
+    nodesOf(readPeersFile(path, publicKey)).find((peer) => peer.publicKey === publicKey);
   const name = args.text("peers");
   if (args.sourceOf("peers") === "flag") return find(name);
   const folder = dirname(args.text("key"));

@@ -1,4 +1,4 @@
-import { printable } from "../base/text.ts";
+import { printable, quoted } from "../base/text.ts";
 import { MAX_CONFIG_BYTES } from "../config/config_file.ts";
 import { describeFingerprints, fingerprintsOf } from "../config/fingerprint.ts";
 import { membersOf, pastedEntries, type PastedEntry } from "../config/pasted_entries.ts";
@@ -9,6 +9,7 @@ import {
   MAX_EPOCH_UNITS,
   MIN_EPOCH_UNITS,
   parsePeersFile,
+  type Peer,
   readPeersFile,
   type Roster,
   toleranceOf,
@@ -22,13 +23,30 @@ import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
 import { table } from "./table.ts";
 
 function describe(roster: Roster): string {
-  const { network, peers } = roster;
+  const { network, peers, followers = [] } = roster;
+  const rows = (nodes: readonly Peer[]): string[] =>
+    table(nodes.map(({ name, url, publicKey }) => ["", name, url, publicKey]));
   return [
     printable(`network "${network.name}": ${toleranceOf(peers.length)}`),
-    ...table(peers.map(({ name, url, publicKey }) => ["", name, url, publicKey])),
+    ...rows(peers),
+    ...followers.length === 0
+      ? []
+      : ["followers, which no fingerprint covers:", ...rows(followers)],
     `its first epoch runs rules ${network.founders.rules}`,
     describeFingerprints(roster),
   ].join("\n");
+}
+
+/** The entries that `--followers` names. */
+function followersAmong(nodes: readonly Peer[], args: Arguments): Peer[] {
+  const names = args.optional("followers")?.split(",").map((n) => n.trim().normalize("NFC")) ?? [];
+  const unknown = names.find((name) => nodes.every((node) => node.name !== name));
+  if (unknown !== undefined) {
+    throw new UsageError(`--followers: no entry is named ${quoted(unknown)}`);
+  }
+  const followers = nodes.filter(({ name }) => names.includes(name));
+  if (followers.length < nodes.length) return followers;
+  throw new UsageError("--followers names every entry, and a network needs a member");
 }
 
 async function build(args: Arguments, paths: readonly string[]): Promise<void> {
@@ -44,9 +62,11 @@ async function build(args: Arguments, paths: readonly string[]): Promise<void> {
     const refusal = `${source} is over 1 MiB; save the entries alone`;
     entries.push(...pastedEntries(await readText(path, source, MAX_CONFIG_BYTES, refusal), source));
   }
-  const peers = membersOf(entries);
+  const nodes = membersOf(entries);
+  const followers = followersAmong(nodes, args);
+  const peers = nodes.filter((node) => !followers.includes(node));
   const network = defineNetwork(name, committeeOf(peers, rules), { epochUnits });
-  const text = formatPeersFile({ network, peers });
+  const text = formatPeersFile({ network, peers, followers });
   const roster = parsePeersFile(text, "the new peers file");
   console.log(text.trimEnd());
   if (args.has("json")) return;
@@ -57,7 +77,14 @@ async function build(args: Arguments, paths: readonly string[]): Promise<void> {
 function show(args: Arguments, path: string): void {
   const roster = readPeersFile(path);
   const { network: { name: network, id: networkId, founders: { rules } }, peers } = roster;
-  const fields = { network, networkId, rules, ...fingerprintsOf(roster), peers };
+  const fields = {
+    network,
+    networkId,
+    rules,
+    ...fingerprintsOf(roster),
+    peers,
+    followers: roster.followers ?? [],
+  };
   console.log(args.has("json") ? printable(JSON.stringify(fields)) : describe(roster));
 }
 
@@ -78,6 +105,7 @@ export const command: Command = {
       default: String(DEFAULT_SETTINGS.epochUnits),
       help: "ordered units after which an epoch of it ends",
     },
+    followers: { value: "NAMES", help: "the entries that are followers; several with commas" },
     rules: RULES_FLAG,
     peers: MEMBER_FLAGS.peers,
     json: { help: "print JSON alone" },

@@ -53,6 +53,7 @@ async function runMember(
     mode: args.choice("mode", ["default", "paper"]),
     listen: args.has("listen") ? addressFlag(args, "listen") : undefined,
     retainBytes: args.has("retain") ? parseSize(args.text("retain")) : undefined,
+    sources: args.optional("sources")?.split(","),
     recover: args.has("recover"),
     data: args.text("data"),
     tls: loadTls(args),
@@ -95,12 +96,14 @@ async function runMember(
 }
 
 export const command: Command = {
-  description: "Runs a member until it gets SIGTERM or Ctrl-C. Members can start in any order.\n" +
+  description:
+    "Runs a member or follower until SIGTERM or Ctrl-C. Nodes can start in any order.\n" +
     "SIGHUP reloads the certificates, the tokens, and the peers' names and URLs.",
   flags: {
     ...MEMBER_FLAGS,
     "listen": { value: "HOST:PORT", help: "where to listen for peers, if not at its URL's port" },
     "mode": { value: "MODE", default: "default", help: '"paper" gossips as the paper does' },
+    "sources": { value: "NAMES", help: "a follower dials only these nodes; several with commas" },
     "recover": { help: "the data folder is new or from a backup, but the key has been used" },
     "retain": { value: "SIZE", help: "prune old messages beyond this size, like 20GiB" },
     ...TOKEN_FLAGS,

@@ -19,7 +19,7 @@ function peerRow(peer: PeerStatus): string[] {
     `${peer.epoch ?? "-"}`,
     `${peer.level ?? "-"}`,
     peer.roundTripMs === null ? "-" : `${peer.roundTripMs.toFixed(1)} ms`,
-    peer.member ? link : `${link} (not a member)`,
+    peer.member ? link : `${link} (${peer.follower ? "follower" : "not a member"})`,
   ];
 }
 

@@ -101,11 +101,11 @@ export class JsonDocument {
     return Object.fromEntries(fields) as Record<Required, Node> & Partial<Record<Optional, Node>>;
   }
 
-  list(node: Node, field: string, max: number): readonly Node[] {
+  list(node: Node, field: string, max: number, min = 1): readonly Node[] {
     if (node.type !== "array") this.fail(node, `"${field}" must be a list in [ … ]`);
     const { length } = node.children!;
-    if (length >= 1 && length <= max) return node.children!;
-    return this.fail(node, `"${field}" has ${length} entries; it must have 1 to ${max}`);
+    if (length >= min && length <= max) return node.children!;
+    return this.fail(node, `"${field}" has ${length} entries; it must have ${min} to ${max}`);
   }
 
   /** Reads a string without its outer spaces. `parse` throws an `AlephError` that lacks the place. */

@@ -73,7 +73,7 @@ export function pastedEntries(input: Uint8Array | string, source: string): Paste
     if (entries.length <= MAX_ENTRIES) return blank(entry);
     return document.fail({ offset }, `there are over ${MAX_ENTRIES} entries`);
   });
-  const founders = rest.search(/"(?:founders|epochUnits)"\s*:/);
+  const founders = rest.search(/"(?:founders|epochUnits|followers)"\s*:/);
   if (founders >= 0) {
     document.fail(
       { offset: founders },

@@ -11,13 +11,14 @@ import { parseName, parsePeerUrl, parsePublicKey } from "./peer_fields.ts";
 
 export const MIN_EPOCH_UNITS = 8;
 export const MAX_EPOCH_UNITS = 1_048_576;
+export const MAX_FOLLOWERS = 128;
 
 const SECRET_MARK = new RegExp(`${SECRET_PREFIX}|"secretKey"|PRIVATE KEY-----`, "i");
 const SECRET_PASTED =
   'a secret key is pasted here; put the "publicKey" in its place, and make a new key if ' +
   "anyone else has seen this file";
 
-/** A member as a peers file lists it. */
+/** A member or follower as a peers file lists it. */
 export interface Peer {
   /** A label for logs and pages. It may differ from file to file. */
   readonly name: string;
@@ -33,6 +34,8 @@ export interface Roster {
   readonly network: Network;
   /** The members, in the file's order. */
   readonly peers: readonly Peer[];
+  /** Nodes that get the log and have no vote. They may differ from file to file. */
+  readonly followers?: readonly Peer[];
   /** The file has `founders`. Otherwise the network's founders are `peers`. */
   readonly foundersGiven?: boolean;
 }
@@ -63,7 +66,7 @@ function distinct(document: JsonDocument, what: string): (value: string, node: N
     const first = seen.get(value);
     if (first !== undefined) {
       const line = document.lineOf(first);
-      document.fail(node, `this ${what} is also on line ${line}; each member needs its own`);
+      document.fail(node, `this ${what} is also on line ${line}; each node needs its own`);
     }
     seen.set(value, node);
   };
@@ -83,18 +86,19 @@ export function readPeer(document: JsonDocument, entry: Node): Peer {
   };
 }
 
-function readPeers(document: JsonDocument, list: Node): Peer[] {
+/** Gives a reader of entries that fails if two of them share a name, a URL or a key. */
+function distinctPeers(document: JsonDocument): (entry: Node) => Peer {
   const checkName = distinct(document, "name");
   const checkUrl = distinct(document, "URL");
   const checkKey = distinct(document, "public key");
-  return document.list(list, "peers", MAX_MEMBERS).map((entry) => {
+  return (entry): Peer => {
     const peer = readPeer(document, entry);
     const { publicKey, url, name } = peerFields(document, entry);
     checkKey(peer.publicKey, publicKey);
     checkUrl(peer.url.replace(/^wss?:\/\/localhost(?=[:/]|$)/, "ws://127.0.0.1"), url);
     checkName(peer.name, name);
     return peer;
-  });
+  };
 }
 
 function readFounders(document: JsonDocument, list: Node): Hex[] {
@@ -138,18 +142,22 @@ export function parsePeersFile(input: Uint8Array | string, source: string, ownKe
   refuseSecrets(document, text, ownKey);
   const fields = document.fields(document.root(), "a peers file", ["network", "peers"], [
     "epochUnits",
+    "followers",
     "founders",
     "rules",
   ]);
   const name = document.text(fields.network, "network", parseName);
-  const peers = readPeers(document, fields.peers);
+  const read = distinctPeers(document);
+  const peers = document.list(fields.peers, "peers", MAX_MEMBERS).map(read);
+  const followers = fields.followers &&
+    document.list(fields.followers, "followers", MAX_FOLLOWERS, 0).map(read);
   const founders = fields.founders && readFounders(document, fields.founders);
   const epochUnits = fields.epochUnits && readEpochUnits(document, fields.epochUnits);
   // These are the rules of the first epoch, so an upgrade leaves the file as it is.
   const rules = fields.rules ? readRules(document, fields.rules) : 1;
   const committee = founders ? new Committee(founders, rules) : committeeOf(peers, rules);
   const network = defineNetwork(name, committee, { epochUnits });
-  return { network, peers, foundersGiven: founders !== undefined };
+  return { network, peers, ...followers && { followers }, foundersGiven: founders !== undefined };
 }
 
 /** Reads and checks a peers file, as `parsePeersFile` does. */
@@ -165,7 +173,7 @@ export function formatPeer({ name, url, publicKey }: Peer): string {
 }
 
 /** Writes `founders` wherever the network's identity needs them. */
-export function formatPeersFile({ network, peers, foundersGiven }: Roster): string {
+export function formatPeersFile({ network, peers, followers = [], foundersGiven }: Roster): string {
   const list = (lines: readonly string[]): string => `[\n    ${lines.join(",\n    ")}\n  ]`;
   const fields = [`"network": ${JSON.stringify(network.name)}`];
   if (network.founders.rules > 1) fields.push(`"rules": ${network.founders.rules}`);
@@ -176,21 +184,27 @@ export function formatPeersFile({ network, peers, foundersGiven }: Roster): stri
     fields.push(`"founders": ${list(network.founders.keys.map((key) => `"${key}"`))}`);
   }
   fields.push(`"peers": ${list(peers.map(formatPeer))}`);
+  if (followers.length > 0) fields.push(`"followers": ${list(followers.map(formatPeer))}`);
   return `{\n  ${fields.join(",\n  ")}\n}\n`;
 }
 
-/** The entry of the member with this key. `source` names the peers file in errors. */
+/** The members, and then the followers. */
+export function nodesOf({ peers, followers = [] }: Roster): Peer[] {
+  return [...peers, ...followers];
+}
+
+/** The entry of the node with this key. `source` names the peers file in errors. */
 export function ownPeer(roster: Roster, publicKey: Hex, source: string): Peer {
-  const leaked = roster.peers.find((peer) => isSecretOf(peer.publicKey, publicKey));
+  const leaked = nodesOf(roster).find((peer) => isSecretOf(peer.publicKey, publicKey));
   if (leaked !== undefined) {
     throw new AlephError("configuration", `${source}, peer "${leaked.name}": ${SECRET_PASTED}`);
   }
-  const own = roster.peers.find((peer) => peer.publicKey === publicKey);
+  const own = nodesOf(roster).find((peer) => peer.publicKey === publicKey);
   if (own !== undefined) return own;
   throw new AlephError(
     "configuration",
     `${source}: "peers" lacks this member's public key ${publicKey}; add its entry, ` +
-      "or give the right key file with --key",
+      'there or under "followers", or give the right key file with --key',
   );
 }
 

@@ -14,6 +14,8 @@ export type NodeState =
   | "halted"
   /** Its key is not in the committee, or its release is too old for the rules in office. */
   | "observing"
+  /** The peers file lists its key as a follower, and it is not in the committee. */
+  | "following"
   /** A write or sync failed. It tries again every second. */
   | "disk-failure"
   | "stopped";
@@ -23,6 +25,8 @@ export interface PeerStatus {
   readonly publicKey: Hex;
   readonly url: string | null;
   readonly member: boolean;
+  /** It is listed as a follower, and is no member. The first release does not say. */
+  readonly follower?: boolean;
   readonly connected: boolean;
   /** The epoch that it last reported, and the level of its newest unit here. */
   readonly epoch: number | null;
@@ -51,7 +55,7 @@ export interface Status {
   readonly clockAheadMs?: number | null;
   readonly mode: "default" | "paper";
   readonly state: NodeState;
-  /** Active, connected to a quorum, and near its peers. */
+  /** Active and connected to a quorum, or following; and near its peers. */
   readonly ready: boolean;
   /** Why it is not ready. */
   readonly problem: string | null;

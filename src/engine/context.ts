@@ -31,6 +31,8 @@ export interface EngineOptions {
 export interface Context extends EngineOptions {
   /** The connected peers, each with its latest status. */
   readonly peers: Map<Hex, Status | undefined>;
+  /** The same for a member's followers, which it only serves. They are not among `peers`. */
+  readonly followers: Map<Hex, Status | undefined>;
   /** The wire version of each one's connection. */
   readonly wires: Map<Hex, number>;
   readonly records: PeerRecords;
@@ -43,10 +45,21 @@ export interface Context extends EngineOptions {
   out: Effects;
 }
 
-/** The peers that can use this member's units as they come. */
-export function pushTargets({ peers }: Context): Hex[] {
+/** Further followers fetch their units, within the budget that all followers share. */
+const MAX_PUSHED_FOLLOWERS = 4;
+
+export function peersAndFollowers({ peers, followers }: Context): Hex[] {
+  return [...peers.keys(), ...followers.keys()];
+}
+
+/** The peers that can use this member's units as they come, and then such followers. */
+export function pushTargets({ peers, followers }: Context): Hex[] {
   const targets: Hex[] = [];
   for (const [peer, status] of peers) if (status?.paused === false) targets.push(peer);
+  const most = targets.length + MAX_PUSHED_FOLLOWERS;
+  for (const [follower, status] of followers) {
+    if (status?.paused === false && targets.push(follower) === most) break;
+  }
   return targets;
 }
 

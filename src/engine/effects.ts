@@ -15,6 +15,10 @@ export type Event =
   | { readonly type: "message"; readonly peer: Hex; readonly message: Message }
   | { readonly type: "submit"; readonly batch: Batch; readonly body: Uint8Array }
   | { readonly type: "approve"; readonly committee: Committee }
+  /** The followers in the peers file, and the sources that this node's operator has chosen for it. */
+  | { readonly type: "followers"; readonly keys: readonly Hex[]; readonly sources: readonly Hex[] }
+  /** A follower that reaches too few members asks its sources for signatures on a block. */
+  | { readonly type: "inquire"; readonly block: number }
   /** Begins the next barrier. */
   | { readonly type: "barrier" }
   /** Due after each run of other events, and at `Effects.wakeAt`. Only a tick signs or orders. */

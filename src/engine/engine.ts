@@ -4,14 +4,23 @@ import { type Committee, needsRules2 } from "../crypto/committee.ts";
 import { blockHash } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
 import { Barriers } from "./barrier/barriers.ts";
-import type { Context, EngineOptions } from "./context.ts";
+import { type Context, type EngineOptions, peersAndFollowers } from "./context.ts";
 import { Handoff } from "./creation/handoff.ts";
 import { Outbox, type Submission } from "./creation/outbox.ts";
 import { SigningGuard, type SigningState } from "./creation/signing_guard.ts";
 import { Effects, type Event, type Promised } from "./effects.ts";
 import { Epoch, type SharedParts } from "./epoch.ts";
+import { Followers } from "./following/followers.ts";
+import { Inquiries } from "./following/inquiries.ts";
 import { LogTip } from "./log_tip.ts";
-import { type Message, type Status, WIRE_VERSION } from "./messages.ts";
+import {
+  type Answer,
+  type Inquiry,
+  isRequest,
+  type Message,
+  type Status,
+  WIRE_VERSION,
+} from "./messages.ts";
 import { PeerRecords } from "./peer_record.ts";
 import { CatchUp } from "./sync/catch_up.ts";
 import { Fetcher } from "./sync/fetcher.ts";
@@ -38,6 +47,8 @@ export class Engine {
   readonly #healing: Healing;
   readonly #heartbeat: Heartbeat;
   readonly #handoff: Handoff;
+  readonly #followers: Followers;
+  readonly #inquiries: Inquiries;
   #epoch: Epoch;
   #approval: Committee | undefined;
   #lastClock: number | undefined;
@@ -48,6 +59,7 @@ export class Engine {
       ...options,
       tuning: { ...DEFAULT_TUNING, ...options.tuning },
       peers: new Map(),
+      followers: new Map(),
       wires: new Map(),
       records: new PeerRecords(),
       now: 0,
@@ -61,13 +73,15 @@ export class Engine {
     this.#shared = { context, tip, outbox, fetcher };
     this.#epoch = new Epoch(this.#shared, saved.seal);
     this.view.restore(saved);
-    this.#server = new Server(context);
+    this.#server = new Server(context, (peer, inquiry) => this.#defer(peer, inquiry));
     this.#guard = new SigningGuard(context, this.view, saved.recovery);
     this.#catchUp = new CatchUp(context, tip, this.view, fetcher);
     this.#healing = new Healing(context, fetcher);
     this.#heartbeat = new Heartbeat(context, fetcher);
     this.#handoff = new Handoff(context, outbox);
-    this.barriers = new Barriers(context, tip, this.view);
+    this.#followers = new Followers(context);
+    this.#inquiries = new Inquiries(context, (signer, answer) => this.#onAnswer(signer, answer));
+    this.barriers = new Barriers(context, tip, this.view, this.#inquiries);
   }
 
   get epoch(): Epoch {
@@ -94,6 +108,25 @@ export class Engine {
     return this.#context.peers;
   }
 
+  /** The connected followers of a member, which are not among its peers. */
+  get followers(): ReadonlyMap<Hex, Status | undefined> {
+    return this.#context.followers;
+  }
+
+  /** Whether a key, which may be this node's own, is listed as a follower and is no member. */
+  isFollower(key: Hex = this.#context.suite.publicKey): boolean {
+    return this.#followers.has(key, this.view);
+  }
+
+  /** Whether this node is a follower that gets members' signatures by way of its sources. */
+  get needsRelays(): boolean {
+    return this.isFollower() && this.#inquiries.needsRelays(this.view);
+  }
+
+  isConnected(peer: Hex): boolean {
+    return this.peers.has(peer) || this.followers.has(peer);
+  }
+
   /** The engine's own time, which never falls. */
   get now(): number {
     return this.#context.now;
@@ -108,8 +141,9 @@ export class Engine {
     return this.#context.wires.get(peer) ?? WIRE_VERSION;
   }
 
-  get state(): SigningState | "catching-up" {
-    return this.#catchUp.behind || !this.tip.knowsWindow ? "catching-up" : this.#guard.state;
+  get state(): SigningState | "catching-up" | "following" {
+    if (this.#catchUp.behind || !this.tip.knowsWindow) return "catching-up";
+    return this.isFollower() ? "following" : this.#guard.state;
   }
 
   get catchUpTarget(): number | undefined {
@@ -132,13 +166,7 @@ export class Engine {
     this.#lastClock = clock;
     const out = context.out = new Effects();
     this.tip.beginStep();
-    if (event.type === "tick") this.#tick();
-    else if (event.type === "submit") this.#submit(event);
-    else if (event.type === "approve") this.#approval = event.committee;
-    else if (event.type === "barrier") this.barriers.begin();
-    else if (event.type === "message") this.#heed(event.peer, event.message);
-    else if (event.type === "disconnected") this.#forget(event.peer);
-    else this.#connect(event.peer, event.wire ?? WIRE_VERSION);
+    this.#dispatch(event);
     for (const { peer } of out.drops) {
       this.#forget(peer);
       this.#epoch.repair.discard(peer);
@@ -148,11 +176,43 @@ export class Engine {
     return out;
   }
 
-  #connect(peer: Hex, wire: number): void {
-    this.#context.peers.set(peer, undefined);
-    this.#context.wires.set(peer, wire);
+  #dispatch(event: Event): void {
+    switch (event.type) {
+      case "tick":
+        return this.#tick();
+      case "message":
+        return this.#heed(event.peer, event.message);
+      case "submit":
+        return this.#submit(event);
+      case "barrier":
+        return this.barriers.begin();
+      case "inquire":
+        return this.#inquiries.askOwn({ block: event.block }, this.view);
+      case "approve":
+        this.#approval = event.committee;
+        return this.#placeAll();
+      case "followers":
+        this.#followers.list(event.keys, event.sources);
+        return this.#placeAll();
+      case "connected":
+        this.#context.wires.set(event.peer, event.wire ?? WIRE_VERSION);
+        return this.#place(event.peer);
+      case "disconnected":
+        return this.#forget(event.peer);
+    }
+  }
+
+  /** Starts a new connection, or one that has changed between a peer's and a follower's. */
+  #place(peer: Hex): void {
+    if (!this.#followers.place(peer, this.view, this.#approval)) return;
     this.#epoch.sendStatus(peer);
-    this.#heartbeat.ping(peer);
+    if (this.peers.has(peer)) return this.#heartbeat.ping(peer);
+    this.#shared.fetcher.disconnected(peer);
+    this.#epoch.repair.discard(peer);
+  }
+
+  #placeAll(): void {
+    for (const peer of peersAndFollowers(this.#context)) this.#place(peer);
   }
 
   #submit(submission: Submission): void {
@@ -160,6 +220,9 @@ export class Engine {
     const id = outbox.idOf(submission.batch);
     const index = tip.indexOf(id);
     if (index === undefined && !outbox.has(id)) {
+      if (this.isFollower()) {
+        throw new AlephError("forbidden", "this node is a follower; submit to a member");
+      }
       const committee = view.sequencer.approved ?? view.committee;
       if (committee.indexOf(this.#context.suite.publicKey) === undefined) {
         throw new AlephError(
@@ -180,9 +243,9 @@ export class Engine {
 
   /** A peer that sends what no honest one would loses its connection. */
   #heed(peer: Hex, message: Message): void {
-    if (!this.peers.has(peer)) return;
     try {
-      this.#receive(peer, message);
+      if (this.peers.has(peer)) this.#receive(peer, message);
+      else if (this.followers.has(peer)) this.#serve(peer, message);
     } catch (error) {
       const lied = error instanceof AlephError && ["invalid", "too_large"].includes(error.code);
       if (!lied) throw error;
@@ -208,11 +271,11 @@ export class Engine {
         if (creator === undefined || message.epoch !== epoch.view.epoch) return;
         return epoch.view.hurry.note(creator, message.height);
       }
-      case "attestation": {
-        const { type, block, time } = message;
-        const attestation = message.attestation && { ...message.attestation, time };
-        return void this.#context.out.deliveries.push({ type, peer, block, attestation });
-      }
+      case "attestation":
+        this.#onAnswer(peer, message);
+        return this.#inquiries.receive(message, epoch.view);
+      case "voucher":
+        return this.#inquiries.receive(message, epoch.view);
       case "push":
       case "units":
       case "ancestors":
@@ -224,8 +287,36 @@ export class Engine {
         epoch.gossip?.onUnits(peer, message);
         return epoch.repair.onUnits(peer, message);
       default:
-        return this.#server.enqueue(peer, message);
+        return this.#serve(peer, message);
     }
+  }
+
+  /** All that a member takes from a follower. One that was a member may have batches to hand over. */
+  #serve(peer: Hex, message: Message): void {
+    if (message.type === "getUnits") this.#followers.feed.noteAskedForUnits(peer);
+    if (isRequest(message)) return this.#server.enqueue(peer, message);
+    if (message.type === "handoff") return this.#onHandoff(peer, message);
+    if (message.type !== "status") return;
+    const { epoch } = this.view;
+    const arrived = message.epoch === epoch && this.followers.get(peer)?.epoch !== epoch;
+    this.#context.followers.set(peer, message);
+    if (arrived) this.#epoch.greet(peer);
+  }
+
+  #defer(peer: Hex, inquiry: Inquiry): boolean {
+    const { view } = this;
+    const passedOn = inquiry.hops > 0 && view.committee.indexOf(peer) === undefined;
+    if (passedOn) this.#inquiries.passOn(peer, inquiry, view);
+    if (inquiry.type === "getAttestation") return passedOn && view.self === undefined;
+    if (view.self !== undefined) this.barriers.beginFor(peer, inquiry.nonce);
+    return true;
+  }
+
+  #onAnswer(peer: Hex, answer: Answer): void {
+    if (answer.type === "voucher") return this.barriers.note(answer);
+    const { type, block, time } = answer;
+    const attestation = answer.attestation && { ...answer.attestation, time };
+    this.#context.out.deliveries.push({ type, peer, block, attestation });
   }
 
   #onHandoff(peer: Hex, { epoch, submissions }: Message & { type: "handoff" }): void {
@@ -264,8 +355,12 @@ export class Engine {
 
   #forget(peer: Hex): void {
     this.#context.peers.delete(peer);
+    this.#context.followers.delete(peer);
+    this.#followers.feed.delete(peer);
     this.#shared.fetcher.disconnected(peer);
     this.#server.forget(peer);
+    this.#inquiries.forget(peer);
+    this.barriers.forget(peer);
   }
 
   #tick(): void {
@@ -275,7 +370,7 @@ export class Engine {
     this.#server.tick(this.#epoch);
     this.#epoch.relay.tick();
     this.#epoch.repair.tick();
-    this.#catchUp.tick();
+    this.#catchUp.tick(this.#followers.prunersOf(this.view));
     this.#healing.tick();
     if (this.tip.knowsWindow) {
       const mayCreate = !this.#catchUp.behind && this.#guard.allows();
@@ -284,13 +379,14 @@ export class Engine {
       if (created) this.totals.unitsCreated++;
       this.barriers.conclude(created);
     }
-    if (this.state === "observing") this.#handoff.tick(this.view);
+    if (this.state === "observing" || this.state === "following") this.#handoff.tick(this.view);
     const seal = this.#epoch.trySeal();
     if (seal !== undefined) this.#catchUp.adopt(seal);
     if (this.#reachedSeal()) context.out.wake(context.now);
     this.#epoch.updatePauses();
     const peer = this.#heartbeat.tick(this.view.busy);
     if (peer !== undefined) this.#epoch.sendStatus(peer);
+    for (const follower of this.#followers.feed.tick(this.view)) this.#epoch.sendStatus(follower);
   }
 
   #reachedSeal(): Seal | undefined {
@@ -315,6 +411,8 @@ export class Engine {
     this.#catchUp.enter(this.view);
     this.barriers.enter(this.view);
     if (!this.view.committee.equals(ended.committee)) this.#approval = undefined;
+    this.#placeAll();
+    for (const follower of this.followers.keys()) this.#epoch.sendStatus(follower);
     for (const [peer, status] of peers) {
       if (status?.epoch !== this.view.epoch) this.#epoch.sendStatus(peer);
       else {

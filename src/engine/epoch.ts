@@ -5,7 +5,7 @@ import { attest, type Attestation, attests, type Seal } from "../ordering/seal.t
 import type { Carried } from "../ordering/sequencer.ts";
 import { batchId } from "../poset/batch.ts";
 import { compactHeader, decodeHeader } from "../poset/header.ts";
-import type { Context } from "./context.ts";
+import { type Context, peersAndFollowers } from "./context.ts";
 import { Creator } from "./creation/creator.ts";
 import type { Outbox } from "./creation/outbox.ts";
 import type { Promised } from "./effects.ts";
@@ -145,11 +145,11 @@ export class Epoch {
   /** Signs the final block once the log holds it, and returns the seal once a quorum has. */
   trySeal(): Seal | undefined {
     const { header, hash: block } = this.#tip;
-    const { suite, peers } = this.#context;
+    const { suite } = this.#context;
     if (header?.next === undefined || header.epoch !== this.view.epoch) return undefined;
     if (this.view.self !== undefined && !this.#finals.has(suite.publicKey)) {
       this.#finals.set(suite.publicKey, { block, signature: attest(suite, block).signature });
-      for (const peer of peers.keys()) this.sendStatus(peer);
+      for (const peer of peersAndFollowers(this.#context)) this.sendStatus(peer);
     }
     const attestations: Attestation[] = [...this.#finals]
       .filter(([, final]) => final.block === block)
@@ -165,6 +165,7 @@ export class Epoch {
   }
 
   #pauses(peer: Hex): boolean {
+    if (this.#context.followers.has(peer)) return true;
     const epoch = this.#context.peers.get(peer)?.epoch ?? 0;
     return epoch > this.view.epoch || this.repair.intake.isCrowded(peer);
   }

@@ -52,7 +52,7 @@ export interface Status {
   readonly clock: number | undefined;
 }
 
-/** Each request gets one reply, which is empty if the peer has nothing to give. */
+/** Each but an inquiry gets one reply, which is empty if the peer has nothing to give. */
 export type Request =
   /** The paper's `sync`: the units from these heights on, parents first. */
   | {
@@ -82,7 +82,32 @@ export type Request =
   }
   /** Bytes without meaning, for measuring the link. From wire version 2. */
   | { readonly type: "getPadding"; readonly id: number; readonly bytes: number }
-  | { readonly type: "getAttestation"; readonly block: number };
+  | Inquiry;
+
+/**
+ * Asks for members' signatures. With `hops` above 0 the receiver also passes it on, with fewer, and
+ * sends back each answer. `hops` and vouchers exist from wire version 2.
+ */
+export type Inquiry =
+  | { readonly type: "getAttestation"; readonly block: number; readonly hops: number }
+  /** A member answers it once it has passed a barrier. */
+  | { readonly type: "getVoucher"; readonly nonce: Hex; readonly hops: number };
+
+export interface Voucher {
+  readonly type: "voucher";
+  readonly nonce: Hex;
+  readonly logLength: number;
+  readonly signer: Hex;
+  readonly signature: Uint8Array;
+}
+
+export type Answer = Voucher | {
+  readonly type: "attestation";
+  readonly block: number;
+  readonly attestation: Omit<Attestation, "time"> | undefined;
+  /** The time that is signed with a block of rules 2. From wire version 2. */
+  readonly time: number | undefined;
+};
 
 export interface UnitNotice {
   readonly creator: number;
@@ -113,6 +138,7 @@ export type Message =
   | Request
   | UnitsReply
   | HistoryReply
+  | Answer
   | { readonly type: "push"; readonly epoch: number; readonly parcels: readonly Parcel[] }
   | { readonly type: "ancestors"; readonly epoch: number; readonly parcels: readonly Parcel[] }
   /** The unordered batches of a member that has left the committee. From wire version 2. */
@@ -128,11 +154,8 @@ export type Message =
     readonly type: "evidence";
     readonly epoch: number;
     readonly headers: readonly [Uint8Array, Uint8Array];
-  }
-  | {
-    readonly type: "attestation";
-    readonly block: number;
-    readonly attestation: Omit<Attestation, "time"> | undefined;
-    /** The time that is signed with a block of rules 2. From wire version 2. */
-    readonly time: number | undefined;
   };
+
+export function isRequest(message: Message): message is Request {
+  return message.type.startsWith("get");
+}

@@ -22,7 +22,7 @@ import type { Unit } from "../poset/unit.ts";
 import { type ChainLimits, chainLimits, validUnit } from "../poset/validity.ts";
 import type { Saved } from "./archive.ts";
 import { Hurry } from "./barrier/hurry.ts";
-import type { Context } from "./context.ts";
+import { type Context, peersAndFollowers } from "./context.ts";
 import type { Outbox } from "./creation/outbox.ts";
 import type { Evidence } from "./effects.ts";
 import { NO_UNITS, type Parcel } from "./messages.ts";
@@ -153,14 +153,17 @@ export class View {
   /** Keeps and passes on the first evidence against a member. */
   convict(a: Header, b: Header): void {
     if (this.forkers.has(a.creator)) return;
-    const { out, peers } = this.#context;
+    const { out } = this.#context;
     const { epoch, genesis } = this;
     const creator = this.committee.keys[a.creator]!;
     const evidence: Evidence = { creator, epoch, genesis, headers: [a.bytes, b.bytes] };
     this.forkers.set(a.creator, evidence);
     out.writes.push({ type: "evidence", evidence });
     const { headers } = evidence;
-    out.sends.push({ to: [...peers.keys()], message: { type: "evidence", epoch, headers } });
+    out.sends.push({
+      to: peersAndFollowers(this.#context),
+      message: { type: "evidence", epoch, headers },
+    });
     out.notes.push(["warn", "a member forked", { member: creator, epoch, height: a.height }]);
   }
 

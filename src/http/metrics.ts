@@ -20,6 +20,7 @@ const STATES: Readonly<Record<NodeState, null>> = {
   "active": null,
   "halted": null,
   "observing": null,
+  "following": null,
   "disk-failure": null,
   "stopped": null,
 };
@@ -88,7 +89,7 @@ function nodeGauges(status: Status): string[] {
       "1 for what the node is doing, 0 for every other state.",
       Object.keys(STATES).map((state) => [state === status.state, { state }]),
     ),
-    gauge("ready", "1 while the node is active, in a quorum and near its peers.", status.ready),
+    gauge("ready", "1 while the node takes part or follows, and is near its peers.", status.ready),
     gauge("epoch", "The current epoch.", status.epoch),
     gauge("rules", "The rules in office.", status.rules ?? null),
     gauge(
@@ -126,6 +127,7 @@ function peerGauges({ peers }: Status): string[] {
   return [
     gauge("connected", "1 while the peer is connected.", (peer) => peer.connected),
     gauge("member", "1 while the peer is in the committee.", (peer) => peer.member),
+    gauge("follower", "1 while the peer is a follower.", (peer) => peer.follower ?? false),
     gauge("epoch", "The epoch that the peer last reported.", (peer) => peer.epoch),
     gauge("level", "The level of the peer's newest unit here.", (peer) => peer.level),
     gauge(

@@ -88,6 +88,7 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
     publicKey: HEX,
     url: orNull(TEXT),
     member: FLAG,
+    follower: FLAG,
     connected: FLAG,
     epoch: orNull(WHOLE),
     level: orNull(WHOLE),

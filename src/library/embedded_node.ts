@@ -58,6 +58,8 @@ export interface NodeOptions {
   readonly tls?: TlsOptions;
   /** Certificates of a private CA to trust for peers, in PEM. */
   readonly ca?: string;
+  /** For a follower: the names, from the peers file, of the only nodes that it dials. */
+  readonly sources?: readonly string[];
   /** `paper` creates and spreads units as the paper does, which is slower. */
   readonly mode?: "default" | "paper";
   /** Says that the data folder may lack what this member has signed. */
@@ -132,7 +134,7 @@ export interface AlephNode extends Log, AsyncDisposable {
 const READ_STEP = { messages: 8192, bytes: MiB };
 const LOOPBACK = "127.0.0.1";
 
-/** Starts a member in this process. It connects to its peers in the background. */
+/** Starts a member or a follower in this process. It connects to its peers in the background. */
 export async function startNode(options: NodeOptions): Promise<AlephNode> {
   const { peers, key, api, listen, logger = (): void => {}, ...rest } = options;
   const secretKey = secretKeyOf(key);

@@ -122,6 +122,8 @@ export class NodeProcess {
 
 export interface ClusterOptions extends Pick<ProcessOptions, "command" | "flags"> {
   readonly nodes: number;
+  /** Their processes come after the members'. */
+  readonly followers?: number | undefined;
   readonly epochUnits?: number | undefined;
   readonly network?: string | undefined;
   readonly rules?: number | undefined;
@@ -135,10 +137,11 @@ export class LocalCluster implements AsyncDisposable {
 
   /** Writes the committee's files into `dir`, and starts nothing. */
   constructor(dir: string, { nodes, command, flags, ...settings }: ClusterOptions) {
-    const ports = freePorts(2 * nodes);
+    const count = nodes + (settings.followers ?? 0);
+    const ports = freePorts(2 * count);
     this.roster = writeLocalCommittee(dir, { nodes, basePort: ports[0]!, ...settings });
     const peers = this.peersPath = localPeersPath(dir);
-    this.nodes = ports.slice(nodes).map((apiPort, i) => {
+    this.nodes = ports.slice(count).map((apiPort, i) => {
       const data = join(dir, `node-${i}`, "data");
       return new NodeProcess({ peers, key: localKeyPath(dir, i), data, apiPort, command, flags });
     });

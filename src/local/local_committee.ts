@@ -11,7 +11,9 @@ import { defineNetwork } from "../crypto/network.ts";
 
 export interface LocalCommitteeOptions {
   readonly nodes: number;
-  /** Member I listens on this port plus I. */
+  /** They are numbered after the members. */
+  readonly followers?: number;
+  /** Node I listens on this port plus I. */
   readonly basePort: number;
   readonly epochUnits?: number;
   /** The network's name. The default is `local`. */
@@ -31,14 +33,16 @@ export function localKeyPath(dir: string, member: number): string {
 /** Writes `peers.json` and each `node-I/key.json`, or nothing if one of them exists. */
 export function writeLocalCommittee(dir: string, options: LocalCommitteeOptions): Roster {
   const { nodes, basePort, epochUnits, network: name = "local", rules = NEWEST_RULES } = options;
-  const secrets = Array.from({ length: nodes }, newSecretKey);
-  const peers = secrets.map((secret, i) => ({
+  const secrets = Array.from({ length: nodes + (options.followers ?? 0) }, newSecretKey);
+  const all = secrets.map((secret, i) => ({
     name: `node-${i}`,
     url: `ws://127.0.0.1:${basePort + i}`,
     publicKey: signerOf(secret).publicKey,
   }));
+  const [peers, followers] = [all.slice(0, nodes), all.slice(nodes)];
   const founders = committeeOf(peers, rules);
-  const text = formatPeersFile({ network: defineNetwork(name, founders, { epochUnits }), peers });
+  const network = defineNetwork(name, founders, { epochUnits });
+  const text = formatPeersFile({ network, peers, followers });
   const peersPath = localPeersPath(dir);
   const roster = parsePeersFile(text, peersPath);
 
@@ -49,7 +53,7 @@ export function writeLocalCommittee(dir: string, options: LocalCommitteeOptions)
       `${taken} exists and is never overwritten; choose another folder`,
     );
   }
-  secrets.forEach((secret, i) => writeKeyFile(localKeyPath(dir, i), secret, peers[i]));
+  secrets.forEach((secret, i) => writeKeyFile(localKeyPath(dir, i), secret, all[i]));
   createConfigFile(peersPath, "peers file", text, 0o644);
   return roster;
 }

@@ -33,9 +33,11 @@ export class Attendance {
     }
   }
 
-  /** The other members that are connected, and whose units keep up. */
-  others({ peers }: Engine, now: number): number {
-    return [...this.#marks].filter(([key, { at }]) => peers.has(key) && now - at < ABSENT_MS)
+  /** The other members whose units keep up, and that are connected unless others pass their units on. */
+  others({ peers }: Engine, now: number, passedOn = false): number {
+    return [...this.#marks].filter(([key, { at }]) =>
+      (passedOn || peers.has(key)) && now - at < ABSENT_MS
+    )
       .length;
   }
 }

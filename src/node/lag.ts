@@ -78,10 +78,11 @@ class PeerLag {
 export class Lag {
   readonly #peers = new Map<Hex, PeerLag>();
   #faulty = 0;
+  #members = 0;
 
   /** The members that are connected. */
-  get peers(): number {
-    return this.#peers.size;
+  get members(): number {
+    return this.#members;
   }
 
   get behind(): boolean {
@@ -99,14 +100,19 @@ export class Lag {
     );
   }
 
-  observe(engine: Observed, now: number): void {
+  /** A follower that reaches too few members goes by all its sources. */
+  observe(engine: Observed, now: number, following = false): void {
     const { peers, view: { committee } } = engine;
-    this.#faulty = faultyOf(committee.size);
+    const isMember = (key: Hex): boolean => committee.indexOf(key) !== undefined;
+    const faulty = faultyOf(committee.size);
+    this.#members = peers.keys().reduce((count, key) => count + Number(isMember(key)), 0);
+    const byAll = following && this.#members <= faulty;
+    this.#faulty = byAll ? Math.min(faulty, peers.size - 1) : faulty;
     for (const key of this.#peers.keys()) {
-      if (!peers.has(key) || committee.indexOf(key) === undefined) this.#peers.delete(key);
+      if (!peers.has(key) || !(byAll || isMember(key))) this.#peers.delete(key);
     }
     for (const [key, position] of peers) {
-      if (committee.indexOf(key) === undefined) continue;
+      if (!(byAll || isMember(key))) continue;
       if (!this.#peers.has(key)) this.#peers.set(key, new PeerLag(now));
       this.#peers.get(key)!.observe(engine, position, now);
     }

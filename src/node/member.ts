@@ -84,7 +84,7 @@ export class Member {
       message = decodeMessage(frame, this.engine.wireOf(peer));
     } catch (error) {
       if (!(error instanceof AlephError)) throw error;
-      if (this.engine.peers.has(peer)) this.#drops.push({ peer, reason: error.message });
+      if (this.engine.isConnected(peer)) this.#drops.push({ peer, reason: error.message });
       this.#step({ type: "disconnected", peer });
       return false;
     }

@@ -1,7 +1,7 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { type Approval, openApproval } from "../config/approval.ts";
-import { committeeOf, type Roster } from "../config/peers_file.ts";
+import { committeeOf, nodesOf, type Roster } from "../config/peers_file.ts";
 import type { CommitteeStatus, MemberStatus } from "../contract/status.ts";
 import { type Committee, encodedKeys, MAX_MEMBERS, NEWEST_RULES } from "../crypto/committee.ts";
 import type { Engine } from "../engine/engine.ts";
@@ -50,20 +50,26 @@ export class Membership {
     return approval?.generation === this.#generation() ? this.#approvedIn(approval) : undefined;
   }
 
+  /** The keys that the peers file lists as followers. */
+  get followers(): Hex[] {
+    return this.#roster.followers?.map((peer) => peer.publicKey) ?? [];
+  }
+
   /** A key's name and URL. The peers file has the last word. */
   contactOf(publicKey: Hex): Contact {
     const approved = this.#approval?.peers.filter((peer) => peer.url !== "") ?? [];
-    return [...this.#roster.peers, ...approved, ...this.#named]
+    return [...nodesOf(this.#roster), ...approved, ...this.#named]
       .find((peer) => peer.publicKey === publicKey) ?? { publicKey, name: publicKey.slice(0, 8) };
   }
 
   /**
    * The other nodes that may connect: members, members to be, and those in the peers file, which may be
-   * ahead of this node's log. A key that has left the committee is refused even if the file has it.
-   * Members to be are not dialled, since the key that one replaces may still answer at its URL, and a
-   * node that has left dials nobody.
+   * ahead of this node's log. A key that has left the committee is refused, unless the file has it as a
+   * follower. Members to be are not dialled, since the key that one replaces may still answer at its URL.
+   * A node that has left dials nobody, and a follower that names `sources` dials only those.
    */
-  contacts({ view: { committee, sequencer }, state }: Engine): Contact[] {
+  contacts(engine: Engine, sources: readonly Hex[]): Contact[] {
+    const { view: { committee, sequencer }, state } = engine;
     const past = [
       this.#roster.network.founders,
       ...this.#store.history.handovers().map((s) => s.header.next),
@@ -72,14 +78,16 @@ export class Membership {
     const known = [
       ...this.#roster.peers.map((peer) => peer.publicKey).filter((key) => !wasMember(key)),
       ...committee.keys,
+      ...this.followers,
     ];
-    const dialled = state === "observing" && wasMember(this.#self) ? [] : known;
+    const hasLeft = state === "observing" && wasMember(this.#self);
+    const dialled = hasLeft ? [] : engine.isFollower() && sources.length > 0 ? sources : known;
     const keys = new Set([...known, ...sequencer.approved?.keys ?? [], ...this.wanted?.keys ?? []]);
     keys.delete(this.#self);
-    return [...keys].map((key) => this.contactOf(key))
-      .map(({ url, ...contact }) =>
-        dialled.includes(contact.publicKey) ? { ...contact, url } : contact
-      );
+    return [...keys].map((key) => {
+      const { url, ...contact } = { ...this.contactOf(key), follower: engine.isFollower(key) };
+      return dialled.includes(key) ? { ...contact, url } : contact;
+    });
   }
 
   /** A member cannot order what it still holds when it leaves, so its own vote to go closes its door. */

@@ -29,10 +29,17 @@ import { AttestationCollector } from "./attestation_collector.ts";
 import { BackgroundScan } from "./background_scan.ts";
 import { BarrierWaits } from "./barrier_waits.ts";
 import { CertificateWatch, checkRenewal } from "./certificates.ts";
+import { FollowerAllowance } from "./follower_allowance.ts";
 import { LogReader } from "./log_reader.ts";
 import { Member } from "./member.ts";
 import { Membership } from "./membership.ts";
-import { checkNodeOptions, listenAddress, type NodeOptions, withRoster } from "./options.ts";
+import {
+  checkNodeOptions,
+  listenAddress,
+  type NodeOptions,
+  sourcesOf,
+  withRoster,
+} from "./options.ts";
 import { outletOf } from "./outlet.ts";
 import type { PageLimit } from "./page_budget.ts";
 import { PageProver } from "./page_prover.ts";
@@ -68,6 +75,7 @@ class Node implements Service {
   readonly #subscribers = new Subscribers();
   readonly #repairWaits = new RepairWaits();
   readonly #barriers = new BarrierWaits();
+  readonly #allowance = new FollowerAllowance();
   readonly #scan: BackgroundScan;
   readonly #readiness = new Readiness();
   readonly #certificates: CertificateWatch;
@@ -93,9 +101,10 @@ class Node implements Service {
     this.#stateLogger = new StateLogger(logger);
     this.#options = options;
     this.#log = logger;
-    this.#attestations = new AttestationCollector(signer, (member, block) => {
-      this.#peering.links.send(member, encodeMessage({ type: "getAttestation", block }));
-    });
+    this.#attestations = new AttestationCollector(
+      signer,
+      (member, block) => this.#askForAttestation(member, block),
+    );
     using undo = new DisposableStack();
     this.#certificates = undo.adopt(new CertificateWatch(logger), (watch) => watch.close());
     this.#certificates.watch("peers", tls?.cert);
@@ -126,8 +135,7 @@ class Node implements Service {
         runner.tell((m) => m.handle({ type: "connected", peer, wire })),
       disconnected: (peer: Hex): void =>
         runner.tell((m) => m.handle({ type: "disconnected", peer })),
-      frame: (peer: Hex, frame: Uint8Array): void =>
-        runner.tell((m) => m.receive(peer, frame) && release(frame)),
+      frame: (peer: Hex, frame: Uint8Array): void => this.#onFrame(peer, frame),
     };
     this.#peering = new Peering(openMesh({ network, signer, listen, tls, ca, handler, logger }));
     undo.move();
@@ -233,7 +241,7 @@ class Node implements Service {
     if (roster !== undefined) {
       this.#options = withRoster(this.#options, this.#suite.publicKey, roster);
       this.#stored.membership.setRoster(roster);
-      this.#runner.tell(() => this.#updateContacts());
+      this.#applyRoster();
     }
     if (tls !== undefined) {
       checkRenewal("peers", tls);
@@ -335,11 +343,37 @@ class Node implements Service {
 
   #rejoin(): void {
     this.#peering.dropAll("it is starting over after a failure of its disk");
-    this.#runner.tell(() => this.#updateContacts());
+    this.#applyRoster();
+  }
+
+  #applyRoster(): void {
+    this.#runner.tell((member) => {
+      const keys = this.#stored.membership.followers;
+      const sources = sourcesOf(this.#options).filter((key) => key !== this.#suite.publicKey);
+      member.handle({ type: "followers", keys, sources });
+      this.#updateContacts();
+    });
   }
 
   #updateContacts(): void {
-    if (!this.#stopping) this.#peering.update(this.#stored.membership.contacts(this.#engine));
+    if (this.#stopping) return;
+    this.#peering.update(this.#stored.membership.contacts(this.#engine, sourcesOf(this.#options)));
+  }
+
+  #onFrame(peer: Hex, frame: Uint8Array): void {
+    const limited = this.#engine.followers.has(peer);
+    if (limited && !this.#allowance.take(peer, frame.length, performance.now())) {
+      return this.#peering.links.drop(peer, "it sends more than a follower may");
+    }
+    this.#runner.tell((member) => member.receive(peer, frame) && release(frame));
+  }
+
+  #askForAttestation(member: Hex, block: number): void {
+    if (this.#engine.needsRelays) this.#runner.tell((m) => m.handle({ type: "inquire", block }));
+    else {this.#peering.links.send(
+        member,
+        encodeMessage({ type: "getAttestation", block, hops: 0 }),
+      );}
   }
 
   #failAll(error: AlephError): void {

@@ -21,8 +21,8 @@ export class Peering {
   update(contacts: readonly Contact[]): void {
     const staying = new Set(contacts.map(({ publicKey }) => publicKey));
     for (const key of staying) this.#endFarewell(key);
-    for (const { publicKey, name } of this.#contacts) {
-      if (staying.has(publicKey) || !this.links.state(publicKey).connected) continue;
+    for (const { publicKey, name, follower } of this.#contacts) {
+      if (follower || staying.has(publicKey) || !this.links.state(publicKey).connected) continue;
       const timer = setTimeout(() => {
         this.#endFarewell(publicKey);
         this.update(this.#contacts);

@@ -24,6 +24,7 @@ function featuresOf(plan: Plan): Set<string> {
     `rules ${plan.rules}`,
     ...plan.changes.some(({ rules }) => rules) ? ["changeOfRules"] : [],
     ...plan.oldWire.length > 0 ? ["wireVersion1"] : [],
+    ...plan.followers.length > 0 ? ["followers"] : [],
     ...plan.steered ? ["coinAwareScheduler"] : [],
     ...plan.disorder > 0 ? ["reordering"] : [],
     ...plan.bandwidth.some(Boolean) ? ["thinLinks"] : [],

@@ -11,7 +11,7 @@ const LARGE_MESSAGE = 17 * KiB;
 
 /** Returns whether the machine took the batch. It is acknowledged only by a later delivery. */
 export function submit(machine: Machine, submission: Submission): boolean {
-  if (!machine.up) return false;
+  if (!machine.up || machine.engine.isFollower()) return false;
   if (submission.batch.topic !== undefined && machine.engine.view.committee.rules < 2) return false;
   try {
     machine.handle({ type: "submit", ...submission });

@@ -112,6 +112,9 @@ export class Machine {
       wallClock: () => this.wallClock,
     });
     this.#running = { member, store };
+    const keyOf = (other: number): Hex => this.#world.suites[other]!.publicKey;
+    const keys = plan.followers.map((follower) => keyOf(follower.node));
+    member.handle({ type: "followers", keys, sources: this.#world.sourcesOf(node).map(keyOf) });
     for (const observer of observers) observer.started?.(this);
     for (const route of links.routesFrom(this)) links.dial(route, 0);
     this.touch();

@@ -42,6 +42,7 @@ export const CONDUCTS = [
   "framing",
   "withholding",
   "false-history",
+  "false-signatures",
   "favouring",
   "reconnecting",
   "dripping",
@@ -63,10 +64,18 @@ export interface Traitor {
   readonly volume: number;
 }
 
+export interface Follower {
+  /** A change may make it a member. */
+  readonly node: number;
+  /** The only nodes that it dials, if there are any. No others know of it then. */
+  readonly sources: readonly number[];
+}
+
 export interface Plan {
   readonly seed: number;
   /** The first committee is the nodes below this number. */
   readonly members: number;
+  readonly followers: readonly Follower[];
   /** By node, repeated as far as needed. */
   readonly modes: readonly Mode[];
   /** The rules of the first epoch. */
@@ -120,6 +129,7 @@ export function calmPlan(members: number, rest: Partial<Plan> = {}): Plan {
   return {
     seed: 1,
     members,
+    followers: [],
     modes: ["default"],
     rules: 1,
     clockErrors: [],

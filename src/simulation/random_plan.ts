@@ -13,6 +13,7 @@ import {
   type Traitor,
 } from "./plan.ts";
 import { Prng } from "./prng.ts";
+import { withRandomFollowers } from "./random_followers.ts";
 
 /** By committee size from 1. A run costs about N³, and 4 and 7 are the tightest for their f. */
 const SIZE_WEIGHTS = [14, 14, 14, 120, 12, 5, 16, 2, 2, 2, 1, 1, 1];
@@ -164,6 +165,7 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     clockErrors: range(members).map((node) =>
       liars.includes(node) ? random.pick([-20, 0, 20]) * YEAR_MS : random.between(-50, 50)
     ),
+    followers: [],
     modes: range(members).map(() => random.chance(paper) ? "paper" : "default"),
     realCryptography: random.chance(members <= 4 ? 0.015 : 0.003),
     settings: randomSettings(random, members),
@@ -318,7 +320,7 @@ function leavingPlan(random: Prng, { seed, members, rules }: Plan): Plan {
   });
 }
 
-export function randomPlan(seed: number, size?: number): Plan {
+function membersPlan(seed: number, size: number | undefined): Plan {
   const random = new Prng(seed);
   const drawn = random.pick(SIZES);
   const members = size ?? drawn;
@@ -331,4 +333,8 @@ export function randomPlan(seed: number, size?: number): Plan {
   if (members === 4 && kind < 0.2) return prunedPlan(random, mixed);
   if (members === 4 && kind < 0.205) return leavingPlan(random, mixed);
   return kind > (members <= 4 ? 0.92 : 0.985) ? stragglerPlan(random, mixed) : mixed;
+}
+
+export function randomPlan(seed: number, size?: number): Plan {
+  return withRandomFollowers(membersPlan(seed, size));
 }

@@ -51,6 +51,7 @@ export class World {
     const count = Math.max(
       plan.members,
       ...plan.changes.flatMap(({ nodes }) => nodes.map((n) => n + 1)),
+      ...plan.followers.map(({ node }) => node + 1),
     );
     const makeSuite = plan.realCryptography ? suiteOf : standInSuite;
     this.suites = range(count).map(() => makeSuite(random.bytes(32)));
@@ -67,6 +68,17 @@ export class World {
 
   committeeOf(nodes: readonly number[], rules: number): Committee {
     return new Committee(nodes.map((node) => this.suites[node]!.publicKey), rules);
+  }
+
+  /** The only nodes that a node dials, if it is a follower that has chosen some. */
+  sourcesOf(node: number): readonly number[] {
+    return this.plan.followers.find((follower) => follower.node === node)?.sources ?? [];
+  }
+
+  /** Whether one of two nodes knows the other. */
+  areLinked(a: number, b: number): boolean {
+    const [ofA, ofB] = [this.sourcesOf(a), this.sourcesOf(b)];
+    return ofA.length + ofB.length === 0 || ofA.includes(b) || ofB.includes(a);
   }
 
   machineOf(key: Hex): Machine {

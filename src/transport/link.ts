@@ -15,6 +15,7 @@ export interface Contact {
   readonly publicKey: Hex;
   readonly name: string;
   readonly url?: string;
+  readonly follower?: boolean;
 }
 
 /**

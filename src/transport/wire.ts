@@ -143,7 +143,7 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
   },
   getBodies: range,
   bodies: { id: u32, bodies: list(PAGE_RECORDS, body) },
-  getAttestation: { block: u48 },
+  getAttestation: { block: u48, hops: since(2, u8, 0) },
   attestation: {
     block: u48,
     attestation: optional({ write: writeAttestation, read: readAttestation }),
@@ -159,6 +159,8 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
   getPadding: { id: u32, bytes: u32 },
   padding: { id: u32, padding: list(PAGE_BYTES / PADDING_PIECE_BYTES, blob(PADDING_PIECE_BYTES)) },
   hurry: { epoch: u32, height: u32 },
+  getVoucher: { nonce: hash, hops: u8 },
+  voucher: { nonce: hash, logLength: u48, signer: hash, signature },
 };
 
 const TYPES = Object.keys(FORMATS) as Type[];

@@ -107,3 +107,20 @@ systemTest("peers build gives one file and one fingerprint, in any order", async
   assert.deepEqual([first[0], second[0]], [print, print]);
   assert.notEqual(first[1], second[1]);
 });
+
+systemTest("init and peers build write followers, which change no fingerprint", async (dir) => {
+  const { stdout } = await runMain("init", dir, "--nodes=2", "--followers=1");
+  assert.match(stdout, /each follower:\s+aleph run .*node-2.key.json.*:7202\n$/);
+  const roster = readPeersFile(`${dir}/peers.json`);
+  const entries = [];
+  for (const i of [0, 1, 2]) {
+    entries.push((await runMain("keygen", "--show", `--key=${dir}/node-${i}/key.json`)).stdout);
+  }
+  Deno.writeTextFileSync(`${dir}/entries`, entries.join(""));
+  const build = (path: string, names: string) =>
+    runMain("peers", "build", "--network=local", `--followers=${names}`, `${dir}/${path}`);
+  assert.deepEqual(parsePeersFile((await build("entries", "node-2")).stdout, "built"), roster);
+  assert.match((await build("entries", "node-3")).stderr, /no entry is named "node-3"/);
+  assert.match((await build("entries", "node-0,node-1, node-2")).stderr, /needs a member/);
+  assert.match((await build("peers.json", "node-2")).stderr, /a peers file with settings/);
+});

@@ -152,3 +152,18 @@ Deno.test("the path of a URL is kept as written", () => {
     assert.equal(parsePeerUrl(url), url);
   }
 });
+
+Deno.test("followers are no part of the identity, and share nothing with a member", () => {
+  const follower = { name: "audit", url: "ws://c:7100", publicKey: keys[4]! };
+  const withFollower = (entry: object) =>
+    formatPeersFile({ ...roster, followers: [{ ...follower, ...entry }] });
+  const parsed = parsePeersFile(withFollower({}), "p.json");
+  assert.deepEqual(parsed, { ...roster, followers: [follower] });
+  assert.deepEqual(ownPeer(parsed, keys[4]!, "p.json"), follower);
+  for (const field of ["name", "url", "publicKey"] as const) {
+    assert.match(problemOf(withFollower({ [field]: peers[1]![field] })), /is also on line 6/);
+  }
+  const listing = (value: string) => text.replace('"peers"', `"followers": ${value}, "peers"`);
+  assert.equal(problemOf(listing("[]")), "accepted");
+  assert.match(problemOf(listing('"audit"')), /"followers" must be a list/);
+});

@@ -24,7 +24,7 @@ const REQUESTS = [
   encoded({ type: "getPlacements", ...EVERYTHING }),
   encoded({ type: "getHeaders", id: 1, from: 0, to: 5 }),
   encoded({ type: "getSeals", id: 1, epoch: 0 }),
-  encoded({ type: "getAttestation", block: 0 }),
+  encoded({ type: "getAttestation", block: 0, hops: 0 }),
 ];
 const NO_SYNC = encoded({ type: "getUnits", epoch: 0, heights: [], limit: undefined });
 const repeated = <T>(items: T[], times: number) =>

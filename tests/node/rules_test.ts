@@ -55,7 +55,11 @@ Deno.test("a member signs the time at which it stored a block, until that is pru
   world.passes = (_from, _to, message) =>
     !(message.type === "attestation" && times.push(message.time));
   member.handle({ type: "connected", peer: KEYS[1]! });
-  member.handle({ type: "message", peer: KEYS[1]!, message: { type: "getAttestation", block } });
+  member.handle({
+    type: "message",
+    peer: KEYS[1]!,
+    message: { type: "getAttestation", block, hops: 0 },
+  });
   world.run(1);
   assert.deepEqual(times, [storedAt]);
   for (let i = 0; i < 200 && store.blockHeader(block); i++) order();

@@ -134,7 +134,9 @@ export const message = fc.oneof(
   record({ type: is("getPadding"), id: u32, bytes: u32 }),
   record({ type: is("padding"), id: u32, padding: few(bytes) }),
   record({ type: is("hurry"), epoch: u32, height: u32 }),
-  record({ type: is("getAttestation"), block: u48 }),
+  record({ type: is("getAttestation"), block: u48, hops: fc.nat(255) }),
+  record({ type: is("getVoucher"), nonce: hash, hops: fc.nat(255) }),
+  record({ type: is("voucher"), nonce: hash, logLength: u48, signer: hash, signature: fixed(64) }),
   record({
     type: is("attestation"),
     block: u48,

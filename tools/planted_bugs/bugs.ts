@@ -52,6 +52,18 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     put: "const unit = this.#view.own!.parents[0] ?? this.#view.own!;",
   },
   {
+    name: "a follower's barrier passed on one voucher",
+    file: "src/engine/barrier/voucher_barrier.ts",
+    find: ".length > faulty",
+    put: ".length > 0 * faulty",
+  },
+  {
+    name: "a follower believes the vouchers that it is passed",
+    file: "src/engine/following/inquiries.ts",
+    find: "if (valid) return true;",
+    put: "if (valid || answer) return true;",
+  },
+  {
     name: "an undecided candidate passed over",
     file: "src/ordering/timing.ts",
     find: "if (verdict === undefined) return undefined;",

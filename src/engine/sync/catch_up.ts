@@ -1,5 +1,6 @@
 import type { Hex } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
+import type { Committee } from "../../crypto/committee.ts";
 import { checkSeal, type Seal } from "../../ordering/seal.ts";
 import { type Context, pageBytesFor } from "../context.ts";
 import type { LogTip } from "../log_tip.ts";
@@ -77,7 +78,9 @@ export class CatchUp {
     }
   }
 
-  tick(): void {
+  /** `sources` are those of a follower's chosen sources that have pruned the epoch. */
+  tick(sources: Committee | undefined): void {
+    this.#horizon.sources = sources;
     const claims = this.#keepers.claims(this.#view.epoch);
     const ahead = [...claims.keepers, ...claims.pruners];
     const download = this.#download;

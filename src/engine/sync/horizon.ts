@@ -6,6 +6,8 @@ type Sealed = Seal["header"];
 
 /** How far verified seals show the log to go, and which peers have got how far. */
 export class Horizon {
+  /** For a follower that may reach no member: the nodes whose word counts as well. */
+  sources: Committee | undefined;
   #newest: { readonly header: Sealed; readonly signers: Committee } | undefined;
   /** By peer, the newest seal that it has served. */
   readonly #passed = new Map<Hex, Sealed>();
@@ -20,7 +22,9 @@ export class Horizon {
    * change too few of the new members may have caught up.
    */
   get committees(): Committee[] {
-    return this.#newest ? [this.#newest.header.next, this.#newest.signers] : [];
+    if (this.#newest === undefined) return [];
+    const members = [this.#newest.header.next, this.#newest.signers];
+    return this.sources ? [...members, this.sources] : members;
   }
 
   /** The log length at a seal that f+1 members have passed, and so at least one honest member. */

@@ -4,7 +4,13 @@ import { blockHash } from "../../ordering/block.ts";
 import { attest } from "../../ordering/seal.ts";
 import { unitBytes } from "../../poset/header.ts";
 import { type Context, isDue } from "../context.ts";
-import { type Message, PAGE_RECORDS, parcelBytes, type Request } from "../messages.ts";
+import {
+  type Inquiry,
+  type Message,
+  PAGE_RECORDS,
+  parcelBytes,
+  type Request,
+} from "../messages.ts";
 import type { View } from "../view.ts";
 import {
   ancestorsOf,
@@ -19,12 +25,16 @@ import type { Relay } from "./relay.ts";
 
 /** Further requests of a peer are ignored while this many wait. */
 export const MAX_QUEUED_REQUESTS = 64;
+/** Inquiries leave room for the others, since a peer may be passing on those of its followers. */
+const MAX_QUEUED_FOR_INQUIRY = 48;
 
 /** A peer's next reply waits until its earlier ones are paid off, in milliseconds at these prices. */
 const REPLY_COST = 0.25;
 const ITEM_COST = 0.01;
 const BYTE_COST = 1000 / (256 * MiB);
 const BURST_MS = 50;
+/** All followers of a member together get this share of what one peer gets. */
+const FOLLOWERS_SHARE = 1 / 2;
 
 /** The epoch from which a member serves. */
 interface Served {
@@ -32,7 +42,15 @@ interface Served {
   readonly relay: Relay;
 }
 
-function replyTo(peer: Hex, request: Request, context: Context, { view, relay }: Served): Message {
+/** Takes an inquiry that is answered later or by others. Returns false for one to answer now. */
+type Defer = (peer: Hex, inquiry: Inquiry) => boolean;
+
+function replyTo(
+  peer: Hex,
+  request: Request,
+  context: Context,
+  { view, relay }: Served,
+): Message | undefined {
   const { archive, suite, tuning } = context;
   switch (request.type) {
     case "getUnits": {
@@ -81,6 +99,8 @@ function replyTo(peer: Hex, request: Request, context: Context, { view, relay }:
       const attestation = header && attest(suite, blockHash(header), time);
       return { type: "attestation", block: request.block, attestation, time };
     }
+    case "getVoucher":
+      return undefined;
   }
 }
 
@@ -101,14 +121,18 @@ export class Server {
   /** A peer's debt outlives its connection, so that connecting again gains nothing. */
   readonly #clients = new Map<Hex, { requests: Request[]; paidAt: number }>();
 
-  constructor(context: Context) {
+  readonly #defer: Defer;
+
+  constructor(context: Context, defer: Defer) {
     this.#context = context;
+    this.#defer = defer;
   }
 
   enqueue(peer: Hex, request: Request): void {
     const client = this.#clients.get(peer) ?? { requests: [], paidAt: -Infinity };
     this.#clients.set(peer, client);
-    if (client.requests.length < MAX_QUEUED_REQUESTS) client.requests.push(request);
+    const limit = "hops" in request ? MAX_QUEUED_FOR_INQUIRY : MAX_QUEUED_REQUESTS;
+    if (client.requests.length < limit) client.requests.push(request);
   }
 
   /** How many of a peer's requests wait. */
@@ -125,10 +149,24 @@ export class Server {
     const context = this.#context;
     for (const [peer, client] of this.#clients) {
       while (client.requests.length > 0 && isDue(context, client.paidAt - BURST_MS)) {
-        const reply = replyTo(peer, client.requests.shift()!, context, served);
-        context.out.send(peer, reply);
-        client.paidAt = Math.max(client.paidAt, context.now) + costOf(reply);
+        const request = client.requests.shift()!;
+        const deferred = "hops" in request && this.#defer(peer, request);
+        const reply = deferred ? undefined : replyTo(peer, request, context, served);
+        if (reply !== undefined) context.out.send(peer, reply);
+        const askedToo = "hops" in request && request.hops > 0 ? served.view.committee.size : 0;
+        const cost = (reply === undefined ? REPLY_COST : costOf(reply)) + askedToo * REPLY_COST;
+        client.paidAt = Math.max(client.paidAt, context.now) + cost * this.#factorFor(peer);
       }
     }
+  }
+
+  /** Followers that are served at the same time divide their share. */
+  #factorFor(peer: Hex): number {
+    const { followers, now } = this.#context;
+    if (!followers.has(peer)) return 1;
+    const served = followers.keys().filter((other) =>
+      other === peer || (this.#clients.get(other)?.paidAt ?? 0) > now
+    );
+    return served.toArray().length / FOLLOWERS_SHARE;
   }
 }

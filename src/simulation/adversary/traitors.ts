@@ -8,6 +8,7 @@ import { keyShareIn } from "../stand_in.ts";
 import type { World } from "../world.ts";
 import { dangler } from "./dangler.ts";
 import { extremes } from "./extremes.ts";
+import { falseSignatures } from "./false_signatures.ts";
 import { falseHistory, flipped, selective, silent, twin, withholding } from "./filters.ts";
 import { type Cabal, type Cargo, Forger } from "./forger.ts";
 import { Forker } from "./forker.ts";
@@ -82,6 +83,8 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
       return withholding(cabal.random);
     case "false-history":
       return falseHistory(cabal);
+    case "false-signatures":
+      return falseSignatures(forger);
     case "favouring":
       return favouring(forger, volume);
     case "reconnecting":
@@ -124,7 +127,7 @@ export function enlistTraitors(world: World, views: ViewCheck, cargo: Cargo | un
   world.machines.forEach((a, i) => {
     for (const b of world.machines.slice(i + 1)) {
       const apart = (twins.has(a) || twins.has(b)) && sides.get(a) !== sides.get(b);
-      if (!apart) world.links.join(a, b);
+      if (!apart && world.areLinked(a.node, b.node)) world.links.join(a, b);
     }
   });
 }

@@ -44,6 +44,9 @@ function lack(
       return `node ${node} has not reached the approved committee`;
     }
     if (operators.finalCommittee.indexOf(key) === undefined) {
+      if (engine.isFollower() && barriers.waitsAt(machine)) {
+        return `a barrier at follower ${node} is not passed`;
+      }
       const stays = plan.oldWire.length === 0 && !views.isSuspect(key) &&
         engine.outbox.oldestOrdinary().length > 0;
       if (stays) return `node ${node} has left the committee with a batch that is not in the log`;

@@ -1,4 +1,4 @@
-import { Buffer } from "node:buffer";
+import { nativeBuffer } from "./builtins.ts";
 
 /** Lower-case hex digits. Hashes and keys are held this way so that they compare and index. */
 export type Hex = string;
@@ -8,10 +8,6 @@ export const MiB: number = 1024 * KiB;
 export const GiB: number = 1024 * MiB;
 
 const encoder = new TextEncoder();
-
-function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
 
 const SLAB_BYTES = 32 * KiB;
 let slab = new Uint8Array(0);
@@ -50,7 +46,10 @@ export function fromHex(hex: Hex): Uint8Array {
 }
 
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
-  return asBuffer(a).equals(b);
+  if (a.length !== b.length) return false;
+  return nativeBuffer
+    ? nativeBuffer.Buffer.compare(a, b) === 0
+    : a.every((byte, i) => byte === b[i]);
 }
 
 export function totalLength(parts: readonly Uint8Array[]): number {

@@ -1,5 +1,5 @@
 /** Reading and writing the small files that an operator keeps. */
-import { dirname } from "node:path";
+import { nativePath } from "../base/builtins.ts";
 import { MiB, utf8 } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 
@@ -33,16 +33,17 @@ export function readConfigFile(path: string, what: string, mendIfMissing: string
 
 /** Creates a file and its folders, synced to disk. It never replaces one, nor leaves half of one. */
 export function createConfigFile(path: string, what: string, text: string, mode: number): void {
+  const parent = nativePath!.dirname(path);
   let created = false;
   try {
-    Deno.mkdirSync(dirname(path), { recursive: true });
+    Deno.mkdirSync(parent, { recursive: true });
     using file = Deno.openSync(path, { write: true, createNew: true, mode });
     created = true;
     const bytes = utf8(text);
     for (let offset = 0; offset < bytes.length;) offset += file.writeSync(bytes.subarray(offset));
     file.syncSync();
     if (Deno.build.os === "windows") return;
-    using folder = Deno.openSync(dirname(path));
+    using folder = Deno.openSync(parent);
     folder.syncSync();
   } catch (error) {
     if (created) Deno.removeSync(path);

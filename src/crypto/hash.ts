@@ -1,12 +1,14 @@
-import { createHash } from "node:crypto";
-import { type Hex, utf8 } from "../base/bytes.ts";
+import { sha256 as portableSha256 } from "@noble/hashes/sha2.js";
+import { nativeCrypto } from "../base/builtins.ts";
+import { type Hex, toHex, utf8 } from "../base/bytes.ts";
 import { Writer } from "../base/codec.ts";
 
 export const HASH_LENGTH = 32;
 
-/** SHA-256 by the runtime, which is about nine times as fast as JavaScript on large inputs. */
+/** SHA-256 by the runtime if it can, which is nine times as fast as JavaScript on large inputs. */
 export function sha256(bytes: Uint8Array): Hex {
-  return createHash("sha256").update(bytes).digest("hex");
+  if (nativeCrypto === undefined) return toHex(portableSha256(bytes));
+  return nativeCrypto.createHash("sha256").update(bytes).digest("hex");
 }
 
 const tags = new Map<string, Uint8Array>();

@@ -1,10 +1,11 @@
-/** Ed25519 by the runtime, which is about fifteen times as fast as JavaScript. */
-import { Buffer } from "node:buffer";
-import * as native from "node:crypto";
+/** Ed25519 by the runtime if it can, which is about fifteen times as fast as JavaScript. */
+import type { Buffer } from "node:buffer";
 import { ed25519 } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE } from "@noble/curves/utils.js";
-import { type Hex, toHex } from "../base/bytes.ts";
+import { nativeCrypto } from "../base/builtins.ts";
+import { fromHex, type Hex, toHex } from "../base/bytes.ts";
 import { KEY_LENGTH } from "./committee.ts";
+import { type KeyCheck, portableCheckOf, portableSignerOf } from "./portable_ed25519.ts";
 import { SIGNATURE_LENGTH, type Signer } from "./suite.ts";
 
 export const SECRET_KEY_LENGTH = 32;
@@ -14,11 +15,13 @@ const PKCS8_PREFIX = "302e020100300506032b657004220420";
 const SPKI_PREFIX = "302a300506032b6570032100";
 
 const MAX_CACHED_KEYS = 1024;
-const publicKeys = new Map<Hex, native.KeyObject | undefined>();
+const publicKeys = new Map<Hex, KeyCheck | undefined>();
 
 export function signerOf(secretKey: Uint8Array): Signer {
+  const native = nativeCrypto;
+  if (native === undefined) return portableSignerOf(secretKey);
   const key = native.createPrivateKey({
-    key: Buffer.from(PKCS8_PREFIX + toHex(secretKey), "hex"),
+    key: fromHex(PKCS8_PREFIX + toHex(secretKey)) as Buffer,
     format: "der",
     type: "pkcs8",
   });
@@ -40,13 +43,18 @@ export function isPublicKey(publicKey: Hex): boolean {
   }
 }
 
-function importKey(publicKey: Hex): native.KeyObject | undefined {
+function checkOf(publicKey: Hex): KeyCheck {
+  const native = nativeCrypto;
+  if (native === undefined) return portableCheckOf(publicKey);
+  const der = fromHex(SPKI_PREFIX + publicKey) as Buffer;
+  const key = native.createPublicKey({ key: der, format: "der", type: "spki" });
+  return (message, signature) => native.verify(null, message, key, signature);
+}
+
+function importKey(publicKey: Hex): KeyCheck | undefined {
   if (publicKeys.has(publicKey)) return publicKeys.get(publicKey);
   if (publicKeys.size >= MAX_CACHED_KEYS) publicKeys.clear();
-  const der = Buffer.from(SPKI_PREFIX + publicKey, "hex");
-  const key = isPublicKey(publicKey)
-    ? native.createPublicKey({ key: der, format: "der", type: "spki" })
-    : undefined;
+  const key = isPublicKey(publicKey) ? checkOf(publicKey) : undefined;
   publicKeys.set(publicKey, key);
   return key;
 }
@@ -62,6 +70,5 @@ function hasReducedScalar(signature: Uint8Array): boolean {
  */
 export function verify(publicKey: Hex, message: Uint8Array, signature: Uint8Array): boolean {
   if (signature.length !== SIGNATURE_LENGTH || !hasReducedScalar(signature)) return false;
-  const key = importKey(publicKey);
-  return key !== undefined && native.verify(null, message, key, signature);
+  return importKey(publicKey)?.(message, signature) ?? false;
 }

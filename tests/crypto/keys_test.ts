@@ -1,11 +1,12 @@
 import assert from "node:assert/strict";
 import { ed25519 } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE, numberToBytesLE } from "@noble/curves/utils.js";
-import { sha256 } from "@noble/hashes/sha2.js";
+import { sha256, sha512 } from "@noble/hashes/sha2.js";
 import { concat, fromHex, toHex, utf8 } from "../../src/base/bytes.ts";
 import { faultyOf, quorumOf } from "../../src/crypto/committee.ts";
 import { isPublicKey, signerOf, verify } from "../../src/crypto/keys.ts";
 import { commonPermutations } from "../../src/crypto/permutation.ts";
+import { portableCheckOf, portableSignerOf } from "../../src/crypto/portable_ed25519.ts";
 import { fixedCommittee } from "../support/committee.ts";
 
 const secret = new Uint8Array(32).fill(7);
@@ -35,6 +36,34 @@ Deno.test("signatures and keys on which libraries differ are refused, without th
     assert.ok(!isPublicKey(key));
     assert.ok(!verify(key, message, concat([fromHex(neutral), new Uint8Array(32)])));
   }
+});
+
+Deno.test("a browser accepts the same signatures as a member", () => {
+  const portable = portableSignerOf(secret);
+  const signature = signer.sign(message);
+  assert.deepEqual([portable.publicKey, portable.sign(message)], [signer.publicKey, signature]);
+  const check = portableCheckOf(signer.publicKey);
+  const verdicts = (tried: Uint8Array) => [
+    verify(signer.publicKey, message, tried),
+    check(message, tried),
+  ];
+  assert.deepEqual(verdicts(signature), [true, true]);
+  for (let at = 0; at < 63; at += 3) {
+    assert.deepEqual(verdicts(signature.with(at, signature[at]! ^ 1)), [false, false]);
+  }
+
+  const { BASE, Fn, ZERO } = ed25519.Point;
+  const signWith = (nonce: bigint, extra = ZERO) => {
+    const r = BASE.multiplyUnsafe(nonce).add(extra).toBytes();
+    const k = bytesToNumberLE(sha512(concat([r, fromHex(signer.publicKey), message])));
+    const s = Fn.create(nonce + k * ed25519.utils.getExtendedPublicKey(secret).scalar);
+    return concat([r, numberToBytesLE(s, 32)]);
+  };
+  assert.deepEqual(verdicts(signWith(5n)), [true, true]);
+  assert.deepEqual(verdicts(signWith(0n)), [true, true]);
+  const mixedOrder = signWith(5n, ed25519.Point.fromHex("00".repeat(32)));
+  assert.ok(ed25519.verify(mixedOrder, message, fromHex(signer.publicKey)));
+  assert.deepEqual(verdicts(mixedOrder), [false, false]);
 });
 
 Deno.test("any two quorums share an honest member, and the honest members are a quorum", () => {

@@ -1,0 +1,15 @@
+/**
+ * The runtime's own modules, for the code that also runs in a browser. Each is undefined there, and
+ * in Node before 20.16, so its users need a second way. An `import` would fail to load instead.
+ */
+import type * as NodeBuffer from "node:buffer";
+import type * as NodeCrypto from "node:crypto";
+import type * as NodePath from "node:path";
+
+function builtin<T>(name: string): T | undefined {
+  return globalThis.process?.getBuiltinModule?.(name) as T | undefined;
+}
+
+export const nativeBuffer: typeof NodeBuffer | undefined = builtin("node:buffer");
+export const nativeCrypto: typeof NodeCrypto | undefined = builtin("node:crypto");
+export const nativePath: typeof NodePath | undefined = builtin("node:path");

@@ -3,7 +3,7 @@ import { MiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { LogEntry } from "../contract/log.ts";
 import { formatTime } from "../contract/time.ts";
-import { KEY_LENGTH } from "../crypto/committee.ts";
+import { encodedKeys, KEY_LENGTH, MAX_MEMBERS } from "../crypto/committee.ts";
 import { HASH_LENGTH } from "../crypto/hash.ts";
 import type { Network } from "../crypto/network.ts";
 import { MAX_HANDOVERS, type Proof } from "../ordering/proof.ts";
@@ -76,7 +76,10 @@ function oldestForm(
   const ofMembers = handovers.filter((seal, i) =>
     !seal.header.next.hasKeysOf(handovers[i - 1]?.header.next ?? founders)
   );
-  return header.time === undefined && ofMembers.every((seal) => seal.header.next.rules === 1)
+  // The mark of later rules counts as a key in version 1, for which a full committee has no room.
+  const fits = header.next === undefined || encodedKeys(header.next).length <= MAX_MEMBERS;
+  return fits && header.time === undefined &&
+      ofMembers.every((seal) => seal.header.next.rules === 1)
     ? { version: 1, handovers: ofMembers }
     : { version: 2, handovers };
 }

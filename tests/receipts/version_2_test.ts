@@ -131,3 +131,11 @@ Deno.test("it needs version 2, with no times, once members have changed under ru
     assert.throws(() => entryOf(dated), /times are not those of the signed block/);
   }
 });
+
+Deno.test("the block that moves 128 members to rules 2 has a receipt, of version 2", () => {
+  const keys = Array.from({ length: 128 }, (_, i) => (i + 16).toString(16).repeat(32));
+  for (const [members, version] of [[127, 1], [128, 2]]) {
+    const text = receipt(outline(undefined, new Committee(keys.slice(0, members), 2)), [], []);
+    assert.deepEqual([JSON.parse(text).version, entryOf(text).index], [version, 1]);
+  }
+});

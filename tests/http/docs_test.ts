@@ -59,7 +59,9 @@ async function run(language: string, code: string, shown: string | undefined, di
 }
 
 async function runPage(name: string, c: ApiCommittee) {
-  const examples = [...pageOf(name).matchAll(EXAMPLE)];
+  const examples = [...pageOf(name).matchAll(EXAMPLE)].filter(([, language]) =>
+    language !== "text"
+  );
   assert.ok(examples.length > 0);
   for (const [, language, code, shown] of examples) {
     await run(language!, localised(code!, c), shown, c.dir);

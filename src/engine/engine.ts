@@ -369,6 +369,7 @@ export class Engine {
     if (this.#enterNext()) return context.out.wake(context.now);
     this.#server.tick(this.#epoch);
     this.#epoch.relay.tick();
+    this.#shared.fetcher.beginTick();
     this.#epoch.repair.tick();
     this.#catchUp.tick(this.#followers.prunersOf(this.view));
     this.#healing.tick();

@@ -14,32 +14,11 @@ const MIN_SAMPLE_BYTES = 4 * KiB;
 /** A link may pass a short burst much faster than a long one. A transfer of this length is no burst. */
 const STEADY_MS = 50;
 
-/** A transfer is late once this peer could have made it so many times. */
-const LATE_FACTOR = 4;
-/** For a link that cannot be measured: the rate assumed, and for how long in each period. */
-const ASSUMED_RATE = 128;
-const ASSUMED_MS = 60_000;
-const ASSUMED_PERIOD_MS = 600_000;
-
-/** A key may keep a peer waiting twice as long as that peer would need, and on balance this much more. */
-const FAIR_FACTOR = 2;
-const MAX_BALANCE_MS = 500;
-/** Beyond that it is not waited for during this many times its excess, and twice as long the next time. */
-const IGNORE_FACTOR = 8;
-const MAX_IGNORE_MS = 600_000;
-
-/** How one peer was kept waiting for another. */
-export interface Wait {
-  readonly since: number;
-  /** What the waiting peer's link would have needed. A rate of 0 is not known. */
-  readonly rate: number;
-  readonly roundTrip: number;
-}
+/** For a link that is not measured. */
+export const ASSUMED_RATE = 128;
 
 /** The record of one key. It outlives the key's connections. Rates are in bytes a millisecond. */
 export class PeerRecord {
-  /** The time that its turns at bulk requests have taken. The least gets the next turn. */
-  turnMs = 0;
   /** How far its clock was ahead of this member's at its last status, in milliseconds. */
   clockAheadMs: number | undefined;
   readonly #samples: number[] = [];
@@ -50,10 +29,6 @@ export class PeerRecord {
   #steady = false;
   /** The largest reply so far. */
   #provenBytes = 0;
-  #assumedSince = -Infinity;
-  #excessMs = 0;
-  #timesIgnored = 0;
-  #ignoredUntil = -Infinity;
 
   /** The median of the last few. */
   get roundTrip(): number | undefined {
@@ -83,42 +58,9 @@ export class PeerRecord {
     return this.#bytesFor(2 * Math.max(STEADY_MS, this.#leastRoundTrip));
   }
 
-  /** How long others get for a transfer of this size, if the link has been measured for it. */
-  patience(bytes: number): number | undefined {
-    const known = this.#steady || Math.min(bytes, PAGE_BYTES) <= 2 * this.#provenBytes;
-    if (known) return LATE_FACTOR * bytes / this.#rate;
-    return bytes <= MIN_PAGE_BYTES ? bytes / ASSUMED_RATE : undefined;
-  }
-
-  /** When a transfer of others is late, by a guess. Guesses are rationed, so none can be used again and again. */
-  assumedDeadline(since: number, bytes: number): number {
-    if (since > this.#assumedSince + ASSUMED_PERIOD_MS) this.#assumedSince = since;
-    return Math.min(since + bytes / ASSUMED_RATE, this.#assumedSince + ASSUMED_MS);
-  }
-
-  /** Whether others hold back while this peer may be sending the same. */
-  isWaitedFor(now: number): boolean {
-    return now >= this.#ignoredUntil;
-  }
-
-  /** The wait that begins or goes on now, if this peer is the one that waits. The slowest figures count. */
-  waiting(now: number, before: Wait | undefined): Wait {
-    return {
-      since: before?.since ?? now,
-      rate: Math.min(before?.rate || Infinity, this.#rate || (before?.rate ?? 0)),
-      roundTrip: Math.max(before?.roundTrip ?? 0, this.roundTrip ?? 0),
-    };
-  }
-
-  /** Judges a wait for this peer by the bytes that came of it. */
-  noteWait({ since, rate, roundTrip }: Wait, bytes: number, now: number): void {
-    const fair = FAIR_FACTOR * (roundTrip + bytes / (rate || ASSUMED_RATE));
-    this.#excessMs = Math.max(-MAX_BALANCE_MS, this.#excessMs + now - since - fair);
-    if (this.#excessMs <= MAX_BALANCE_MS) return;
-    if (now > this.#ignoredUntil + MAX_IGNORE_MS) this.#timesIgnored = 0;
-    const ms = IGNORE_FACTOR * this.#excessMs * 2 ** this.#timesIgnored++;
-    this.#ignoredUntil = Math.max(this.#ignoredUntil, now + Math.min(MAX_IGNORE_MS, ms));
-    this.#excessMs = 0;
+  /** Whether the rate can be relied on for a transfer of this size. */
+  isMeasuredFor(bytes: number): boolean {
+    return this.#steady || (this.#rate > 0 && Math.min(bytes, PAGE_BYTES) <= 2 * this.#provenBytes);
   }
 
   noteRoundTrip(ms: number): void {

@@ -247,8 +247,8 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "every peer asked for the same page",
     file: "src/engine/sync/fetcher.ts",
-    find: "if (this.#hasTurn(lane, wish)) this.#send",
-    put: "this.#send",
+    find: "if (bulkBytes && patience",
+    put: "if (false && patience",
   },
   {
     name: "every validator rescans its chain",

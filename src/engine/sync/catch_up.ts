@@ -136,7 +136,8 @@ export class CatchUp {
       const page = download.nextPage(peer, pageBytes);
       const take = (reply: HistoryReply): Outcome => {
         if (download !== this.#download) return OUTDATED;
-        const { bytes, verified, whole } = page.take(reply);
+        const { bytes, verified, fresh, whole } = page.take(reply);
+        if (fresh > 0) this.#fetcher.noteDelivery("history", peer, () => fresh);
         if (verified > 0) {
           const roundTrip = records.typicalRoundTrip(this.#horizon.committees[0]!);
           this.#keepers.noteServed(peer, verified, whole ? roundTrip : 0);

@@ -25,6 +25,8 @@ export interface Served {
   readonly bytes: number;
   /** The part of them that has been verified. */
   readonly verified: number;
+  /** The part of those that this member lacked. */
+  readonly fresh: number;
   /** It has all that was asked for. */
   readonly whole: boolean;
 }
@@ -145,6 +147,7 @@ export class EpochDownload {
       return {
         bytes: length * HEADER_BYTES,
         verified: news.length * HEADER_BYTES,
+        fresh: news.length * HEADER_BYTES,
         whole: length >= to - from,
       };
     };
@@ -164,7 +167,7 @@ export class EpochDownload {
       const verified = this.#takePlacements(peer, reply.placements) * PLACEMENT_BYTES;
       const end = reply.placements.at(-1);
       const whole = end !== undefined && endOf(end) === range.to;
-      return { bytes: reply.placements.length * PLACEMENT_BYTES, verified, whole };
+      return { bytes: reply.placements.length * PLACEMENT_BYTES, verified, fresh: verified, whole };
     };
     return { range: { type: "getPlacements", ...range }, take };
   }
@@ -209,15 +212,17 @@ export class EpochDownload {
     wanted.length = missing;
     const take = (reply: HistoryReply): Served => {
       if (reply.type !== "bodies") lie("a reply");
-      let served = 0;
+      let [served, fresh] = [0, 0];
       reply.bodies.forEach((body, i) => {
         const { index, batch } = wanted[i] ?? lie("more messages than a block has");
         checkBody(batch, body);
         served += body.length + BODY_OVERHEAD;
         if (index < this.#tip.length) return;
+        if (!this.#isStored(wanted[i]!)) fresh += body.length + BODY_OVERHEAD;
         this.#context.out.writes.push({ type: "body", digest: batch.digest, body });
       });
-      return { bytes: served, verified: served, whole: reply.bodies.length === wanted.length };
+      const whole = reply.bodies.length === wanted.length;
+      return { bytes: served, verified: served, fresh, whole };
     };
     return {
       range: { type: "getBodies", from: wanted[0]!.index, to: endOf(wanted.at(-1)!) },

@@ -1,7 +1,8 @@
 import { type Hex, totalLength } from "../../base/bytes.ts";
 import { type Context, isDue } from "../context.ts";
 import type { HistoryReply, Request } from "../messages.ts";
-import { MIN_PAGE_BYTES, type Wait } from "../peer_record.ts";
+import { ASSUMED_RATE, MIN_PAGE_BYTES } from "../peer_record.ts";
+import { Patience } from "./patience.ts";
 
 /** A connection loses no request, so this is a last resort. It doubles with each repeat. */
 const REPEAT_MS = 10_000;
@@ -10,10 +11,6 @@ const MAX_OPEN = 32;
 /** The pause after a reply that brought nothing. It doubles with each such reply in a row. */
 const FIRST_REST_MS = 25;
 const MAX_REST_MS = 1000;
-/** What a turn gets beyond the measured times, for a peer's disk and event loop. */
-const TURN_SLACK_MS = 100;
-/** One turn counts for at most this, so that an outage does not hand the next minutes to others. */
-const MAX_TURN_CHARGE_MS = 5000;
 
 /** A rate that a wait rests on is measured again after this long, for each peer that is connected. */
 const REMEASURE_MS = 3000;
@@ -39,16 +36,15 @@ export interface Wish {
   readonly peer: Hex;
   /** For a bulk request, its size. Peers take turns at those, and are asked the others at once. */
   readonly bulkBytes?: number | undefined;
+  /** A key that may be pushing the same unasked. */
+  readonly pusher?: Hex | undefined;
   /** Called only if the request is sent. */
   make(id: number): Question;
 }
 
 interface Asked extends Question {
   readonly at: number;
-  /** For a bulk request, the peer's time on turns before it. */
-  readonly turnMs: number | undefined;
-  /** If it has kept another peer waiting. */
-  wait?: Wait;
+  readonly bulkBytes: number | undefined;
 }
 
 /** One lane of one peer. */
@@ -64,36 +60,39 @@ interface Channel {
 
 /**
  * Decides whom to ask and when, for units, ancestors and history alike. A timer here only ever adds a
- * request. When a peer is asked depends on its own link and its own share of the turns, so no other
- * peer can put it off for long.
+ * request.
  */
 export class Fetcher {
   readonly #context: Context;
   readonly #lanes = new Map<Lane, Map<Hex, Channel>>();
-  /** Where the turns stand. A peer that had nothing to offer joins here, with no time saved up. */
-  #turnMs = 0;
+  readonly #patience = new Map<Lane, Patience>();
   #nextId = 0;
 
   constructor(context: Context) {
     this.#context = context;
   }
 
-  /** Sends those of the requests that are due. */
+  /** Must come before the requests of each tick. */
+  beginTick(): void {
+    for (const patience of this.#patience.values()) patience.endWaits();
+  }
+
+  /** Sends those of the requests that are due. The peer whose last delivery is the oldest goes first. */
   schedule(lane: Lane, wishes: readonly Wish[]): void {
-    const { records } = this.#context;
-    const waiting: Wish[] = [];
-    for (const wish of wishes) {
-      if (!this.isFree(lane, wish.peer)) continue;
-      if (wish.bulkBytes === undefined) this.#send(lane, wish);
-      else waiting.push(wish);
+    const patience = this.#patienceIn(lane);
+    const free = wishes.filter(({ peer }) => this.isFree(lane, peer))
+      .sort((a, b) => patience.deliveredAt(a.peer) - patience.deliveredAt(b.peer));
+    for (const wish of free) {
+      const { peer, bulkBytes } = wish;
+      if (bulkBytes && patience.holdsBack(peer, bulkBytes, this.#senders(lane, wish))) {
+        this.measure(peer, bulkBytes);
+      } else this.#send(lane, wish);
     }
-    if (waiting.length === 0) return;
-    const turnMs = ({ peer }: Wish): number => records.of(peer).turnMs;
-    for (const wish of waiting) records.of(wish.peer).turnMs = Math.max(turnMs(wish), this.#turnMs);
-    waiting.sort((a, b) => turnMs(a) - turnMs(b));
-    const underWay = this.#turnsIn(lane).map((turn) => turn.turnMs!);
-    this.#turnMs = Math.max(this.#turnMs, Math.min(turnMs(waiting[0]!), ...underWay));
-    for (const wish of waiting) if (this.#hasTurn(lane, wish)) this.#send(lane, wish);
+  }
+
+  /** A key has brought new, verified bytes. `spared` says how many of them a peer had to offer. */
+  noteDelivery(lane: Lane, key: Hex, spared: (peer: Hex) => number): void {
+    this.#patienceIn(lane).noteDelivery(key, spared);
   }
 
   /** Whether a peer may be asked now. If it may later, a tick is due then. */
@@ -102,24 +101,10 @@ export class Fetcher {
     const { pending, repeats, restUntil } = this.#channel(lane, peer);
     if (!context.peers.has(peer)) return false;
     if (pending === undefined) return isDue(context, restUntil);
-    const expected = 4 * (context.records.of(peer).roundTrip ?? 0);
+    const { roundTrip = 0, rate } = context.records.of(peer);
+    const transferMs = (pending.bulkBytes ?? 0) / Math.min(ASSUMED_RATE, rate / 4 || Infinity);
+    const expected = 4 * roundTrip + transferMs;
     return isDue(context, pending.at + this.#wait(REPEAT_MS + expected) * 2 ** repeats);
-  }
-
-  /**
-   * Whether others have had their time for a transfer that began at `since`: as long as this peer would
-   * need for it several times over. A faulty member chooses such sizes, so the link is measured meanwhile.
-   */
-  isLate(peer: Hex, since: number, bytes: number): boolean {
-    const context = this.#context;
-    const record = context.records.of(peer);
-    const patience = record.patience(bytes);
-    if (patience !== undefined && isDue(context, since + this.#wait(patience))) return true;
-    if (context.wires.get(peer) === 1) {
-      return patience === undefined && isDue(context, record.assumedDeadline(since, bytes));
-    }
-    this.measure(peer, bytes);
-    return false;
   }
 
   /** Asks a peer for padding, unless its rate for a transfer of this size is known and recent. */
@@ -128,10 +113,8 @@ export class Fetcher {
     const record = context.records.of(peer);
     const staleAt = record.measuredAt + REMEASURE_MS * context.peers.size;
     if (context.wires.get(peer) === 1) return;
-    if (
-      record.patience(transferBytes) !== undefined &&
-      (transferBytes <= MIN_PAGE_BYTES || !isDue(context, staleAt))
-    ) return;
+    if (transferBytes <= MIN_PAGE_BYTES) return;
+    if (record.isMeasuredFor(transferBytes) && !isDue(context, staleAt)) return;
     const bytes = Math.ceil(record.probeBytes);
     const take = (reply: HistoryReply): Outcome => {
       const got = reply.type === "padding" ? totalLength(reply.padding) : 0;
@@ -177,39 +160,19 @@ export class Fetcher {
     this.#lanes.delete(lane);
   }
 
-  /** The bulk requests under way to peers that are waited for. */
-  #turnsIn(lane: Lane): Asked[] {
-    const { records, now } = this.#context;
-    const turns: Asked[] = [];
-    for (const [peer, { pending }] of this.#lanes.get(lane)!) {
-      if (pending?.turnMs !== undefined && records.of(peer).isWaitedFor(now)) turns.push(pending);
-    }
-    return turns;
-  }
-
-  /** A turn waits for those of the peers that were ahead in line, until they are late. */
-  #hasTurn(lane: Lane, { peer, bulkBytes }: Wish): boolean {
-    const context = this.#context;
-    const record = context.records.of(peer);
-    const ahead = this.#turnsIn(lane).filter(({ turnMs }) => turnMs! <= record.turnMs);
-    if (ahead.length === 0) return true;
-    const slack = this.#wait(TURN_SLACK_MS + 2 * (record.roundTrip ?? 0));
-    const since = Math.max(...ahead.map(({ at }) => at)) + slack;
-    if (isDue(context, since) && this.isLate(peer, since, bulkBytes!)) return true;
-    for (const turn of ahead) turn.wait = record.waiting(context.now, turn.wait);
-    return false;
+  /** The other keys that may be sending what a peer would be asked for. */
+  #senders(lane: Lane, { peer, pusher }: Wish): Hex[] {
+    const keys = pusher === undefined ? [] : [pusher];
+    for (const [key, { pending }] of this.#lanes.get(lane)!) if (pending?.bulkBytes) keys.push(key);
+    return keys.filter((key) => key !== peer);
   }
 
   #send(lane: Lane, { peer, bulkBytes, make }: Wish): void {
-    const { now, out, records } = this.#context;
+    const { now, out } = this.#context;
     const channel = this.#channel(lane, peer);
-    if (channel.pending !== undefined) {
-      this.#charge(peer, channel.pending, 0);
-      channel.repeats++;
-    }
+    if (channel.pending !== undefined) channel.repeats++;
     const id = this.#nextId = (this.#nextId + 1) >>> 0;
-    const turnMs = bulkBytes === undefined ? undefined : records.of(peer).turnMs;
-    const asked = channel.pending = { ...make(id), at: now, turnMs };
+    const asked = channel.pending = { ...make(id), at: now, bulkBytes };
     if (asked.take && channel.open.set(id, asked).size > MAX_OPEN) {
       channel.open.delete(channel.open.keys().next().value!);
     }
@@ -223,7 +186,6 @@ export class Fetcher {
     if (pending === undefined) return;
     // After a repeat, it is not known which request a reply without an id answers.
     if (repeats === 0 || pending.take) records.of(peer).noteTransfer(bytes, pending.at, now);
-    this.#charge(peer, pending, bytes);
     const rest = fruitless ? Math.min(MAX_REST_MS, FIRST_REST_MS * 2 ** channel.misses) : 0;
     channel.misses = fruitless ? channel.misses + 1 : 0;
     channel.restUntil = now + this.#wait(rest);
@@ -231,11 +193,10 @@ export class Fetcher {
     channel.repeats = 0;
   }
 
-  #charge(peer: Hex, { at, turnMs, wait }: Asked, bytes: number): void {
-    if (turnMs === undefined) return;
-    const { now, records } = this.#context;
-    records.of(peer).turnMs += Math.min(MAX_TURN_CHARGE_MS, 1 + now - at);
-    if (wait !== undefined) records.of(peer).noteWait(wait, bytes, now);
+  #patienceIn(lane: Lane): Patience {
+    let patience = this.#patience.get(lane);
+    if (patience === undefined) this.#patience.set(lane, patience = new Patience(this.#context));
+    return patience;
   }
 
   #wait(ms: number): number {

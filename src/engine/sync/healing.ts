@@ -178,8 +178,15 @@ export class Healing {
       const mends = part.check(reply);
       if (mends === undefined) return { bytes: 0, fruitless: true };
       turn.failed.delete(peer);
-      if (mends.length > 0) this.#store(mends, turn);
-      const bytes = reply.type === "bodies" ? totalLength(reply.bodies) : part.bytes;
+      const bytes = reply.type === "bodies"
+        ? totalLength(reply.bodies)
+        : reply.type === "headers"
+        ? mends.length * HEADER_BYTES
+        : part.bytes;
+      if (mends.length > 0) {
+        if (this.#turn === turn) this.#fetcher.noteDelivery("healing", peer, () => bytes);
+        this.#store(mends, turn);
+      }
       return { bytes, fruitless: false };
     };
     const make = (id: number): Question => ({ request: { ...part.range, id }, take });

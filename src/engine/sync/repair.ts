@@ -1,6 +1,7 @@
 import { type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
-import { MAX_HEADER_BYTES, MAX_UNIT_BYTES } from "../../poset/header.ts";
+import { MAX_HEADER_BYTES, MAX_UNIT_BYTES, unitBytes } from "../../poset/header.ts";
+import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue, pageBytesFor } from "../context.ts";
 import {
   NO_UNITS,
@@ -10,7 +11,6 @@ import {
   type UnitNotice,
   type UnitsReply,
 } from "../messages.ts";
-import type { Wait } from "../peer_record.ts";
 import type { Load, View } from "../view.ts";
 import type { Fetcher, Question, Wish } from "./fetcher.ts";
 import { Intake } from "./intake.ts";
@@ -37,9 +37,7 @@ class Source {
   ownHeight = 0;
   /** Its last reply was cut short, before this unit if it named one. */
   more = false;
-  next: (UnitNotice & { readonly since: number }) | undefined;
-  /** Its wait for the push of that unit. */
-  wait: Wait | undefined;
+  next: UnitNotice | undefined;
   sponsorship: Sponsorship | undefined;
   /** Its last gap was a forker's unit. The next is likely one too, which a sync would not bring. */
   lacksForks = false;
@@ -74,6 +72,7 @@ export class Repair {
   receive(peer: Hex, parcels: readonly Parcel[]): Load | undefined {
     const { poset, committee } = this.#view;
     const source = this.#source(peer);
+    const before = poset.units.length;
     let last: Load | undefined;
     for (const parcel of parcels) {
       const load = this.intake.receive(peer, parcel);
@@ -83,6 +82,10 @@ export class Repair {
       if (!this.intake.find(peer, hash)) {
         this.noteHeights(peer, poset.heights().with(creator, height + 1));
       }
+    }
+    if (poset.units.length > before) {
+      const admitted = poset.units.slice(before);
+      this.#fetcher.noteDelivery("units", peer, (other) => this.#bytesShown(other, admitted));
     }
     return last && !poset.has(last.header.hash) ? last : undefined;
   }
@@ -116,10 +119,8 @@ export class Repair {
     const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
     if (!this.#fetcher.isAsked("units", peer)) return;
     this.#fetcher.noteReply("units", peer, { bytes, fruitless: more && !news });
-    const { now } = this.#context;
-    source.wait = undefined;
     source.more = more;
-    source.next = next && { ...next, since: now };
+    source.next = next;
     this.noteHeights(peer, heights);
     source.oldest = source.newest = more ? { heights, since: -Infinity } : undefined;
     // A peer that has left the epoch names no heights.
@@ -186,7 +187,6 @@ export class Repair {
     if (held === undefined && source.oldest === undefined) return undefined;
     const heights = this.#heightsFor(peer);
     if (source.next && (heights[source.next.creator] ?? Infinity) > source.next.height) {
-      this.#endWait(source, source.next.size);
       source.next = undefined;
     }
     if (unitsBeyond(source.oldest, heights) === 0) source.oldest = source.newest;
@@ -207,9 +207,9 @@ export class Repair {
     if (far && context.wires.get(peer) === 1) return this.#wishFor(peer, heights, page, PAGE_BYTES);
     const needed = source.next?.size ?? 0;
     if (needed <= small && !(far && source.more)) return this.#wishFor(peer, heights, small);
-    if (needed > small && this.#awaitsPush(peer, source)) return undefined;
     const limit = Math.max(far ? page : 0, needed + small);
-    return this.#wishFor(peer, heights, limit, limit);
+    const pusher = needed > small ? this.#pusherOf(source.next!) : undefined;
+    return { ...this.#wishFor(peer, heights, limit, limit), pusher };
   }
 
   #wishFor(peer: Hex, heights: readonly number[], bytes: number, bulkBytes?: number): Wish {
@@ -220,32 +220,20 @@ export class Repair {
   }
 
   /** A large unit takes a while on a thin link, so its creator's push may still be arriving. */
-  #awaitsPush(peer: Hex, source: Source): boolean {
-    const context = this.#context;
-    const { creator, height, size, since } = source.next!;
-    const key = this.#view.committee.keys[creator]!;
-    const pushes = context.peers.get(key)?.epoch === this.#view.epoch &&
+  #pusherOf({ creator, height }: UnitNotice): Hex | undefined {
+    const key = this.#view.committee.keys[creator];
+    const pushes = key !== undefined && this.#context.peers.get(key)?.epoch === this.#view.epoch &&
       !this.intake.isCrowded(key) && this.#source(key).ownHeight <= height;
-    if (!pushes || !context.records.of(key).isWaitedFor(context.now)) return false;
-    if (this.#fetcher.isLate(peer, since, size)) {
-      this.#endWait(source, 0);
-      return false;
-    }
-    source.wait = context.records.of(peer).waiting(context.now, source.wait);
-    return true;
+    return pushes ? key : undefined;
   }
 
-  /** `bytes` is what the wait for a push brought. */
-  #endWait(source: Source, bytes: number): void {
-    const { wait, next } = source;
-    source.wait = undefined;
-    if (wait === undefined || next === undefined) return;
-    const { records, now } = this.#context;
-    records.of(this.#view.committee.keys[next.creator]!).noteWait(
-      { ...wait, roundTrip: 0 },
-      bytes,
-      now,
-    );
+  /** Only a peer's oldest claim counts, or a stream of newer units could put off an old one for ever. */
+  #bytesShown(peer: Hex, units: readonly Unit[]): number {
+    const heights = this.#sources.get(peer)?.oldest?.heights ?? [];
+    return units.reduce((sum, { creator, height, header }) => {
+      const claimed = heights[creator] ?? NO_UNITS;
+      return claimed !== NO_UNITS && height < claimed ? sum + unitBytes(header) : sum;
+    }, 0);
   }
 
   #startSponsorship(peer: Hex, source: Source, sponsor: Load | undefined): void {

@@ -1,0 +1,87 @@
+import type { Hex } from "../../base/bytes.ts";
+import { type Context, isDue } from "../context.ts";
+import { ASSUMED_RATE } from "../peer_record.ts";
+
+/** Others get this many times what the waiting peer's own link would need. */
+const FACTOR = 3;
+/** What they get beyond that and two round trips, for a disk and an event loop. */
+const SLACK_MS = 100;
+/** The share of the passing time by which a debt shrinks while it is not running. */
+const DRAIN = 1 / 50;
+
+/** The time for which one peer was held back for one key, and which that key has not made good. */
+class Debt {
+  running = false;
+  #ms = 0;
+  #at = 0;
+
+  /** Brings it up to date, and returns what is left after a payment. */
+  update(now: number, paidMs = 0): number {
+    const change = (now - this.#at) * (this.running ? 1 : -DRAIN);
+    this.#at = now;
+    return this.#ms = Math.max(0, this.#ms + change - paidMs);
+  }
+}
+
+/**
+ * Holds back a large request while others may be sending the same. Each peer has its own account of each
+ * other key, priced by its own link, so nothing that a key says or does enters another's account. All
+ * waiting is charged, however it ends, and only verified bytes pay for it.
+ */
+export class Patience {
+  readonly #context: Context;
+  /** By the key that was waited for, and then by the peer that waited. */
+  readonly #debts = new Map<Hex, Map<Hex, Debt>>();
+  readonly #deliveredAt = new Map<Hex, number>();
+  readonly #running: Debt[] = [];
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  /** When a key last brought something new. */
+  deliveredAt(key: Hex): number {
+    return this.#deliveredAt.get(key) ?? -1;
+  }
+
+  /** Whether a request for this many bytes waits for any of these keys. If so, their debts run. */
+  holdsBack(peer: Hex, bytes: number, senders: readonly Hex[]): boolean {
+    const context = this.#context;
+    const { now, records, tuning } = context;
+    const record = records.of(peer);
+    const transferMs = record.isMeasuredFor(bytes)
+      ? FACTOR * bytes / record.rate
+      : bytes / ASSUMED_RATE;
+    const limit = (SLACK_MS + 2 * (record.roundTrip ?? 0) + transferMs) * tuning.waits;
+    const awaited = senders.map((key) => this.#debt(key, peer))
+      .filter((debt) => !isDue(context, now + limit - debt.update(now)));
+    for (const debt of awaited) debt.running = true;
+    this.#running.push(...awaited);
+    return awaited.length > 0;
+  }
+
+  /** Ends every wait. Those that go on are begun again in the same tick. */
+  endWaits(): void {
+    for (const debt of this.#running.splice(0)) {
+      debt.update(this.#context.now);
+      debt.running = false;
+    }
+  }
+
+  /** A key has brought new, verified bytes. `spared` says how many of them a peer had to offer. */
+  noteDelivery(key: Hex, spared: (peer: Hex) => number): void {
+    const { now, records } = this.#context;
+    this.#deliveredAt.set(key, now);
+    for (const [peer, debt] of this.#debts.get(key) ?? []) {
+      const { rate } = records.of(peer);
+      if (rate > 0) debt.update(now, FACTOR * spared(peer) / rate);
+    }
+  }
+
+  #debt(key: Hex, peer: Hex): Debt {
+    const debts = this.#debts.get(key) ?? new Map<Hex, Debt>();
+    const debt = debts.get(peer) ?? new Debt();
+    this.#debts.set(key, debts.set(peer, debt));
+    return debt;
+  }
+}

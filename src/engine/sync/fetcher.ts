@@ -163,7 +163,12 @@ export class Fetcher {
   /** The other keys that may be sending what a peer would be asked for. */
   #senders(lane: Lane, { peer, pusher }: Wish): Hex[] {
     const keys = pusher === undefined ? [] : [pusher];
-    for (const [key, { pending }] of this.#lanes.get(lane)!) if (pending?.bulkBytes) keys.push(key);
+    // Units that were asked for before an epoch was sealed bring the messages of its history.
+    for (const each of lane === "history" ? [lane, "units" as const] : [lane]) {
+      for (const [key, { pending }] of this.#lanes.get(each) ?? []) {
+        if (pending?.bulkBytes) keys.push(key);
+      }
+    }
     return keys.filter((key) => key !== peer);
   }
 

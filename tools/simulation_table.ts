@@ -1,6 +1,7 @@
 /** Prints the simulator's measured tables as Markdown. The same flags always give the same figures. */
 import { type Arguments, UsageError } from "../src/commands/command.ts";
 import { faultyOf, MAX_MEMBERS } from "../src/crypto/committee.ts";
+import { linksForTurns } from "../src/simulation/adversary/turn_holder.ts";
 import { withSilentTraitors } from "../src/simulation/checks/pace_check.ts";
 import {
   add,
@@ -118,7 +119,9 @@ function slowdown(plan: Plan): number {
 
 /** The worst of several seeds. Traitors that draw a style from the seed get more of them. */
 function traitorRow(conduct: ConductName, sizes: readonly number[]): void {
-  const seeds = range(conduct === "favouring" ? 12 : conduct === "splitting" ? 6 : 2);
+  const seeds = range(
+    conduct === "favouring" ? 12 : ["splitting", "holding-turns"].includes(conduct) ? 6 : 2,
+  );
   const cells = sizes.flatMap((members) =>
     [1, 2].map((rules) => {
       const rest = {
@@ -130,7 +133,10 @@ function traitorRow(conduct: ConductName, sizes: readonly number[]): void {
       };
       const ratios = seeds.map((seed) => {
         const network = { delayMs: seed % 3 === 1 ? 100 : 10, jitter: seed % 2 === 0 ? 0 : 0.3 };
-        return slowdown(calmPlan(members, { ...rest, ...network, seed }));
+        const bandwidth = conduct === "holding-turns"
+          ? linksForTurns(members, network.delayMs)
+          : [];
+        return slowdown(calmPlan(members, { ...rest, ...network, bandwidth, seed }));
       });
       return Math.max(...ratios).toFixed(2);
     })

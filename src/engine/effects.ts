@@ -74,7 +74,7 @@ export type Write =
     readonly bodies: ReadonlyMap<Hex, Uint8Array>;
   }
   /** Clears what was staged for a peer. */
-  | { readonly type: "unstage"; readonly peer: Hex };
+  | { readonly type: "unstage"; readonly peer: Hex; readonly records: number };
 
 export interface Send {
   readonly to: readonly Hex[];

@@ -335,6 +335,8 @@ export class Engine {
 
   #onStatus(peer: Hex, status: Status, epochBefore: number | undefined): void {
     const { peers, records, wallClock } = this.#context;
+    // A peer that went back and forth between epochs would be greeted, with all evidence, each time.
+    if (status.epoch < (epochBefore ?? 0)) return;
     if (epochBefore !== undefined && status.clock !== undefined) {
       const record = records.of(peer);
       record.clockAheadMs = status.clock + (record.roundTrip ?? 0) / 2 - wallClock;

@@ -44,6 +44,7 @@ export const CONDUCTS = [
   "false-history",
   "false-signatures",
   "favouring",
+  "holding-turns",
   "reconnecting",
   "dripping",
   "hiding-seals",

@@ -12,6 +12,7 @@ import {
   range,
   type Traitor,
 } from "./plan.ts";
+import { linksForTurns } from "./adversary/turn_holder.ts";
 import { Prng } from "./prng.ts";
 import { withRandomFollowers } from "./random_followers.ts";
 
@@ -32,6 +33,7 @@ const HISTORY_CONDUCTS: readonly ConductName[] = [
 const SLOWING_CONDUCTS: readonly ConductName[] = [
   "favouring",
   "favouring",
+  "holding-turns",
   "reconnecting",
   "splitting",
   "hoarding",
@@ -246,6 +248,7 @@ function steadyPlan(random: Prng, { seed, members, rules }: Plan): Plan {
     rules,
     traitors,
     ...network,
+    bandwidth: conduct === "holding-turns" ? linksForTurns(members, network.delayMs) : [],
     duration: 10,
     batches: 3,
     probes: 24,

@@ -29,9 +29,13 @@ export class Staging {
     throw damaged("a batch that waits for its sponsor");
   }
 
-  clear(peer: Hex): void {
-    this.#database.run("DELETE FROM staged WHERE peer = ?", peer);
-    this.#database.run("DELETE FROM staged_bodies WHERE peer = ?", peer);
+  /** Deletes up to this many of a peer's headers, and as many of its bodies. */
+  clear(peer: Hex, records: number): void {
+    for (const [table, key] of [["staged", "hash"], ["staged_bodies", "digest"]]) {
+      const some = `SELECT ${key} FROM ${table} WHERE peer = ? LIMIT ?`;
+      const sql = `DELETE FROM ${table} WHERE peer = ? AND ${key} IN (${some})`;
+      this.#database.run(sql, peer, peer, records);
+    }
   }
 
   clearAll(): void {

@@ -203,7 +203,7 @@ export class Store implements Archive {
       case "stage":
         return this.#staging.add(write.peer, write.hash, write.header, write.bodies);
       case "unstage":
-        return this.#staging.clear(write.peer);
+        return this.#staging.clear(write.peer, write.records);
     }
   }
 

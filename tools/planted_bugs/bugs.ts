@@ -251,6 +251,12 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     put: "if (false && patience",
   },
   {
+    name: "a wait that brought nothing is forgotten",
+    file: "src/engine/sync/patience.ts",
+    find: "const DRAIN = 1 / 50;",
+    put: "const DRAIN = 50;",
+  },
+  {
     name: "every validator rescans its chain",
     file: "src/ordering/promises.ts",
     find: "this.#count(chain, newestValidated(validator, creator), validator.creator, promised);",

@@ -39,6 +39,8 @@ class Source {
   more = false;
   next: UnitNotice | undefined;
   sponsorship: Sponsorship | undefined;
+  /** The records of its last sponsorship that are still on disk. The next one waits for them to go. */
+  leftovers = 0;
   /** Its last gap was a forker's unit. The next is likely one too, which a sync would not bring. */
   lacksForks = false;
 }
@@ -72,10 +74,13 @@ export class Repair {
   receive(peer: Hex, parcels: readonly Parcel[]): Load | undefined {
     const { poset, committee } = this.#view;
     const source = this.#source(peer);
-    const before = poset.units.length;
+    const admitted: Unit[] = [];
     let last: Load | undefined;
     for (const parcel of parcels) {
+      const place = poset.units.length;
       const load = this.intake.receive(peer, parcel);
+      // Units that this one releases were brought by others.
+      if (poset.units.length > place) admitted.push(poset.units[place]!);
       if (load === undefined) continue;
       const { creator, height, hash } = (last = load).header;
       if (committee.keys[creator] === peer) source.ownHeight = Math.max(source.ownHeight, height);
@@ -83,8 +88,7 @@ export class Repair {
         this.noteHeights(peer, poset.heights().with(creator, height + 1));
       }
     }
-    if (poset.units.length > before) {
-      const admitted = poset.units.slice(before);
+    if (admitted.length > 0) {
       this.#fetcher.noteDelivery("units", peer, (other) => this.#bytesShown(other, admitted));
     }
     return last && !poset.has(last.header.hash) ? last : undefined;
@@ -155,6 +159,7 @@ export class Repair {
     const wishes: Wish[] = [];
     for (const [peer, source] of this.#sources) {
       if (source.sponsorship !== undefined) this.#sponsor(peer, source, source.sponsorship);
+      else if (source.leftovers > 0) this.#unstage(peer, source);
       else if (peers.get(peer)?.epoch === this.#view.epoch) {
         const wish = this.#syncWith(peer, source);
         if (wish !== undefined) wishes.push(wish);
@@ -238,7 +243,7 @@ export class Repair {
 
   #startSponsorship(peer: Hex, source: Source, sponsor: Load | undefined): void {
     source.lacksForks = false;
-    if (sponsor === undefined) return;
+    if (sponsor === undefined || source.leftovers > 0) return;
     source.sponsorship = new Sponsorship(this.#context, this.#view, this.intake, peer, sponsor);
     this.#context.out.wake(this.#context.now);
   }
@@ -250,12 +255,10 @@ export class Repair {
   }
 
   #sponsor(peer: Hex, source: Source, sponsorship: Sponsorship): void {
-    const { out, now } = this.#context;
     try {
       if (sponsorship.advance()) {
         this.#endSponsorship(source);
         source.lacksForks = sponsorship.foundForks;
-        out.wake(now);
       } else if (sponsorship.collecting && sponsorship.hasRoom()) {
         const make = (): Question => ({
           request: sponsorship.request(pageBytesFor(this.#context, peer)),
@@ -264,13 +267,23 @@ export class Repair {
       }
     } catch (error) {
       if (!(error instanceof AlephError) || error.code !== "invalid") throw error;
-      out.drops.push({ peer, reason: error.message });
+      this.#context.out.drops.push({ peer, reason: error.message });
     }
   }
 
   #endSponsorship(source: Source): void {
-    source.sponsorship?.clear();
+    if (source.sponsorship === undefined) return;
+    source.leftovers = source.sponsorship.records;
     source.sponsorship = undefined;
+    this.#context.out.wake(this.#context.now);
+  }
+
+  /** A false cone may have a million units, so it is deleted a page at a time. */
+  #unstage(peer: Hex, source: Source): void {
+    const { out, now, tuning } = this.#context;
+    out.writes.push({ type: "unstage", peer, records: tuning.pageUnits });
+    source.leftovers -= tuning.pageUnits;
+    out.wake(now);
   }
 }
 

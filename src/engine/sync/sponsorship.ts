@@ -17,6 +17,8 @@ import type { Intake } from "./intake.ts";
 /** What a staged unit and a wanted hash count for, so that the limit in bytes bounds memory too. */
 const UNIT_OVERHEAD = KiB;
 const WANTED_OVERHEAD = 16 * KiB;
+/** A request names this many units and four for each that the last reply brought, so a trickle costs little. */
+const MIN_WANTED = 16;
 
 /** The sponsor's cone, built apart from the view until all of it has proved valid. */
 interface Trial {
@@ -35,6 +37,8 @@ interface Trial {
 export class Sponsorship {
   /** Whether the cone had units of a known forker. */
   foundForks = false;
+  /** It has staged no more headers than this, and no more bodies. */
+  records = 0;
   readonly #context: Context;
   readonly #view: View;
   readonly #intake: Intake;
@@ -44,6 +48,8 @@ export class Sponsorship {
   /** With its place, for a unit that is wanted as a predecessor. */
   readonly #wanted = new Map<Hex, Pick<Header, "creator" | "height"> | undefined>();
   #requests = 0;
+  /** The wanted units in the last reply. */
+  #taken = 0;
   #stagedBytes = 0;
   #trial: Trial | undefined;
   /** The valid cone's units that are still to enter the view, parents first. */
@@ -77,7 +83,8 @@ export class Sponsorship {
   /** A branch may run into units that the view holds, so the first pages are small. */
   request(pageBytes: number): Request {
     const { poset, epoch, forkers } = this.#view;
-    const next = this.#wanted.entries().take(MAX_WANTED_PER_REQUEST).toArray();
+    const count = Math.min(MAX_WANTED_PER_REQUEST, MIN_WANTED + 4 * this.#taken);
+    const next = this.#wanted.entries().take(count).toArray();
     const lacking = next.filter(([hash]) => !poset.has(hash) || !this.#wanted.delete(hash));
     const tops = poset.heights();
     const blind = this.#context.wires.get(this.#peer) !== 1 && lacking.some(([, place]) => !place);
@@ -101,15 +108,15 @@ export class Sponsorship {
   receive(parcels: readonly Parcel[]): boolean {
     const view = this.#view;
     const fresh = new Set<Hex>();
-    let useful = false;
+    this.#taken = 0;
     for (const parcel of parcels) {
       const header = decodeHeader(parcel.header, view);
       if (!this.#wanted.has(header.hash)) continue;
-      useful = true;
+      this.#taken++;
       if (!view.poset.has(header.hash)) this.#stage(view.open(header, parcel.bodies), fresh);
       this.#wanted.delete(header.hash);
     }
-    return useful;
+    return this.#taken > 0;
   }
 
   /**
@@ -124,10 +131,6 @@ export class Sponsorship {
     if (this.collecting) return false;
     this.#trial ??= { viewSize: poset.units.length, built: new Map(), stack: [sponsor.hash] };
     return this.#check(this.#trial) && this.#admit(this.#valid = this.#trial.built.values());
-  }
-
-  clear(): void {
-    this.#context.out.writes.push({ type: "unstage", peer: this.#peer });
   }
 
   #check({ viewSize, built, stack }: Trial): boolean {
@@ -190,6 +193,7 @@ export class Sponsorship {
     fresh.add(first.header.hash);
     for (const loads = [first]; loads.length > 0;) {
       const { header, bodies } = loads.pop()!;
+      this.records += Math.max(1, bodies.size);
       this.#stagedBytes += unitBytes(header) + UNIT_OVERHEAD;
       this.#wanted.delete(header.hash);
       out.writes.push({ type: "stage", peer, hash: header.hash, header: header.bytes, bodies });

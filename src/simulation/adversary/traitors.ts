@@ -16,6 +16,7 @@ import { framer } from "./framer.ts";
 import { hoarder } from "./hoarder.ts";
 import { ruleBreaker } from "./rule_breaker.ts";
 import { dripping, favouring, hidingSeals, reconnecting, splitting } from "./stallers.ts";
+import { turnHolder } from "./turn_holder.ts";
 
 /** Deals noise, or a good dealing with bad key shares for most members. */
 function cheatingDealer(suite: Suite, random: Prng): Suite {
@@ -87,6 +88,8 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
       return falseSignatures(forger);
     case "favouring":
       return favouring(forger, volume);
+    case "holding-turns":
+      return turnHolder(forger);
     case "reconnecting":
       return reconnecting(forger);
     case "dripping":

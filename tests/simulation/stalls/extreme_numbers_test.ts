@@ -70,6 +70,8 @@ Deno.test("a page of batches beyond the log's end does not stop a member that he
   const chain = [run.sign(3, [])];
   while (chain.length < 6) chain.push(run.sign(3, [chain.at(-1)!], { batches: batches() }));
   for (const machine of run.world.honest) run.push(3, machine, chain);
+  // The peer with the oldest connection is asked first.
+  for (const node of [1, 2]) run.world.links.close(member.ends.get(run.machine(node).key)!);
   run.pass(3000);
   member.disk.database.run("DELETE FROM placements WHERE position = 7");
   run.world.observers.splice(run.world.observers.indexOf(run.conduct), 1);

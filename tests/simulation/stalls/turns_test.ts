@@ -60,26 +60,3 @@ for (const holdsTurn of [false, true]) {
     assert.ok(!holdsTurn || asked > 0);
   });
 }
-
-Deno.test("a member whose large unit was waited for in vain is not waited for again", () => {
-  using run = new Scenario(4, [3], { bandwidth: [4000, 4000, 4000, 4000] });
-  const favourite = run.machine(0).key;
-  run.machine(3).conduct = {
-    say: (peer, message) =>
-      peer === favourite
-        ? message
-        : message.type === "status"
-        ? { ...message, heights: [] }
-        : undefined,
-  };
-  run.pass(500);
-  const pauses = [0, 1, 2].map(() => {
-    run.postLarge(3, 2);
-    run.pass(600);
-    const pause = run.latency(1, 1);
-    run.pass(2000);
-    return pause;
-  });
-  // The unit takes 524 ms on a link.
-  assert.ok(pauses[0]! > 2000 && pauses[2]! < 800, `${pauses}`);
-});

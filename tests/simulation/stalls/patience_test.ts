@@ -1,0 +1,170 @@
+/** The bound on waiting for others, against traitors that try to lengthen a wait or to have it forgiven. */
+import assert from "node:assert/strict";
+import { KiB, MiB } from "../../../src/base/bytes.ts";
+import type { Message, Parcel, UnitNotice } from "../../../src/engine/messages.ts";
+import type { Machine } from "../../../src/simulation/machine.ts";
+import { range } from "../../../src/simulation/plan.ts";
+import { Scenario } from "../../support/scenario.ts";
+
+const RATE = 1000;
+/** What the link needs for a unit of 1 MiB. The times below are multiples of it. */
+const FETCH_MS = MiB / RATE;
+
+interface Traitor {
+  readonly machine: Machine;
+  /** The traitor's place in the committee. */
+  readonly self: number;
+  at(time: number, action: () => void): void;
+  claim(heights: number[]): void;
+  /** Gets itself asked for a large unit. */
+  openTurn(next?: UnitNotice): void;
+  endTurn(parcels?: Parcel[]): void;
+  /** Sends the victim the units that it has kept from it. */
+  push(): void;
+  reconnect(): void;
+}
+
+/** In each round a traitor gives a large unit to member 0 alone. Returns how much later member 1 has it. */
+function delays(members: number, round: (...traitors: Traitor[]) => void) {
+  const faulty = members === 4 ? [3] : [5, 6];
+  using run = new Scenario(members, faulty, { bandwidth: range(members).map(() => RATE) });
+  const [holder, victim] = [run.machine(0), run.machine(1)];
+  run.pass(500);
+  const { committee } = holder.engine.view;
+  const zero = range(members).fill(0);
+  // Relaying would bring the later units without a request.
+  holder.engine.epoch.relay.tick = () => {};
+  const traitors = faulty.map((node): Traitor => {
+    const machine = run.machine(node);
+    const self = committee.indexOf(machine.key)!;
+    const kept: Message[] = [];
+    let [heights, notice] = [zero, undefined as UnitNotice | undefined];
+    const reply = (parcels: Parcel[], next?: UnitNotice) =>
+      machine.send(victim.key, { type: "units", epoch: 0, parcels, more: !!next, heights, next });
+    const claim = (claimed: number[]) => {
+      heights = claimed;
+      machine.send(victim.key, { ...machine.engine.epoch.statusFor(victim.key), heights });
+    };
+    machine.conduct = {
+      say(peer, message) {
+        if (peer === holder.key) return message;
+        if (message.type === "push" && peer === victim.key) kept.push(message);
+        if (message.type === "status") return { ...message, heights };
+        return message.type === "push" || message.type === "padding" ? undefined : message;
+      },
+      hear(peer, message) {
+        if (peer === holder.key || message.type !== "getUnits") return message;
+        if (peer === victim.key && notice !== undefined) reply([], notice);
+        if (peer === victim.key) notice = undefined;
+      },
+    };
+    return {
+      machine,
+      self,
+      at: (time, action) => run.world.agenda.after(time * FETCH_MS, action),
+      claim,
+      openTurn(next = { creator: self, height: 999_999, size: MiB }) {
+        notice = next;
+        claim(zero.with(committee.indexOf(holder.key)!, 1e6));
+      },
+      endTurn(parcels = []) {
+        heights = zero;
+        reply(parcels);
+      },
+      push: () => kept.splice(0).forEach((message) => machine.send(victim.key, message)),
+      reconnect: () => run.world.links.close(machine.ends.get(victim.key)!),
+    };
+  });
+  const creator = traitors[0]!;
+  return range(4).map(() => {
+    run.postLarge(faulty[0]!, 1);
+    run.pass(1000, () => creator.machine.engine.view.own!.header.batches.length > 0);
+    const { hash } = creator.machine.engine.view.own!;
+    const has = ({ engine }: Machine) => engine.view.poset.has(hash);
+    assert.ok(run.pass(3 * FETCH_MS, () => has(holder)));
+    const start = run.now;
+    round(...traitors);
+    assert.ok(run.pass(20 * FETCH_MS, () => has(victim)));
+    const delay = (run.now - start) / FETCH_MS;
+    run.pass(start + 13 * FETCH_MS - run.now);
+    return delay;
+  });
+}
+
+function junk({ machine }: Traitor): Parcel[] {
+  const header = machine.engine.view.poset.units[0]!.header.bytes;
+  return new Array(16).fill({ header, bodies: [new Uint8Array(32 * KiB)] });
+}
+
+const TRICKS: Record<string, (traitor: Traitor) => void> = {
+  "does nothing more": () => {},
+  "follows the wait for its push with a turn": (t) => {
+    t.at(2.8, t.openTurn);
+    t.at(6, t.endTurn);
+  },
+  "claims the height just before the wait ends": (t) => {
+    t.at(2.8, () => t.claim([0, 0, 0, 0].with(t.self, t.machine.engine.view.own!.height + 1)));
+    t.at(6, t.endTurn);
+  },
+  "reconnects just before the wait ends": (t) => t.at(2.8, t.reconnect),
+  "holds a turn until it is asked again, and ends it with junk": (t) => {
+    t.openTurn();
+    t.at(12, () => t.endTurn(junk(t)));
+  },
+  "announces a small unit as a large one": (t) => {
+    const height = () => t.machine.engine.view.own!.height + 1;
+    t.at(7, () => t.openTurn({ creator: t.self, height: height(), size: 16 * MiB }));
+    t.at(9, () => t.endTurn());
+  },
+};
+
+for (const [name, trick] of Object.entries(TRICKS)) {
+  Deno.test(`a traitor that withholds a unit and ${name} is waited for once`, () => {
+    const [first, ...later] = delays(4, trick);
+    assert.ok(first! > 3 && first! < 4.6, `${first}`);
+    assert.ok(Math.max(...later) < 2.2, `${later}`);
+  });
+}
+
+Deno.test("a traitor that pushes just in time gains no more than the wait", () => {
+  const all = delays(4, (t) => {
+    t.at(1.9, t.push);
+    t.at(2.5, t.openTurn);
+    t.at(6, t.endTurn);
+  });
+  assert.ok(Math.min(...all) > 2.5 && Math.max(...all) < 3.3, `${all}`);
+});
+
+Deno.test("two traitors are waited for once each", () => {
+  const [first, ...later] = delays(7, (_, second) => {
+    second!.at(2.9, second!.openTurn);
+    second!.at(9, second!.endTurn);
+  });
+  assert.ok(first! > 6 && first! < 7.8, `${first}`);
+  assert.ok(Math.max(...later) < 2.2, `${later}`);
+});
+
+for (const keep of [0, 1]) {
+  Deno.test(`a peer that serves ${keep} bodies a page, slowly, hardly delays catching up`, () => {
+    using run = new Scenario(4, [3], { settings: { epochUnits: 200 }, bandwidth: [RATE] });
+    const [late, traitor] = [run.machine(0), run.machine(3)];
+    run.pass(200);
+    late.crash();
+    for (let i = 0; i < 40; i++) {
+      for (let j = 0; j < 5; j++) run.post(1, 30 * KiB);
+      run.pass(20);
+    }
+    while (run.machine(1).engine.view.epoch === 0) run.latency(1, 1);
+    let pages = 0;
+    traitor.conduct = {
+      say(peer, message) {
+        if (message.type !== "bodies") return message;
+        const reply = { ...message, bodies: message.bodies.slice(0, keep) };
+        run.world.agenda.after(600, () => (pages++, traitor.send(peer, reply)));
+      },
+    };
+    late.start();
+    assert.ok(run.pass(1.5 * 200 * 30 * KiB / RATE, () => late.engine.view.epoch > 0));
+    assert.ok(pages > 0);
+  });
+}

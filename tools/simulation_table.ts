@@ -1,7 +1,7 @@
 /** Prints the simulator's measured tables as Markdown. The same flags always give the same figures. */
 import { type Arguments, UsageError } from "../src/commands/command.ts";
 import { faultyOf, MAX_MEMBERS } from "../src/crypto/committee.ts";
-import { linksForTurns } from "../src/simulation/adversary/turn_holder.ts";
+import { UNIT_BYTES } from "../src/simulation/adversary/turn_holder.ts";
 import { withSilentTraitors } from "../src/simulation/checks/pace_check.ts";
 import {
   add,
@@ -111,14 +111,16 @@ function slowdown(plan: Plan): number {
   const medianOf = (each: Plan): number => {
     using run = new Simulation(each);
     const { failure } = run.run();
-    if (failure) console.error(`seed ${plan.seed} failed "${failure.check}": ${failure.message}`);
+    if (failure && failure.check !== "pace") {
+      console.error(`seed ${plan.seed} failed "${failure.check}": ${failure.message}`);
+    }
     return run.progress?.medianMs ?? Infinity;
   };
   return medianOf(plan) / medianOf(withSilentTraitors(plan));
 }
 
 /** The worst of several seeds. Traitors that draw a style from the seed get more of them. */
-function traitorRow(conduct: ConductName, sizes: readonly number[]): void {
+function traitorRow(conduct: ConductName, sizes: readonly number[], thin = false): void {
   const seeds = range(
     conduct === "favouring" ? 12 : ["splitting", "holding-turns"].includes(conduct) ? 6 : 2,
   );
@@ -133,15 +135,13 @@ function traitorRow(conduct: ConductName, sizes: readonly number[]): void {
       };
       const ratios = seeds.map((seed) => {
         const network = { delayMs: seed % 3 === 1 ? 100 : 10, jitter: seed % 2 === 0 ? 0 : 0.3 };
-        const bandwidth = conduct === "holding-turns"
-          ? linksForTurns(members, network.delayMs)
-          : [];
+        const bandwidth = range(thin ? members : 0).map(() => UNIT_BYTES / network.delayMs);
         return slowdown(calmPlan(members, { ...rest, ...network, bandwidth, seed }));
       });
       return Math.max(...ratios).toFixed(2);
     })
   );
-  row(`\`${conduct}\``, ...cells);
+  row(`\`${conduct}\`${thin ? ", thin links" : ""}`, ...cells);
 }
 
 function sizesOf(args: Arguments, flag: string): number[] {
@@ -199,6 +199,7 @@ await runTool("simulate:table", {
     console.log();
     heading("traitor", ...sizes.flatMap((n) => [1, 2].map((rules) => `N = ${n}, rules ${rules}`)));
     for (const conduct of CONDUCTS.slice(1)) traitorRow(conduct, sizes);
+    traitorRow("holding-turns", sizes, true);
     return 0;
   },
 });

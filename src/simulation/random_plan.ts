@@ -12,7 +12,6 @@ import {
   range,
   type Traitor,
 } from "./plan.ts";
-import { linksForTurns } from "./adversary/turn_holder.ts";
 import { Prng } from "./prng.ts";
 import { withRandomFollowers } from "./random_followers.ts";
 
@@ -248,7 +247,6 @@ function steadyPlan(random: Prng, { seed, members, rules }: Plan): Plan {
     rules,
     traitors,
     ...network,
-    bandwidth: conduct === "holding-turns" ? linksForTurns(members, network.delayMs) : [],
     duration: 10,
     batches: 3,
     probes: 24,

@@ -124,12 +124,12 @@ export class Simulation implements Disposable {
     views.unions.forEach((union) => checkUnion(union, views.timing[union.epoch] ?? [], log.blocks));
     this.#times.conclude(log.blocks, views.unions);
     this.#costs.conclude(views.unions.reduce((sum, union) => sum + union.bytes, 0));
+    this.progress = progress;
     checkPace(world.plan, progress, () => {
       using silent = new Simulation(withSilentTraitors(world.plan));
       silent.#play();
       return silent.progress!;
     });
-    this.progress = progress;
   }
 
   #outcome(failure: Outcome["failure"]): Outcome {

@@ -9,6 +9,8 @@ import { pageOf, type UnitPage, unitsFrom } from "./pages.ts";
 const LEASE_GROWTH = 4;
 const MAX_LEASE_LEVELS = 256;
 const SOON_LEVELS = 16;
+/** A peer that lacks no more units of any creator is not far behind, even if they need several pages. */
+const NEAR_UNITS = 4;
 /** Units up to this size are relayed, or up to twice the size of one that the peer had to fetch. */
 const MIN_RELAY_BYTES = 4 * KiB;
 
@@ -46,7 +48,10 @@ export class Relay {
   noteSync(peer: Hex, heights: readonly number[], { units, next }: UnitPage): void {
     const { poset, self } = this.#view;
     // A peer that is far behind needs its link for catching up.
-    if (next !== undefined) return void this.#leases.delete(peer);
+    const lacked = poset.heights().map((end, i) => Math.max(0, end - (heights[i] ?? end)));
+    if (next !== undefined && Math.max(...lacked) > NEAR_UNITS) {
+      return void this.#leases.delete(peer);
+    }
     const own = self === undefined ? undefined : poset.at(self, (heights[self] ?? 0) - 1);
     const missed = Map.groupBy(units.filter((unit) => isBelow(unit, own)), (unit) => unit.creator);
     for (const [creator, chain] of missed) {

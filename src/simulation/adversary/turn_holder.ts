@@ -2,16 +2,10 @@ import { type Hex, KiB, MiB } from "../../base/bytes.ts";
 import type { Message } from "../../engine/messages.ts";
 import { submit } from "../clients.ts";
 import type { Conduct } from "../machine.ts";
-import { range } from "../plan.ts";
 import type { Forger } from "./forger.ts";
 
-const UNIT_BYTES = 64 * KiB;
+export const UNIT_BYTES: number = 64 * KiB;
 const FAR_HEIGHT = 1_000_000;
-
-/** Links on which its units take a little over one delay, so that peers take turns at them. */
-export function linksForTurns(members: number, delayMs: number): number[] {
-  return range(members).map(() => UNIT_BYTES / (1.25 * delayMs));
-}
 
 /**
  * Gives large units to one honest member. It makes the others wait for its push, which comes late or

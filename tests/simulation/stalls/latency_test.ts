@@ -30,3 +30,23 @@ Deno.test("F36: two members that hear each other only through a third stay near 
   }
   assert.equal(run.machine(0).ends.size, 1);
 });
+
+Deno.test("units that are too large for a first request are relayed too", () => {
+  using run = new Scenario(4, [3], { bandwidth: [4000, 4000, 4000, 4000] });
+  const [favourite, victim] = [run.machine(0), run.machine(1)];
+  run.pass(500);
+  run.machine(3).conduct = {
+    say: (peer, m) => "parcels" in m && peer !== favourite.key ? undefined : m,
+  };
+  let fetches = 0;
+  const enqueue = favourite.engine.server.enqueue.bind(favourite.engine.server);
+  favourite.engine.server.enqueue = (peer, request) => {
+    if (peer === victim.key && request.type === "getUnits" && request.limit! > 64_000) fetches++;
+    enqueue(peer, request);
+  };
+  for (let i = 0; i < 40; i++) {
+    run.post(3, 64_000);
+    run.latency(1, 1);
+  }
+  assert.ok(victim.engine.tip.length > 70 && fetches > 0 && fetches < 10, `${fetches} fetches`);
+});

@@ -73,7 +73,7 @@ export type Write =
     readonly header: Uint8Array;
     readonly bodies: ReadonlyMap<Hex, Uint8Array>;
   }
-  /** Clears what was staged for a peer. */
+  /** Deletes up to this many of the headers that were staged for a peer, and as many bodies. */
   | { readonly type: "unstage"; readonly peer: Hex; readonly records: number };
 
 export interface Send {

@@ -243,6 +243,9 @@ export class Engine {
 
   /** A peer that sends what no honest one would loses its connection. */
   #heed(peer: Hex, message: Message): void {
+    // A node that went back and forth between epochs would be greeted, with all evidence, each time.
+    const known = this.peers.get(peer) ?? this.followers.get(peer);
+    if (message.type === "status" && message.epoch < (known?.epoch ?? 0)) return;
     try {
       if (this.peers.has(peer)) this.#receive(peer, message);
       else if (this.followers.has(peer)) this.#serve(peer, message);
@@ -335,8 +338,6 @@ export class Engine {
 
   #onStatus(peer: Hex, status: Status, epochBefore: number | undefined): void {
     const { peers, records, wallClock } = this.#context;
-    // A peer that went back and forth between epochs would be greeted, with all evidence, each time.
-    if (status.epoch < (epochBefore ?? 0)) return;
     if (epochBefore !== undefined && status.clock !== undefined) {
       const record = records.of(peer);
       record.clockAheadMs = status.clock + (record.roundTrip ?? 0) / 2 - wallClock;

@@ -15,7 +15,7 @@ const MIN_SAMPLE_BYTES = 4 * KiB;
 const STEADY_MS = 50;
 
 /** For a link that is not measured. */
-export const ASSUMED_RATE = 128;
+const ASSUMED_RATE = 128;
 
 /** The record of one key. It outlives the key's connections. Rates are in bytes a millisecond. */
 export class PeerRecord {
@@ -61,6 +61,11 @@ export class PeerRecord {
   /** Whether the rate can be relied on for a transfer of this size. */
   isMeasuredFor(bytes: number): boolean {
     return this.#steady || (this.#rate > 0 && Math.min(bytes, PAGE_BYTES) <= 2 * this.#provenBytes);
+  }
+
+  /** This many times what a transfer needs on the link, or a generous guess if that is not known. */
+  allowanceMs(bytes: number, factor: number): number {
+    return this.isMeasuredFor(bytes) ? factor * bytes / this.#rate : bytes / ASSUMED_RATE;
   }
 
   noteRoundTrip(ms: number): void {

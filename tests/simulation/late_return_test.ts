@@ -25,6 +25,15 @@ for (const members of [4, 7]) {
   Deno.test(`a returning member passes over peers that serve false history (N = ${members})`, () => {
     const liars = traitors(members, ["false-history"]);
     using run = new Simulation(plan({ faults: [outage(0, 10, 135)], traitors: liars }));
+    // The seals need the liars while the member is away, so they lie only to it.
+    for (const { node } of liars) {
+      const liar = run.world.machines[node]!;
+      const { say } = liar.conduct!;
+      liar.conduct = {
+        say: (peer, message) =>
+          run.world.machineOf(peer).node === 0 ? say!(peer, message) : message,
+      };
+    }
     const reasons: string[] = [];
     run.world.observers.push({ dropped: ({ node }, _, why) => node === 0 && reasons.push(why) });
     steadyLoad(run, [1, 2]);

@@ -253,8 +253,8 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "a wait that brought nothing is forgotten",
     file: "src/engine/sync/patience.ts",
-    find: "const DRAIN = 1 / 50;",
-    put: "const DRAIN = 50;",
+    find: "const FORGIVEN = 1 / 12;",
+    put: "const FORGIVEN = 200;",
   },
   {
     name: "every validator rescans its chain",

@@ -27,6 +27,7 @@ export class Handoff {
   readonly #context: Context;
   readonly #outbox: Outbox;
   readonly #sent = new Map<Hex, Sent>();
+  #members: { readonly epoch: number; readonly keys: ReadonlySet<Hex> } | undefined;
 
   constructor(context: Context, outbox: Outbox) {
     this.#context = context;
@@ -55,10 +56,8 @@ export class Handoff {
 
   /** Those of a former member's batches that this member takes. Throws on a lie. */
   *receive(peer: Hex, submissions: readonly Submission[], view: View): Generator<Submission> {
-    const { archive, network } = this.#context;
     if (view.self === undefined || view.committee.indexOf(peer) !== undefined) return;
-    const past = [network.founders, ...archive.handovers(0, -1).map(({ header }) => header.next)];
-    if (past.every((committee) => committee.indexOf(peer) === undefined)) return;
+    if (!this.#membersUpTo(view.epoch).has(peer)) return;
     for (const { batch, body } of submissions) {
       if (batch.exclusive || (batch.topic !== undefined && view.committee.rules < 2)) {
         throw new AlephError("invalid", "it handed over a batch that no member can propose");
@@ -68,5 +67,15 @@ export class Handoff {
       // The body is a view of its frame, which is the engine's only for this step.
       yield { batch, body: new Uint8Array(body) };
     }
+  }
+
+  /** Read once an epoch, since any follower can send handoffs, and they are not rationed. */
+  #membersUpTo(epoch: number): ReadonlySet<Hex> {
+    if (this.#members?.epoch !== epoch) {
+      const { archive, network } = this.#context;
+      const past = [network.founders, ...archive.handovers(0, -1).map(({ header }) => header.next)];
+      this.#members = { epoch, keys: new Set(past.flatMap(({ keys }) => keys)) };
+    }
+    return this.#members.keys;
   }
 }

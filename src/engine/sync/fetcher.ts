@@ -1,7 +1,7 @@
 import { type Hex, totalLength } from "../../base/bytes.ts";
 import { type Context, isDue } from "../context.ts";
 import type { HistoryReply, Request } from "../messages.ts";
-import { ASSUMED_RATE, MIN_PAGE_BYTES } from "../peer_record.ts";
+import { MIN_PAGE_BYTES } from "../peer_record.ts";
 import { Patience } from "./patience.ts";
 
 /** A connection loses no request, so this is a last resort. It doubles with each repeat. */
@@ -101,9 +101,10 @@ export class Fetcher {
     const { pending, repeats, restUntil } = this.#channel(lane, peer);
     if (!context.peers.has(peer)) return false;
     if (pending === undefined) return isDue(context, restUntil);
-    const { roundTrip = 0, rate } = context.records.of(peer);
-    const transferMs = (pending.bulkBytes ?? 0) / Math.min(ASSUMED_RATE, rate / 4 || Infinity);
-    const expected = 4 * roundTrip + transferMs;
+    const record = context.records.of(peer);
+    // A page suits the link, so only an item that is larger needs more time.
+    const excess = Math.max(0, (pending.bulkBytes ?? 0) - record.pageBytes);
+    const expected = 4 * (record.roundTrip ?? 0) + record.allowanceMs(excess, 4);
     return isDue(context, pending.at + this.#wait(REPEAT_MS + expected) * 2 ** repeats);
   }
 

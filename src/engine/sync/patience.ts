@@ -1,13 +1,14 @@
 import type { Hex } from "../../base/bytes.ts";
 import { type Context, isDue } from "../context.ts";
-import { ASSUMED_RATE } from "../peer_record.ts";
 
 /** Others get this many times what the waiting peer's own link would need. */
 const FACTOR = 3;
 /** What they get beyond that and two round trips, for a disk and an event loop. */
 const SLACK_MS = 100;
-/** The share of the passing time by which a debt shrinks while it is not running. */
-const DRAIN = 1 / 50;
+/** The share of the passing time that one peer forgives all keys together. */
+const FORGIVEN = 1 / 12;
+/** That share is divided among at least this many keys. */
+const MIN_KEYS = 4;
 
 /** The time for which one peer was held back for one key, and which that key has not made good. */
 class Debt {
@@ -15,9 +16,9 @@ class Debt {
   #ms = 0;
   #at = 0;
 
-  /** Brings it up to date, and returns what is left after a payment. */
-  update(now: number, paidMs = 0): number {
-    const change = (now - this.#at) * (this.running ? 1 : -DRAIN);
+  /** Brings it up to date, and returns what is left after a payment. At rest it shrinks by `drain`. */
+  update(now: number, drain: number, paidMs = 0): number {
+    const change = (now - this.#at) * (this.running ? 1 : -drain);
     this.#at = now;
     return this.#ms = Math.max(0, this.#ms + change - paidMs);
   }
@@ -26,7 +27,9 @@ class Debt {
 /**
  * Holds back a large request while others may be sending the same. Each peer has its own account of each
  * other key, priced by its own link, so nothing that a key says or does enters another's account. All
- * waiting is charged, however it ends, and only verified bytes pay for it.
+ * waiting is charged, however it ends, and only verified bytes pay for it. So a peer is held back for at
+ * most one limit a key, plus `FACTOR` times what the bytes that came would have taken on its own link,
+ * plus the forgiven share of the time.
  */
 export class Patience {
   readonly #context: Context;
@@ -49,12 +52,10 @@ export class Patience {
     const context = this.#context;
     const { now, records, tuning } = context;
     const record = records.of(peer);
-    const transferMs = record.isMeasuredFor(bytes)
-      ? FACTOR * bytes / record.rate
-      : bytes / ASSUMED_RATE;
+    const transferMs = record.allowanceMs(bytes, FACTOR);
     const limit = (SLACK_MS + 2 * (record.roundTrip ?? 0) + transferMs) * tuning.waits;
     const awaited = senders.map((key) => this.#debt(key, peer))
-      .filter((debt) => !isDue(context, now + limit - debt.update(now)));
+      .filter((debt) => !isDue(context, now + limit - debt.update(now, this.#drain)));
     for (const debt of awaited) debt.running = true;
     this.#running.push(...awaited);
     return awaited.length > 0;
@@ -63,7 +64,7 @@ export class Patience {
   /** Ends every wait. Those that go on are begun again in the same tick. */
   endWaits(): void {
     for (const debt of this.#running.splice(0)) {
-      debt.update(this.#context.now);
+      debt.update(this.#context.now, this.#drain);
       debt.running = false;
     }
   }
@@ -74,8 +75,12 @@ export class Patience {
     this.#deliveredAt.set(key, now);
     for (const [peer, debt] of this.#debts.get(key) ?? []) {
       const { rate } = records.of(peer);
-      if (rate > 0) debt.update(now, FACTOR * spared(peer) / rate);
+      if (rate > 0) debt.update(now, this.#drain, FACTOR * spared(peer) / rate);
     }
+  }
+
+  get #drain(): number {
+    return FORGIVEN / Math.max(MIN_KEYS, this.#debts.size);
   }
 
   #debt(key: Hex, peer: Hex): Debt {

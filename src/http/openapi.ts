@@ -162,6 +162,11 @@ const DESCRIPTION = {
         202: answer("The approval is taken", ref("Committee")),
       }, { requestBody: { required: true, content: { "application/octet-stream": BYTES } } }),
     },
+    "/v1/peers": {
+      get: operation("getPeers", "Get this node's peers file, which is only its own word", {
+        200: answer("The peers file", { type: "object" }),
+      }),
+    },
     "/v1/access": {
       get: operation("getAccess", "Get the name and the rights of the caller's token", {
         200: answer("What the caller may do", ref("Access")),

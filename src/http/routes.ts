@@ -1,6 +1,7 @@
 /** Every route of the API. `openapi.ts` describes the same table. */
 import { KiB, utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import { formatPeersFile } from "../config/peers_file.ts";
 import { type Right, RIGHTS } from "../config/tokens_file.ts";
 import { postBarrier } from "./barrier_route.ts";
 import type { Api, Call } from "./call.ts";
@@ -62,6 +63,7 @@ export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
     handle: ({ service }) => json(service.committee()),
   }],
   ["/v1/committee/approvals", { method: "POST", needs: ["admin"], handle: postApproval }],
+  ["/v1/peers", { method: "GET", needs: ["read"], handle: getPeers }],
   ["/v1/access", { method: "GET", needs: ANY_RIGHT, handle: getAccess }],
   ["/v1/openapi.json", {
     method: "GET",
@@ -92,6 +94,10 @@ function postApproval({ service, bodies }: Api, call: Call): Promise<Response> {
     await service.approve(approval);
     return json(service.committee(), 202);
   });
+}
+
+function getPeers({ service, streams }: Api): Response {
+  return streams.bytes(utf8(formatPeersFile(service.roster)), JSON_TYPE);
 }
 
 function getAccess(_: Api, { caller: { name, rights } }: Call): Response {

@@ -4,6 +4,7 @@ import { type Hex, release } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Logger } from "../base/logger.ts";
 import { VERSION } from "../base/version.ts";
+import type { Roster } from "../config/peers_file.ts";
 import type { Acknowledgement, ValidatedBatch } from "../contract/batches.ts";
 import type { ProvedBlock, Signatures } from "../contract/checked_page.ts";
 import type { Page } from "../contract/entries.ts";
@@ -233,6 +234,10 @@ class Node implements Service {
 
   get certificateExpiries(): Service["certificateExpiries"] {
     return this.#certificates.expiries;
+  }
+
+  get roster(): Roster {
+    return this.#options.roster;
   }
 
   async reload({ roster, tls, ca }: NodeChanges): Promise<void> {

@@ -71,6 +71,8 @@ export interface NodeChanges {
 /** Methods fail with an `AlephError`. */
 export interface Service {
   readonly network: Network;
+  /** Its peers file, as last loaded. */
+  readonly roster: Roster;
   /** Takes a packed batch, which the caller must not change afterwards. */
   submit(body: Uint8Array, options?: SubmitOptions): Promise<Acknowledgement>;
   /** Resolves once the log holds every entry that any member had ordered before the call. */

@@ -5,16 +5,10 @@ import { packMessages } from "../../src/poset/batch.ts";
 import { ApiCommittee } from "../support/api.ts";
 import { programTest } from "../support/programs.ts";
 import { eventually } from "../support/system.ts";
+import { launch, watch } from "./browser.ts";
 
 const TOKEN = "the-token";
 const HTML = '<img src=x onerror="document.title=1"><script>alert(1)</script> &amp; <b>é</b>';
-const OFFLINE_FLAGS = [
-  "--disable-gpu",
-  "--disable-quic",
-  "--disable-background-networking",
-  "--disable-component-update",
-  "--disable-sync",
-];
 
 /** Headless Chromium never hides a page. */
 function setHidden(page: Page, hidden: boolean) {
@@ -26,19 +20,7 @@ function setHidden(page: Page, hidden: boolean) {
 
 async function tour(page: Page, committee: ApiCommittee, t: Deno.TestContext) {
   const [url, service] = [committee.urls[0]!, committee.services[0]!];
-  const requests: string[] = [];
-  const complaints: string[] = [];
-  page.on("request", (request) => requests.push(request.url()));
-  page.on("pageerror", (error) => complaints.push(error.message));
-  page.on("console", (message) => {
-    if (!message.text().startsWith("Failed to load resource")) complaints.push(message.text());
-  });
-  const see = (selector: string, hasText: string) =>
-    page.locator(selector, { hasText }).first().waitFor();
-  const signIn = async (token: string) => {
-    await page.getByLabel("API token").fill(token);
-    await page.keyboard.press("Enter");
-  };
+  const { see, signIn, requests, assertClean } = watch(page, url);
 
   await t.step("it asks for the token until it gets the right one", async () => {
     await page.goto(url);
@@ -47,11 +29,11 @@ async function tour(page: Page, committee: ApiCommittee, t: Deno.TestContext) {
     assert.doesNotMatch(await page.content(), /node-0/);
     await signIn(TOKEN);
     await see("#state", "ready");
-    await see("#quorum", "4 of 4");
+    await see("#quorum", "4 of 4 members connected, 3 needed");
   });
 
   await t.step("a submitted message is ordered once, and its HTML stays text", async () => {
-    await page.getByLabel("Message").fill(HTML);
+    await page.getByLabel("Message to submit").fill(HTML);
     await page.getByRole("button", { name: "Submit" }).click();
     await see("#progress", "entry 0");
     assert.equal(await page.locator("#log .own .message").textContent(), HTML);
@@ -60,7 +42,7 @@ async function tour(page: Page, committee: ApiCommittee, t: Deno.TestContext) {
     await see("#log .message", "00 ff");
     assert.equal(await page.locator("#log .topic").textContent(), HTML);
     assert.equal(await page.locator("main :is(img, script, b)").count(), 0);
-    assert.match((await page.locator("#log .own .time").textContent())!, /^\d\d:\d\d:\d\dZ$/);
+    assert.match((await page.locator("#log .own .time").textContent())!, /^[\d-]{10} [\d:]{8}$/);
     assert.equal(service.status().logLength, 2);
   });
 
@@ -79,7 +61,7 @@ async function tour(page: Page, committee: ApiCommittee, t: Deno.TestContext) {
     await see("#log td", "5,001");
     const limits = requests.filter((request) => request.includes("/v1/log"))
       .map((request) => Number(new URL(request).searchParams.get("limit")));
-    assert.equal(Math.max(...limits), 8);
+    assert.equal(Math.max(...limits), 10);
   });
 
   await t.step("it asks for nothing while it is hidden", async () => {
@@ -97,6 +79,7 @@ async function tour(page: Page, committee: ApiCommittee, t: Deno.TestContext) {
     await see("#members tr:has(.bad)", "node-3");
     await see("#poset .absent", "node-3");
     await see("#state .waiting", "ready, no spare");
+    await see("#summary", "one more failure would stop");
     await see("#problems", "No spare member is left: 3 of 4");
     await committee.stop(0);
     await see("#state", "offline");
@@ -105,15 +88,28 @@ async function tour(page: Page, committee: ApiCommittee, t: Deno.TestContext) {
     await see("#state .good", "ready");
   });
 
-  assert.deepEqual(requests.filter((request) => !request.startsWith(`${url}/`)), []);
-  assert.deepEqual(complaints, []);
+  assertClean();
+
+  await t.step("a follower says what it is, takes no message and checks receipts", async () => {
+    await see("#members tr:has(.muted)", /node-4.*follower, away/);
+    committee.start(4);
+    await page.goto("about:blank");
+    const follower = watch(page, committee.urls[4]!);
+    await page.goto(`${committee.urls[4]}/#entry=0`);
+    await signIn(TOKEN);
+    await see("#state", "following");
+    await see("#members tr", /node-4this node/);
+    await see("#tiles", "Behind its sources");
+    assert.ok(await page.locator("#submit").isHidden());
+    await follower.press("Check receipt");
+    await see("#verdict .good", "valid");
+    follower.assertClean();
+  });
 }
 
 programTest("chromium", "the dashboard works in Chromium", async (executablePath, dir, t) => {
-  // Loading it needs permissions, which a bare `deno test` lacks.
-  const { chromium } = await import("playwright-core");
-  const committee = new ApiCommittee(dir, { nodes: 4, token: TOKEN });
-  await using browser = await chromium.launch({ executablePath, args: OFFLINE_FLAGS });
+  const committee = new ApiCommittee(dir, { nodes: 4, followers: 1, token: TOKEN });
+  await using browser = await launch(executablePath);
   try {
     committee.roster.peers.forEach((_, i) => committee.start(i));
     await tour(await browser.newPage(), committee, t);

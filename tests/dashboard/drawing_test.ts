@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { DASHBOARD_FILES } from "../../src/dashboard/files.ts";
 import type { Markup } from "../../src/dashboard/page/markup.js";
 import { drawPoset } from "../../src/dashboard/page/poset_drawing.js";
 import { layOut } from "../../src/dashboard/page/poset_layout.js";
@@ -67,11 +68,12 @@ Deno.test("every file that the page refers to is served, under a strict policy",
     const response = dashboardResponse(new URL(url).pathname);
     assert.match(response?.headers.get("content-security-policy") ?? url, /^default-src 'none'/);
     const references = (await response!.text()).matchAll(
-      /(?:href=|src=|^import .* from )"(.*?)"/gm,
+      /(?:href=|src=|^import .* from |await import\()"(.*?)"/gm,
     );
     for (const [, reference] of references) urls.add(new URL(reference!, url).href);
   }
   assert.ok(urls.has("http://node/dashboard/poset_layout.js"));
+  assert.equal(urls.size, DASHBOARD_FILES.size);
   for (const path of ["/dashboard/", "/dashboard/../serve.ts", "constructor"]) {
     assert.equal(dashboardResponse(path), undefined);
   }

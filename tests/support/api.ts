@@ -18,6 +18,8 @@ export const text = (data: Uint8Array) => new TextDecoder().decode(data);
 
 export interface ApiSetup extends Partial<ApiOptions> {
   nodes?: number;
+  /** They are numbered after the members, and only `start` starts them. */
+  followers?: number;
   epochUnits?: number;
   rules?: number;
   retainBytes?: number;
@@ -34,15 +36,16 @@ export class ApiCommittee {
   readonly #fronts: { abort: AbortController; server: Deno.HttpServer }[] = [];
 
   constructor(readonly dir: string, readonly setup: ApiSetup) {
-    const { nodes = 1, epochUnits, rules } = setup;
+    const { nodes = 1, followers = 0, epochUnits, rules } = setup;
     this.roster = writeLocalCommittee(dir, {
       nodes,
-      basePort: freePorts(nodes)[0]!,
+      followers,
+      basePort: freePorts(nodes + followers)[0]!,
       epochUnits,
       rules,
     });
     this.peers = localPeersPath(dir);
-    this.#ports = freePorts(nodes);
+    this.#ports = freePorts(nodes + followers);
   }
 
   start(i: number) {

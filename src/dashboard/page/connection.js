@@ -8,10 +8,12 @@ export class Refusal extends Error {
   /**
    * @param {number} status
    * @param {string} message
+   * @param {number} [firstIndex] The first index that is kept, if the one asked for is pruned.
    */
-  constructor(status, message) {
+  constructor(status, message, firstIndex) {
     super(message);
     this.status = status;
+    this.firstIndex = firstIndex;
   }
 }
 
@@ -27,6 +29,10 @@ export function keepToken(token) {
   sessionStorage.setItem(TOKEN_KEY, token);
 }
 
+export function forgetToken() {
+  sessionStorage.removeItem(TOKEN_KEY);
+}
+
 /**
  * @param {string} path
  * @param {RequestInit} [init]
@@ -37,7 +43,8 @@ export async function request(path, init = { signal: AbortSignal.timeout(READ_TI
   const response = await fetch(path, { ...init, headers });
   if (response.ok) return response;
   const body = await response.json().catch(() => undefined);
-  throw new Refusal(response.status, body?.error?.message ?? `HTTP status ${response.status}`);
+  const { message = `HTTP status ${response.status}`, firstIndex } = body?.error ?? {};
+  throw new Refusal(response.status, message, firstIndex);
 }
 
 /** @param {unknown} error */

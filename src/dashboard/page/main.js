@@ -1,19 +1,29 @@
 /** Reads the node once a second while the page is visible, and not at all otherwise. */
 /** @import { PosetSketch, Status } from "../../contract/status.ts" */
-import { causeOf, hasToken, keepToken, Refusal, request } from "./connection.js";
-import { byId, show } from "./dom.js";
+import { causeOf, forgetToken, hasToken, keepToken, Refusal, request } from "./connection.js";
+import { byId, inputById, show } from "./dom.js";
+import { closeEntry, showEntry, startEntryDialog } from "./entry_dialog.js";
+import { showExplorer, startExplorer } from "./explorer.js";
 import { whole } from "./format.js";
-import { showLogTail } from "./log_tail.js";
+import { showHealth, showProblems } from "./health.js";
 import { tag } from "./markup.js";
-import { health, nameOf, showMembers } from "./members.js";
+import { health, isMember, isMissed, showMembers } from "./members.js";
 import { COLUMN, drawPoset } from "./poset_drawing.js";
 import { showRates } from "./rates.js";
+import { startReceiptBox } from "./receipt_box.js";
 import { startSubmitBox } from "./submit_box.js";
+
+/** @typedef {{ name: string | null, rights: string[] }} Access */
 
 const POLL_MS = 1000;
 const MAX_UNITS = 600;
 
-const tokenInput = /** @type {HTMLInputElement} */ (byId("token"));
+const tokenInput = inputById("token");
+/**
+ * The last status, while the token may read the log.
+ * @type {Status | undefined}
+ */
+let readable;
 /** @type {{ status: Status, sketch: PosetSketch } | undefined} */
 let drawn;
 let paused = false;
@@ -23,7 +33,7 @@ let wake = () => {};
 function showPoset() {
   if (drawn === undefined) return;
   const { status, sketch } = drawn;
-  const away = status.peers.filter((peer) => !peer.connected).map((peer) => peer.publicKey);
+  const away = status.peers.filter((peer) => isMissed(peer, status)).map((peer) => peer.publicKey);
   const lanes = sketch.members.map((name, creator) => ({
     name,
     absent: away.includes(status.committee[creator] ?? ""),
@@ -43,81 +53,63 @@ async function readPoset(status) {
   showPoset();
 }
 
-/** @param {readonly string[]} problems */
-function showProblems(problems) {
-  show("problems", problems.map((problem) => tag("p", {}, [problem])));
-}
-
-/** @param {Status} status */
-function badgeOf({ state, ready, spareMembers, catchUpTarget, peers, quorum }) {
-  if (ready && spareMembers > 0) return health("good", "ready");
-  if (ready) return health("waiting", spareMembers === 0 ? "ready, no spare" : "too few members");
-  const reached = 1 + peers.filter((peer) => peer.member && peer.connected).length;
-  const whileActive = reached < quorum ? "no quorum" : "behind";
-  const label = state === "active" ? whileActive : state.replace("-", " ");
-  const target = catchUpTarget === null ? "" : ` to ${whole(catchUpTarget)}`;
-  const failed = ["halted", "disk-failure", "stopped"].includes(state);
-  return health(failed ? "bad" : "waiting", label + target);
-}
-
 /**
- * A committee too small to have a spare has no fault to report.
  * @param {Status} status
+ * @param {Access} access
  */
-function spareProblems({ ready, spareMembers, committee, quorum }) {
-  if (!ready || spareMembers >= Math.min(1, committee.length - quorum)) return [];
-  const count = `${quorum + spareMembers} of ${committee.length} members take part`;
-  return [
-    spareMembers === 0
-      ? `No spare member is left: ${count}, and ordering stops if one more fails.`
-      : `Ordering has stopped: ${count}, and it takes ${quorum}.`,
-  ];
-}
-
-/** @param {Status} status */
-function showStatus(status) {
-  const { name, network, mode, problem, forkers } = status;
+function showIdentity({ name, network, mode }, access) {
   document.title = `${name} · Aleph`;
   const place = ` in ${network}${mode === "paper" ? ", paper mode" : ""}`;
   show("identity", [name, tag("span", { class: "muted" }, [place])]);
-  show("state", [badgeOf(status)]);
-  showProblems([
-    ...problem === null ? [] : [`Not ready: ${problem}`],
-    ...spareProblems(status),
-    ...forkers.map((key) => `This node holds evidence that ${nameOf(status, key)} forked.`),
-  ]);
-  showMembers(status);
+  const rights = `: ${access.rights.join(", ")}`;
+  show("caller", access.name === null ? [] : [tag("bdi", {}, [access.name]), rights]);
+  byId("sign-out").hidden = !hasToken();
+}
+
+/** @param {Status} status */
+function showLog(status) {
+  return Promise.all([showExplorer(status), showEntry(status)]);
 }
 
 async function refresh() {
-  const [status, metrics] = await Promise.all([
+  /** @type {[Status, Access]} */
+  const [status, access] = await Promise.all([
     request("v1/status").then((response) => response.json()),
-    request("metrics").then((response) => response.text()),
+    request("v1/access").then((response) => response.json()),
   ]);
+  const reads = access.rights.includes("read");
+  const submits = access.rights.includes("submit") && isMember(status);
+  const metrics = access.rights.includes("metrics")
+    ? await (await request("metrics")).text()
+    : undefined;
+  readable = reads ? status : undefined;
   byId("live").hidden = false;
-  showStatus(status);
+  byId("log-card").hidden = !reads && !submits;
+  byId("explorer").hidden = byId("extent").hidden = byId("poset-card").hidden = !reads;
+  byId("submitting").hidden = !submits;
+  showIdentity(status, access);
+  showHealth(status);
+  showMembers(status);
   showRates(status, metrics);
-  await Promise.all([paused || readPoset(status), showLogTail(status).catch(keepOldTail)]);
+  // Health does not wait for a slow page of the log.
+  if (reads) showLog(status);
+  else closeEntry();
+  if (reads && !paused) await readPoset(status);
   byId("live").classList.remove("stale");
 }
 
-/**
- * The node may have pruned the entries meanwhile, or be too busy for readers.
- * @param {unknown} error
- */
-function keepOldTail(error) {
-  if (!(error instanceof Refusal)) throw error;
-}
-
 function askForToken() {
-  byId("live").hidden = true;
+  readable = undefined;
+  closeEntry();
+  byId("live").hidden = byId("sign-out").hidden = true;
   byId("sign-in").hidden = false;
   showProblems([]);
   show("state", []);
+  show("caller", []);
   show("token-note", [
     hasToken()
       ? tag("span", { class: "bad" }, ["The node refused that token."])
-      : "It is the one from --token-file or ALEPH_TOKEN. Only this tab keeps it.",
+      : "Its operator gave it with --token-file, ALEPH_TOKEN or --tokens. Only this tab keeps it.",
   ]);
   tokenInput.focus();
 }
@@ -137,12 +129,20 @@ byId("sign-in").addEventListener("submit", (event) => {
   byId("sign-in").hidden = true;
   wake();
 });
+byId("sign-out").addEventListener("click", () => {
+  forgetToken();
+  location.reload();
+});
 byId("pause").addEventListener("click", () => {
   paused = !paused;
   show("pause", [paused ? "Resume" : "Pause"]);
 });
 document.addEventListener("visibilitychange", () => wake());
 globalThis.addEventListener("resize", showPoset);
+globalThis.addEventListener("hashchange", () => readable && showLog(readable));
+startExplorer();
+startEntryDialog();
+startReceiptBox();
 startSubmitBox(() => wake());
 
 const watched = () => !document.hidden && byId("sign-in").hidden;

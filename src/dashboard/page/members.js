@@ -21,15 +21,33 @@ export function nameOf(status, key) {
   return known?.name ?? key.slice(0, 8);
 }
 
+/**
+ * Any other node takes no submissions, and needs no quorum of connections.
+ * @param {Status} status
+ */
+export function isMember({ committee, publicKey }) {
+  return committee.includes(publicKey);
+}
+
+/**
+ * A follower misses only the nodes that it dials.
+ * @param {PeerStatus} peer
+ * @param {Status} status
+ */
+export function isMissed({ connected, url }, status) {
+  return !connected && (url !== null || isMember(status));
+}
+
 /** @param {Status} status */
 export function showMembers(status) {
-  const { committee, quorum, publicKey } = status;
-  const member = committee.includes(publicKey);
+  const { committee, quorum } = status;
+  const member = isMember(status);
   /** @type {PeerStatus} */
   const self = {
     ...status,
     member,
     connected: true,
+    level: member ? status.level : null,
     url: null,
     roundTripMs: null,
     queuedBytes: 0,
@@ -37,7 +55,8 @@ export function showMembers(status) {
   };
   const all = [self, ...status.peers].sort((a, b) => compareNames(a.name, b.name));
   const present = all.filter((peer) => peer.member && peer.connected).length;
-  show("quorum", [`${present} of ${committee.length} connected, ${quorum} needed`]);
+  const needed = member ? `, ${quorum} needed` : "";
+  show("quorum", [`${present} of ${committee.length} members connected${needed}`]);
   show("members", all.flatMap((peer) => rows(peer, status)));
 }
 
@@ -47,11 +66,13 @@ export function showMembers(status) {
  */
 function healthOf(peer, status) {
   if (status.forkers.includes(peer.publicKey)) return health("bad", "forked");
-  if (!peer.member) return health("muted", peer.connected ? "observing" : "not a member");
   if (peer.publicKey === status.publicKey) {
     return health(status.ready ? "good" : "waiting", "this node");
   }
-  if (!peer.connected) return health("bad", "unreachable");
+  if (peer.follower) return health("muted", peer.connected ? "follower" : "follower, away");
+  if (!peer.member) return health("muted", peer.connected ? "observing" : "not a member");
+  if (isMissed(peer, status)) return health("bad", "unreachable");
+  if (!peer.connected) return health("muted", "not a source");
   // Neighbouring epochs are normal for a moment at every change.
   const behind = peer.epoch !== null && peer.epoch < status.epoch - 1;
   return behind ? health("waiting", `in epoch ${peer.epoch}`) : health("good", "connected");
@@ -70,6 +91,6 @@ function rows(peer, status) {
     tag("td", { class: "number" }, [roundTripMs === null ? "–" : duration(roundTripMs)]),
     tag("td", { class: "number queue" }, [queuedBytes === 0 ? "–" : size(queuedBytes)]),
   ]);
-  if (problem === null) return [row];
+  if (problem === null || !(peer.connected || isMissed(peer, status))) return [row];
   return [row, tag("tr", { class: "cause muted" }, [tag("td", { colspan: 5 }, [problem])])];
 }

@@ -18,7 +18,7 @@ const TRACK = 22;
 const TOP = 26;
 const MARGIN = 14;
 const CHARACTER = 7;
-const LEGEND_ROW = 26;
+const LEGEND_ROW = 30;
 const MIN_WIDTH = 640;
 const NAME_CHARACTERS = 14;
 

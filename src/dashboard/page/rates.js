@@ -3,6 +3,7 @@
 import { show } from "./dom.js";
 import { duration, rounded, size, whole } from "./format.js";
 import { tag } from "./markup.js";
+import { isMember } from "./members.js";
 
 /** @typedef {{ at: number, series: Map<string, number>, status: Status }} Reading */
 
@@ -20,17 +21,19 @@ let readings = [];
 
 /**
  * @param {Status} status
- * @param {string} metrics
+ * @param {string | undefined} metrics Missing if the token lacks the right. The status then has to do.
  */
 export function showRates(status, metrics) {
-  const samples = [...metrics.matchAll(/^(aleph_.*) (\S+)$/gm)];
+  const samples = [...metrics?.matchAll(/^(aleph_.*) (\S+)$/gm) ?? []];
   const series = new Map(samples.map(([, name = "", value]) => [name, Number(value)]));
+  const measured = metrics !== undefined;
+  if (!measured) series.set(MESSAGES, status.logLength);
   const now = { at: performance.now(), series, status };
   // Totals start again with the node's process.
   const restarted = [MESSAGES, UNITS].some((name) => growth(name, readings.at(-1), now) < 0);
   readings = [...restarted ? [] : readings.filter(({ at }) => now.at - at < HISTORY_MS), now];
   const before = readings.at(-1 - RATE_READINGS) ?? readings[0];
-  const { firstIndex, logLength, logHash, pendingBytes } = status;
+  const { firstIndex, logLength, logHash } = status;
   show("tiles", [
     tile(
       "Log entries",
@@ -41,23 +44,40 @@ export function showRates(status, metrics) {
     tile(
       "Messages a second",
       rounded(Math.round(10 * rate(MESSAGES, before, now)) / 10),
-      `${size(rate(BYTES, before, now))} a second`,
+      measured ? `${size(rate(BYTES, before, now))} a second` : "in the whole log",
       (from, to) => rate(MESSAGES, from, to),
     ),
-    tile("Mean time to order", ...latency(now), meanLatency),
-    tile(
-      "Waiting to be ordered",
-      size(pendingBytes),
-      `${whole(series.get("aleph_submissions_refused_total") ?? 0)} submissions refused`,
-      (_, reading) => reading.status.pendingBytes,
-    ),
+    ...isMember(status) ? submissionTiles(now, measured) : [lagTile(status)],
   ]);
 }
 
-/** The mean size of the messages that were ordered last, or 0 if that is unknown. */
-export function recentMessageBytes() {
-  const now = readings.at(-1);
-  return now && growth(BYTES, readings.at(-2), now) / growth(MESSAGES, readings.at(-2), now) || 0;
+/** @param {Status} status */
+function lagTile({ behindSeconds, behindUnits }) {
+  return tile(
+    "Behind its sources",
+    duration(1000 * behindSeconds),
+    `${whole(behindUnits)} ${behindUnits === 1 ? "unit" : "units"} to fetch`,
+    (_, reading) => reading.status.behindSeconds,
+  );
+}
+
+/**
+ * @param {Reading} now
+ * @param {boolean} measured
+ */
+function submissionTiles(now, measured) {
+  const { series, status: { pendingBytes } } = now;
+  return [
+    ...measured ? [tile("Mean time to order", ...latency(now), meanLatency)] : [],
+    tile(
+      "Waiting to be ordered",
+      size(pendingBytes),
+      measured
+        ? `${whole(series.get("aleph_submissions_refused_total") ?? 0)} submissions refused`
+        : "at this node",
+      (_, reading) => reading.status.pendingBytes,
+    ),
+  ];
 }
 
 /**

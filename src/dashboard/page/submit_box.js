@@ -1,16 +1,17 @@
 /** Submits a message and shows how far it has got. */
 import { causeOf, request } from "./connection.js";
-import { byId, show } from "./dom.js";
+import { byId, inputById, show } from "./dom.js";
+import { markOwn } from "./explorer.js";
 import { duration, whole } from "./format.js";
-import { markOwn } from "./log_tail.js";
 import { tag } from "./markup.js";
 import { health } from "./members.js";
+import { currentView, linkTo } from "./view.js";
 
 const STAGES = ["accepted", "validated", "ordered"];
 
 /** @param {() => void} onOrdered */
 export function startSubmitBox(onOrdered) {
-  const input = /** @type {HTMLInputElement} */ (byId("message"));
+  const input = inputById("message");
   const button = /** @type {HTMLButtonElement} */ (byId("send"));
   // The key changes with the text, so trying again after a failure cannot double the message.
   let key = newKey();
@@ -58,20 +59,22 @@ async function submit(body, key) {
   const ordered = answers.at(-1);
   if (ordered?.status !== "fulfilled") throw ordered?.reason;
   // Under load the entry has left the log's tail before the page reads it.
-  showProgress(times, `entry ${whole(ordered.value)}: ${body}`);
+  showProgress(times, ordered.value);
   return ordered.value;
 }
 
 /**
  * @param {readonly number[]} times Of the stages that are reached.
- * @param {string} [outcome]
+ * @param {number} [index]
  */
-function showProgress(times, outcome) {
+function showProgress(times, index) {
   show("progress", [
     ...STAGES.map((stage, position) => {
       const ms = times[position];
       return ms === undefined ? health("muted", stage) : health("good", `${stage} ${duration(ms)}`);
     }),
-    ...outcome === undefined ? [] : [tag("strong", {}, [outcome])],
+    ...index === undefined
+      ? []
+      : [tag("a", { href: linkTo({ ...currentView(), entry: index }) }, [`entry ${whole(index)}`])],
   ]);
 }

@@ -12,21 +12,37 @@ const named = (name: string, ...rights: Right[]): NamedToken => ({
   token: tokenOf(name),
   rights,
 });
-const TOKENS = RIGHTS.map((right) => named(right, right));
+/** For each right, a token that has only that one, and a token that has all others. */
+const TOKENS = RIGHTS.flatMap((right) => [
+  named(right, right),
+  named(`all-but-${right}`, ...RIGHTS.filter((other) => other !== right)),
+]);
 const PAGE = "https://app.example";
 
-/** Written out, so that a slip in the table of routes shows. A later route is held to the table. */
-const EXPECTED: Record<string, readonly string[]> = {
+/** Written out, so that neither a slip in the table of routes nor a new route passes unseen. */
+const EXPECTED: Record<string, readonly Right[] | "nothing"> = {
   "/v1/messages": ["submit"],
   "/v1/batches": ["submit"],
+  "/v1/barrier": ["read"],
   "/v1/log": ["read"],
   "/v1/log/stream": ["read"],
   "/v1/validated/stream": ["read"],
   "/v1/receipts/{index}": ["read"],
+  "/v1/status": RIGHTS,
   "/v1/poset": ["read"],
+  "/v1/committee": RIGHTS,
   "/v1/committee/approvals": ["admin"],
+  "/v1/peers": ["read"],
+  "/v1/access": RIGHTS,
+  "/v1/openapi.json": RIGHTS,
+  "/healthz": "nothing",
+  "/readyz": "nothing",
   "/metrics": ["metrics"],
 };
+
+Deno.test("the rights of every route are stated", () => {
+  assert.deepEqual(Object.keys(EXPECTED).sort(), [...ROUTES.keys()].sort());
+});
 
 apiTest("named tokens and chosen origins", {
   token: tokenOf("single"),
@@ -37,23 +53,26 @@ apiTest("named tokens and chosen origins", {
   const first = (await c.post(0, "/v1/messages", "first", bearer("single"))).body;
 
   await t.step("each route answers each kind of token as its rights say", async () => {
-    for (const [path, { method, needs }] of ROUTES) {
-      for (const kind of [...RIGHTS, "single", "unknown"]) {
-        const headers = { ...bearer(kind), origin: PAGE };
+    const holders = [...TOKENS, named("single", ...RIGHTS)];
+    for (const [path, { method }] of ROUTES) {
+      const needs = EXPECTED[path]!;
+      for (const kind of [...holders.map(({ name }) => name), "unknown", "no token"]) {
+        const headers = { ...kind === "no token" ? {} : bearer(kind), origin: PAGE };
         const response = await fetch(url + path.replace(/{\w+}/, "0"), { method, headers });
-        const allowed = needs === "nothing" || kind === "single" ||
-          (EXPECTED[path] ?? needs).includes(kind);
+        const rights = holders.find(({ name }) => name === kind)?.rights;
         const what = `${path} with ${kind}`;
         assert.equal(response.headers.get("access-control-allow-origin"), PAGE, what);
-        if (allowed) {
+        if (needs === "nothing" || rights?.some((right) => needs.includes(right))) {
           // The route itself may refuse a request that has no body or a made-up path.
+          assert.ok(response.status !== 401 && response.status < 500, what);
           if (response.ok) await response.body?.cancel();
-          else assert.doesNotMatch(await response.text(), /token|internal|no route/, what);
+          else assert.doesNotMatch(await response.text(), /token|no route/, what);
           continue;
         }
-        assert.equal(response.status, kind === "unknown" ? 401 : 403, what);
+        assert.equal(response.status, rights ? 403 : 401, what);
         const { message } = (await response.json()).error;
-        assert.match(message, kind === "unknown" ? /wrong/ : RegExp(`"${kind}" lacks the right`));
+        const cause = rights ? "lacks the right" : kind === "unknown" ? "is wrong" : "is missing";
+        assert.ok(message.includes(rights ? `"${kind}" ${cause}` : cause), `${what}: ${message}`);
         assert.doesNotMatch(message, /secret/);
       }
     }

@@ -52,11 +52,14 @@ export function showRates(status, metrics) {
 }
 
 /** @param {Status} status */
-function lagTile({ behindSeconds, behindUnits }) {
+function lagTile({ behindSeconds, behindUnits, peers }) {
+  const known = peers.some((peer) => peer.connected);
   return tile(
     "Behind its sources",
-    duration(1000 * behindSeconds),
-    `${whole(behindUnits)} ${behindUnits === 1 ? "unit" : "units"} to fetch`,
+    known ? duration(1000 * behindSeconds) : "–",
+    known
+      ? `${whole(behindUnits)} ${behindUnits === 1 ? "unit" : "units"} to fetch`
+      : "no source is connected",
     (_, reading) => reading.status.behindSeconds,
   );
 }

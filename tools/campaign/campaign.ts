@@ -6,6 +6,7 @@ import { check, type History, progressed, type Violation } from "../support/hist
 import { Clients } from "./clients.ts";
 import { connectedQuorum, type Cut, cutOffBy, noFaults, type Plan, plans } from "./faults.ts";
 import { type Hosts, TWINNED } from "./hosts.ts";
+import type { Step } from "./rolling_upgrade.ts";
 
 /**
  * A fault is held until the quorum progresses, so a real stall lasts for any patience. Patience
@@ -29,6 +30,9 @@ export interface Summary {
   /** Those that were answered, and of these the ones that were sent to a host that was cut off. */
   readonly barriers: number;
   readonly cutOffBarriers: number;
+  readonly followerBarriers: number;
+  /** The rules in office at the end. */
+  readonly rules: number;
   readonly progressChecks: number;
   readonly longestWaitSeconds: number;
   readonly twinForked: boolean;
@@ -41,6 +45,7 @@ export class Campaign {
   readonly #seed: number;
   readonly #timing: Prng;
   #epoch = 0;
+  #rules = 1;
   #longestWaitMs = 0;
 
   constructor(hosts: Hosts, history: History, seed: number) {
@@ -50,17 +55,29 @@ export class Campaign {
     this.#timing = new Prng(seed, 1);
   }
 
-  /** Stops at the first round with a violation. */
-  async run(minutes: number, report: (line: string) => void): Promise<Summary> {
+  /** Stops at the first round with a violation. The steps are taken between rounds. */
+  async run(
+    minutes: number,
+    steps: readonly Step[],
+    report: (line: string) => void,
+  ): Promise<Summary> {
     const history = this.#history;
     const clients = new Clients(this.#hosts, history, this.#seed);
     const start = performance.now();
     const faults: Record<string, number> = {};
     const acknowledged = (): number => history.writes.filter((w) => w.ordered || w.accepted).length;
+    const waiting = [...steps];
     let rounds = 0;
     for (const plan of plans(new Prng(this.#seed), this.#hosts.members)) {
       const seconds = Math.round((performance.now() - start) / 1000);
-      if (seconds >= 60 * minutes || check(history).length > 0) break;
+      if (check(history).length > 0) break;
+      if (seconds >= 60 * minutes * (waiting[0]?.due ?? 1)) {
+        const step = waiting.shift();
+        if (step === undefined) break;
+        report(`${seconds} s: ${step.name}`);
+        await step.take();
+        await this.#await("all nodes to be ready", (all) => all.every(({ ready }) => ready));
+      }
       report(`${seconds} s, epoch ${this.#epoch}, ${acknowledged()} acknowledged: ${said(plan)}`);
       for (const kind of plan.kinds) faults[kind] = (faults[kind] ?? 0) + 1;
       rounds++;
@@ -77,6 +94,8 @@ export class Campaign {
       entries: history.finalLogs?.[0]?.length ?? 0,
       barriers: history.barriers.length,
       cutOffBarriers: history.barriers.filter(({ cutOff }) => cutOff).length,
+      followerBarriers: history.barriers.filter(({ host }) => host === this.#hosts.follower).length,
+      rules: this.#rules,
       progressChecks: history.windows.length,
       longestWaitSeconds: Math.round(this.#longestWaitMs / 100) / 10,
       twinForked: history.forkers.includes(this.#hosts.keys[TWINNED]!),
@@ -108,7 +127,7 @@ export class Campaign {
     await this.#poll(() => true);
     const epoch = this.#epoch + (plan.twinCuts ? 1 : 0);
     await this.#await(
-      "all members to be ready",
+      "all nodes to be ready",
       (all) => all.every((s) => s.ready && s.epoch >= epoch),
     );
   }
@@ -128,10 +147,13 @@ export class Campaign {
     }
   }
 
-  async #shape({ cuts, twinCuts = [], lossPercent, delay }: Plan): Promise<void> {
+  async #shape({ cuts, twinCuts = [], lossPercent, delay, thin }: Plan): Promise<void> {
     const { network } = this.#hosts;
     await this.#filter([...cuts, ...twinCuts], lossPercent);
     await Promise.all(network.hosts.map((host) => network.delay(host, delay)));
+    for (const host of network.hosts) {
+      await network.narrow(host, thin?.hosts.includes(host) ? thin.kilobytes : undefined);
+    }
   }
 
   async #filter(cuts: readonly Cut[], lossPercent: number): Promise<void> {
@@ -171,18 +193,19 @@ export class Campaign {
     return this.#history.incidents.length > 0;
   }
 
-  /** Takes note of every member's status, and gives them if they all answer and `good` agrees. */
+  /** Takes note of every node's status, and gives them if they all answer and `good` agrees. */
   async #poll(good: (all: Status[]) => boolean): Promise<Status[] | undefined> {
-    const { members } = this.#hosts;
+    const { holders } = this.#hosts;
     const all = (await this.#hosts.statuses()).filter((status) => status !== undefined);
     const { forkers } = this.#history;
     for (const status of all) {
       this.#epoch = Math.max(this.#epoch, status.epoch);
+      this.#rules = Math.max(this.#rules, status.rules ?? 1);
       forkers.push(
         ...status.forkers.filter((key) => !forkers.includes(key)),
       );
     }
-    return all.length === members.length && good(all) ? all : undefined;
+    return all.length === holders.length && good(all) ? all : undefined;
   }
 
   async #await(what: string, good: (all: Status[]) => boolean): Promise<Status[] | undefined> {
@@ -195,12 +218,15 @@ export class Campaign {
 
   async #readFinalLogs(clients: Clients): Promise<void> {
     const all = await this.#await(
-      "one log with nothing pending",
-      (all) => all.every((s) => s.pendingBytes === 0 && s.logHash === all[0]!.logHash),
+      "one log with nothing pending, under the newest rules",
+      (all) =>
+        all.every((s) =>
+          s.pendingBytes === 0 && s.rules === s.newestRules && s.logHash === all[0]!.logHash
+        ),
     );
     if (all === undefined) return;
     this.#history.finalLogs = await Promise.all(
-      all.map(({ logLength }, member) => clients.wholeLog(member, logLength)),
+      all.map(({ logLength }, host) => clients.wholeLog(host, logLength)),
     );
   }
 }

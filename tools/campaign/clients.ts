@@ -1,4 +1,4 @@
-/** A writer, a reader and barriers at every host, which record what they see. */
+/** A reader and barriers at every host, and a writer at all but the follower. They record what they see. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { KiB, utf8 } from "../../src/base/bytes.ts";
 import { sha256 } from "../../src/crypto/hash.ts";
@@ -35,7 +35,9 @@ export class Clients {
     this.#hosts = hosts;
     this.#history = history;
     this.#loops = hosts.network.hosts.flatMap((host) => [
-      this.#keepWriting(host, new Prng(seed, FIRST_WRITER_STREAM + host)),
+      ...host === hosts.follower
+        ? []
+        : [this.#keepWriting(host, new Prng(seed, FIRST_WRITER_STREAM + host))],
       this.#keepReading(host),
       this.#keepPassingBarriers(host, new Prng(seed, FIRST_BARRIER_STREAM + host)),
     ]);
@@ -79,7 +81,7 @@ export class Clients {
   async #keepPassingBarriers(host: number, dice: Prng): Promise<void> {
     const underWay: Promise<void>[] = [];
     for (; !this.#stopped; await sleep(dice.below(2 * BARRIER_PAUSE_MS))) {
-      underWay.push(this.#barrier(host));
+      if (!this.#hosts.runsRelease(host)) underWay.push(this.#barrier(host));
     }
     await Promise.all(underWay);
   }

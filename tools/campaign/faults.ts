@@ -1,7 +1,7 @@
 /** Which faults a round has, and who must still make progress under them. */
 import { faultyOf, quorumOf } from "../../src/crypto/committee.ts";
 import type { Prng } from "../../src/simulation/prng.ts";
-import { TWINNED } from "./hosts.ts";
+import { otherHosts, TWINNED } from "./hosts.ts";
 import type { Delay } from "./network.ts";
 
 /** `to` hears nothing from `from`. */
@@ -21,6 +21,8 @@ export interface Plan {
   readonly killed: number[];
   lossPercent: number;
   delay?: Delay;
+  /** The hosts behind thin links, and the kB a second that reach each. */
+  thin?: { readonly hosts: readonly number[]; readonly kilobytes: number };
   /** The cuts that give the twin and its original an audience each. */
   twinCuts?: Cut[];
 }
@@ -48,6 +50,8 @@ export type Kind =
   | "flapping"
   | "loss"
   | "delay"
+  | "thin"
+  | "follower"
   | "pause"
   | "kill"
   | "twin";
@@ -78,20 +82,37 @@ const FAULTS: Readonly<Record<Kind, (plan: Plan, draw: Draw) => string>> = {
     plan.delay = { ms, jitterMs: dice.below(ms) };
     return `${ms}±${plan.delay.jitterMs} ms a link`;
   },
+  "thin": (plan, { dice, members, some }) => {
+    const hosts = [...some, otherHosts(members).follower];
+    plan.thin = { hosts, kilobytes: 50 + dice.below(450) };
+    return `${plan.thin.kilobytes} kB/s to ${hosts}`;
+  },
+  "follower": (plan, { dice, members }) => {
+    const { follower } = otherHosts(members);
+    const fault = dice.pick(["paused", "killed", "cut off", "with one source"] as const);
+    if (fault === "paused" || fault === "killed") plan[fault].push(follower);
+    else {
+      const lost = dice.shuffled(members).slice(fault === "cut off" ? 0 : 1);
+      plan.cuts.push(...cutsBetween([follower], lost));
+    }
+    return fault;
+  },
   "pause": (plan, { some }) => {
     plan.paused.push(...some);
     return `${some}`;
   },
   "kill": (plan, { dice, members, some }) => {
-    plan.killed.push(...dice.chance(1 / 5) ? members : some);
-    return `${plan.killed}`;
+    const killed = dice.chance(1 / 5) ? members : some;
+    plan.killed.push(...killed);
+    return `${killed}`;
   },
   "twin": (plan, { dice, members }) => {
     const others = members.filter((member) => member !== TWINNED);
     const audience = dice.shuffled(others).slice(0, 1 + dice.below(others.length - 1));
+    const { follower, twin } = otherHosts(members);
     plan.twinCuts = [
       ...cutsBetween([TWINNED], audience),
-      ...cutsBetween([members.length], others.filter((other) => !audience.includes(other))),
+      ...cutsBetween([twin], [follower, ...others.filter((other) => !audience.includes(other))]),
     ];
     return `of ${TWINNED} for ${audience}`;
   },
@@ -138,11 +159,12 @@ export function connectedQuorum(plan: Plan, members: readonly number[]): number[
   return largest(members.filter((member) => !out.includes(member)));
 }
 
-/** The members that hear nothing from a quorum that goes on. */
+/** The members, and the follower, that hear nothing from a quorum that goes on. */
 export function cutOffBy(plan: Plan, members: readonly number[]): number[] {
   const quorum = connectedQuorum(plan, members);
   const hears = (member: number, other: number): boolean =>
     !plan.paused.includes(member) &&
     !plan.cuts.some(({ from, to }) => from === other && to === member);
-  return members.filter((member) => quorum?.every((other) => !hears(member, other)));
+  return [...members, otherHosts(members).follower]
+    .filter((host) => quorum?.every((other) => !hears(host, other)));
 }

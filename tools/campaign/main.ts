@@ -3,24 +3,29 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { AlephError } from "../../src/base/errors.ts";
 import type { Arguments } from "../../src/commands/command.ts";
+import { buildRelease } from "../support/build.ts";
 import { emptyHistory } from "../support/history.ts";
+import { scratchFolder } from "../support/scratch.ts";
 import { runTool } from "../support/tool.ts";
 import { Campaign, type Summary } from "./campaign.ts";
 import { Hosts } from "./hosts.ts";
 import { type Figures, type Latency, measureLatency } from "./latency.ts";
+import { upgradeSteps } from "./rolling_upgrade.ts";
 import { enterSandbox, inSandbox } from "./sandbox.ts";
 
 const MAX_NODES = 16;
 /** An epoch is then over after a few seconds of the campaign's load. */
 const EPOCH_UNITS_PER_MEMBER = 48;
 const VIOLATIONS_SHOWN = 20;
+/** Holds the words that start the release, which is built before the sandbox takes the network away. */
+const RELEASE_VARIABLE = "ALEPH_CAMPAIGN_RELEASE";
 
 function summaryText(summary: Summary): string {
   const { rounds, faults, epochs, sent, acknowledged, entries, violations } = summary;
   return [
     `${rounds} rounds: ${Object.entries(faults).map((pair) => pair.join(" ")).join(", ")}`,
-    `${epochs} epochs; ${sent} messages sent, ${acknowledged} acknowledged, ${entries} in the log`,
-    `${summary.barriers} barriers answered, ${summary.cutOffBarriers} of them sent during a cut-off`,
+    `${epochs} epochs, ending on rules ${summary.rules}; ${sent} messages sent, ${acknowledged} acknowledged, ${entries} in the log`,
+    `${summary.barriers} barriers answered, ${summary.cutOffBarriers} of them sent during a cut-off and ${summary.followerBarriers} by the follower`,
     `${summary.progressChecks} progress checks; the longest took ${summary.longestWaitSeconds} s`,
     `the twin ${summary.twinForked ? "forked" : "did not fork"}`,
     ...violations.slice(0, VIOLATIONS_SHOWN).map(({ kind, detail }) => `${kind}: ${detail}`),
@@ -44,7 +49,11 @@ async function run(args: Arguments): Promise<number> {
   if (!existsSync(executable)) {
     throw new AlephError("configuration", `${executable} is missing; run "deno task compile"`);
   }
-  if (!inSandbox()) return await enterSandbox();
+  if (!inSandbox()) {
+    using scratch = scratchFolder("campaign-release");
+    const built = args.has("upgrade") ? await buildRelease(scratch.path) : undefined;
+    return await enterSandbox({ [RELEASE_VARIABLE]: JSON.stringify(built?.command ?? null) });
+  }
 
   const dir = Deno.makeTempDirSync({ prefix: "aleph-campaign-" });
   console.error(`${nodes} members, seed ${seed}, files in ${dir}`);
@@ -55,6 +64,7 @@ async function run(args: Arguments): Promise<number> {
     nodes,
     dir,
     executable: join(dir, "aleph"),
+    release: JSON.parse(Deno.env.get(RELEASE_VARIABLE)!) ?? undefined,
     epochUnits: args.has("latency") ? undefined : EPOCH_UNITS_PER_MEMBER * nodes,
     onIncident: (incident): void => void history.incidents.push(incident),
   });
@@ -68,7 +78,8 @@ async function run(args: Arguments): Promise<number> {
       print(latency, latencyText(latency));
       passed = true;
     } else {
-      const summary = await new Campaign(hosts, history, seed).run(minutes, console.error);
+      const steps = args.has("upgrade") ? upgradeSteps(hosts) : [];
+      const summary = await new Campaign(hosts, history, seed).run(minutes, steps, console.error);
       print({ minutes, ...summary }, summaryText(summary));
       passed = summary.violations.length === 0;
     }
@@ -94,6 +105,7 @@ await runTool("campaign", {
     minutes: { value: "M", default: "3", help: "how long to start new rounds of faults" },
     seed: { value: "S", help: "picks the faults; random if not given" },
     executable: { value: "FILE", default: "dist/aleph", help: "the program under test" },
+    upgrade: { help: "start on the last release, and upgrade one member at a time" },
     latency: { help: "apply no faults, and measure the time to order with 50 ms between hosts" },
     json: { help: "print the result as JSON" },
   },

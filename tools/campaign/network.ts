@@ -50,6 +50,7 @@ export class Network {
   /** Held so that their input stays open. */
   readonly #switches: Deno.ChildProcess[] = [];
   readonly #rules = new Map<number, string>();
+  readonly #narrowed = new Set<number>();
   readonly #delays = new Map<number, Deno.ChildProcess>();
 
   constructor(hosts: number, dir: string) {
@@ -76,6 +77,15 @@ export class Network {
     this.#rules.set(host, rules);
     const table = `table ip faults { chain in { type filter hook input priority 0; ${rules} }; }`;
     await execute([...onHost(host), "nft", `flush ruleset; ${table}`]);
+  }
+
+  /** Limits what reaches a host from its peers to this many kB a second, or lifts the limit. */
+  async narrow(host: number, kilobytes: number | undefined): Promise<void> {
+    const place = `dev peer${host} root`;
+    if (kilobytes !== undefined) {
+      this.#narrowed.add(host);
+      await shell([`tc qdisc replace ${place} tbf rate ${kilobytes}kbps burst 16k latency 500ms`]);
+    } else if (this.#narrowed.delete(host)) await shell([`tc qdisc delete ${place}`]);
   }
 
   /** Leads a host's link through a wirefilter, or straight to the bridge again. */

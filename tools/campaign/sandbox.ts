@@ -7,6 +7,7 @@ const PACKAGES: Readonly<Record<string, string>> = {
   unshare: "util-linux",
   setpriv: "util-linux",
   ip: "iproute2",
+  tc: "iproute2",
   nft: "nftables",
   vde_switch: "vde-switch",
   wirefilter: "vde-wirefilter",
@@ -14,9 +15,12 @@ const PACKAGES: Readonly<Record<string, string>> = {
 const INSIDE = "ALEPH_CAMPAIGN_SANDBOX";
 
 /** Runs a program to its end, and gives its output. */
-export async function execute(words: readonly string[]): Promise<string> {
-  const { success, stdout, stderr } = await new Deno.Command(words[0]!, { args: words.slice(1) })
-    .output();
+export async function execute(
+  words: readonly string[],
+  env?: Record<string, string>,
+): Promise<string> {
+  const command = new Deno.Command(words[0]!, { args: words.slice(1), env });
+  const { success, stdout, stderr } = await command.output();
   const decoder = new TextDecoder();
   if (success) return decoder.decode(stdout);
   throw new AlephError("unavailable", `${words.join(" ")}: ${decoder.decode(stderr).trim()}`);
@@ -30,7 +34,7 @@ export function inSandbox(): boolean {
  * Starts this program again with a network, mounts and process ids of its own. That network has no
  * link to the machine's, and when the first process ends, all others in it are killed.
  */
-export async function enterSandbox(): Promise<number> {
+export async function enterSandbox(env: Record<string, string> = {}): Promise<number> {
   if (Deno.build.os !== "linux" || Deno.uid() !== 0) {
     throw new AlephError("configuration", "network namespaces need Linux and root; use sudo");
   }
@@ -49,7 +53,7 @@ export async function enterSandbox(): Promise<number> {
   const deno = [Deno.execPath(), "run", "--allow-all", Deno.mainModule, ...Deno.args];
   const { code } = await new Deno.Command("setpriv", {
     args: ["--pdeathsig", "KILL", ...unshare, ...deno],
-    env: { [INSIDE]: "1" },
+    env: { ...env, [INSIDE]: "1" },
   }).spawn().status;
   return code;
 }

@@ -186,7 +186,8 @@ function peersFile(prng: Prng): Target {
   const full =
     `// ours\r\n{"network":"fuzz","rules":2,"epochUnits":64,"peers":[${first},${second},],` +
     `"founders":["${FOUNDER.publicKey}"]}`;
-  const samples = mostly(jsonSample(small), jsonSample(full));
+  const followed = `{"network":"fuzz","peers":[${first}],"followers":[${second}]}`;
+  const samples = [...mostly(jsonSample(small), jsonSample(full)), jsonSample(followed)];
   return mutating(prng, samples, (input) => parsePeersFile(input, "peers.json"));
 }
 

@@ -126,6 +126,26 @@ Deno.test("a follower of followers passes barriers beside a liar, and joins past
   assert.equal(last.engine.barriers.open, undefined);
 });
 
+Deno.test("a follower drops a source that lies, and gets the log from another", () => {
+  using run = new Simulation(calmPlan(4, {
+    rules: 2,
+    batches: 0,
+    duration: 100,
+    followers: [follower(4), follower(5), follower(6, 4, 5)],
+    traitors: [{ node: 5, conduct: "false-history", volume: 8 }],
+    settings: { epochUnits: 32 },
+    // When the last follower returns, the liar is its only source for a while.
+    faults: [outage(6, 3, 50), outage(4, 45, 30)],
+  }));
+  const { machines, observers } = run.world;
+  const dropped = new Set<number>();
+  observers.push({ dropped: ({ node }, peer) => void (node === 6 && dropped.add(peer.node)) });
+  steadyLoad(run, [0, 1, 2, 3]);
+  pass(run);
+  assert.deepEqual([...dropped], [5]);
+  assert.equal(machines[6]!.engine.tip.hash, machines[0]!.engine.tip.hash);
+});
+
 Deno.test("all followers of a member together get half of what it serves one peer", () => {
   const served = (askers: number[]) => {
     const followers = [4, 5, 6].map((node) => follower(node, 0));

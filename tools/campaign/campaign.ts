@@ -15,9 +15,17 @@ import type { Step } from "./rolling_upgrade.ts";
 const POLL_MS = 200;
 const PATIENCE_POLLS = 600;
 const TWIN_START_POLLS = 50;
+/** How long a host that is cut off has its last barrier before the network heals. */
+const BARRIER_LEAD_MS = 300;
 
 /** Some rounds outlast the 10 s after which a silent peer is dropped. */
 const ROUND_MS = [1000, 2000, 4000, 6000, 13_000];
+
+export interface BarrierCount {
+  readonly all: number;
+  /** Sent to a host that was cut off from entries which others had acknowledged. */
+  readonly cutOff: number;
+}
 
 export interface Summary {
   readonly rounds: number;
@@ -27,10 +35,8 @@ export interface Summary {
   readonly sent: number;
   readonly acknowledged: number;
   readonly entries: number;
-  /** Those that were answered, and of these the ones that were sent to a host that was cut off. */
-  readonly barriers: number;
-  readonly cutOffBarriers: number;
-  readonly followerBarriers: number;
+  /** Those that were answered. */
+  readonly barriers: { readonly members: BarrierCount; readonly follower: BarrierCount };
   /** The rules in office at the end. */
   readonly rules: number;
   readonly progressChecks: number;
@@ -92,9 +98,10 @@ export class Campaign {
       sent: history.writes.length,
       acknowledged: acknowledged(),
       entries: history.finalLogs?.[0]?.length ?? 0,
-      barriers: history.barriers.length,
-      cutOffBarriers: history.barriers.filter(({ cutOff }) => cutOff).length,
-      followerBarriers: history.barriers.filter(({ host }) => host === this.#hosts.follower).length,
+      barriers: {
+        members: countBarriers(history, this.#hosts.members),
+        follower: countBarriers(history, [this.#hosts.follower]),
+      },
       rules: this.#rules,
       progressChecks: history.windows.length,
       longestWaitSeconds: Math.round(this.#longestWaitMs / 100) / 10,
@@ -109,7 +116,6 @@ export class Campaign {
     await this.#shape(plan);
     for (const member of plan.paused) hosts.signal(member, "SIGSTOP");
     await Promise.all(plan.killed.map((member) => hosts.kill(member)));
-    clients.cutOff = cutOffBy(plan, hosts.members);
     const over = new AbortController();
     const flapping = this.#flap(plan, over.signal);
     const [moved] = await Promise.all([this.#demand(plan), sleep(this.#timing.pick(ROUND_MS))]);
@@ -118,7 +124,8 @@ export class Campaign {
     if (!moved) return;
 
     await hosts.kill(hosts.twin);
-    clients.cutOff = [];
+    clients.askCutOff(cutOffBy(plan, hosts.members));
+    await sleep(BARRIER_LEAD_MS);
     await this.#shape(noFaults());
     for (const member of plan.paused) hosts.signal(member, "SIGCONT");
     for (const member of plan.killed) hosts.start(member);
@@ -229,6 +236,11 @@ export class Campaign {
       all.map(({ logLength }, host) => clients.wholeLog(host, logLength)),
     );
   }
+}
+
+function countBarriers({ barriers }: History, hosts: readonly number[]): BarrierCount {
+  const answered = barriers.filter(({ host }) => hosts.includes(host));
+  return { all: answered.length, cutOff: answered.filter(({ cutOff }) => cutOff).length };
 }
 
 function said({ notes }: Plan): string {

@@ -24,8 +24,6 @@ function digestOf(data: Uint8Array): string {
 }
 
 export class Clients {
-  /** The hosts that the present faults keep from a quorum that goes on. */
-  cutOff: readonly number[] = [];
   readonly #hosts: Hosts;
   readonly #history: History;
   readonly #loops: Promise<void>[];
@@ -46,6 +44,11 @@ export class Clients {
   async stop(): Promise<void> {
     this.#stopped = true;
     await Promise.all(this.#loops);
+  }
+
+  /** Sends a barrier to each of these hosts, which lack entries that were acknowledged without them. */
+  askCutOff(hosts: readonly number[]): void {
+    this.#loops.push(...hosts.map((host) => this.#barrier(host, true)));
   }
 
   /** As much of a host's log as it gives now. */
@@ -77,18 +80,19 @@ export class Clients {
     }
   }
 
-  /** They overlap, so that one is under way whenever a host that was cut off returns. */
+  /** They overlap, so that one which waits holds up no other. */
   async #keepPassingBarriers(host: number, dice: Prng): Promise<void> {
     const underWay: Promise<void>[] = [];
     for (; !this.#stopped; await sleep(dice.below(2 * BARRIER_PAUSE_MS))) {
-      if (!this.#hosts.runsRelease(host)) underWay.push(this.#barrier(host));
+      underWay.push(this.#barrier(host, false));
     }
     await Promise.all(underWay);
   }
 
-  async #barrier(host: number): Promise<void> {
-    const [sentAt, cutOff] = [performance.now(), this.cutOff.includes(host)];
-    const answer = await this.#hosts.call<{ logLength: number }>(host, "/v1/barrier", "");
+  async #barrier(host: number, cutOff: boolean): Promise<void> {
+    if (this.#hosts.runsRelease(host)) return;
+    const sentAt = performance.now();
+    const answer = await this.#hosts.barrier(host);
     if (answer !== undefined) this.#history.barriers.push({ host, sentAt, cutOff, ...answer });
   }
 

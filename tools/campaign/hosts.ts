@@ -1,6 +1,7 @@
 /** The nodes of a campaign: one for each member, a follower, and a spare host for the twin of member 0. */
 import { join } from "node:path";
 import { formatPeersFile, nodesOf } from "../../src/config/peers_file.ts";
+import type { Barrier } from "../../src/contract/log.ts";
 import type { Status } from "../../src/contract/status.ts";
 import { eventually } from "../../src/local/eventually.ts";
 import {
@@ -14,6 +15,9 @@ import { execute } from "./sandbox.ts";
 export const PEER_PORT = 7100;
 const API_PORT = 7200;
 const REQUEST_TIMEOUT_MS = 5000;
+/** Longer than a node lets a barrier wait, so that one sent during a fault can outlast it. */
+const BARRIER_TIMEOUT_MS = 45_000;
+const BARRIER_PATH = "/v1/barrier";
 const START_TIMEOUT_MS = 180_000;
 
 export const TWINNED = 0;
@@ -141,7 +145,9 @@ export class Hosts {
         method: body === undefined ? "GET" : "POST",
         headers: { authorization: `Bearer ${this.#token}`, ...key && { "idempotency-key": key } },
         body,
-        signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
+        signal: AbortSignal.timeout(
+          path === BARRIER_PATH ? BARRIER_TIMEOUT_MS : REQUEST_TIMEOUT_MS,
+        ),
       });
       const answer = await response.json();
       if (response.ok) return answer;
@@ -150,6 +156,10 @@ export class Hosts {
     } catch {
       // The faults cause this.
     }
+  }
+
+  barrier(host: number): Promise<Barrier | undefined> {
+    return this.call(host, BARRIER_PATH, "");
   }
 
   status(host: number): Promise<Status | undefined> {

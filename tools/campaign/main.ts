@@ -25,7 +25,9 @@ function summaryText(summary: Summary): string {
   return [
     `${rounds} rounds: ${Object.entries(faults).map((pair) => pair.join(" ")).join(", ")}`,
     `${epochs} epochs, ending on rules ${summary.rules}; ${sent} messages sent, ${acknowledged} acknowledged, ${entries} in the log`,
-    `${summary.barriers} barriers answered, ${summary.cutOffBarriers} of them sent during a cut-off and ${summary.followerBarriers} by the follower`,
+    ...Object.entries(summary.barriers).map(([who, { all, cutOff }]) =>
+      `the ${who} answered ${all} barriers, of which ${cutOff} came during a cut-off`
+    ),
     `${summary.progressChecks} progress checks; the longest took ${summary.longestWaitSeconds} s`,
     `the twin ${summary.twinForked ? "forked" : "did not fork"}`,
     ...violations.slice(0, VIOLATIONS_SHOWN).map(({ kind, detail }) => `${kind}: ${detail}`),

@@ -1,4 +1,4 @@
-/** A live committee on real engines and stores, one of whose members sends mutated frames. */
+/** A live committee on real engines and stores, in which some nodes send mutated frames. */
 import { concat, fromHex, type Hex, toHex, utf8 } from "../../src/base/bytes.ts";
 import { AlephError } from "../../src/base/errors.ts";
 import { Committee } from "../../src/crypto/committee.ts";
@@ -19,7 +19,11 @@ const MEMBERS = [0, 1, 2, 3];
 const LIAR = 0;
 /** It is cut off for whole epochs now and then, and catches up. */
 const STRAGGLER = 1;
+/** Neither follower reaches a quorum, so the near one passes on inquiries. The far one lies. */
+const [NEAR, FAR] = [4, 5];
 const MUTANTS_PER_FRAME = 96;
+/** Frames may never run out, so clients do not wait for that. */
+const STEPS_PER_REQUEST = 32;
 const OUTAGE_STEPS = 1500;
 /** A short log keeps a rightful page of it cheap, and well under the limit on allocation. */
 const INPUTS_PER_COMMITTEE = 100_000;
@@ -32,12 +36,32 @@ interface Frame {
   readonly bytes: Uint8Array;
 }
 
+/** Who takes part, and which frames are mutated. */
+export interface Cast {
+  readonly followers: readonly number[];
+  readonly links: readonly (readonly [number, number])[];
+  mutates(frame: Frame): boolean;
+}
+
+export const MEMBERS_ALONE: Cast = {
+  followers: [],
+  links: MEMBERS.flatMap((a) => MEMBERS.slice(a + 1).map((b) => [a, b] as const)),
+  mutates: ({ from }) => from === LIAR,
+};
+
+export const WITH_FOLLOWERS: Cast = {
+  followers: [NEAR, FAR],
+  links: [...MEMBERS_ALONE.links, [LIAR, NEAR], [2, NEAR], [NEAR, FAR], [3, FAR]],
+  mutates: ({ from, to }) => from === FAR || (from === LIAR && to === NEAR),
+};
+
 class LiveCommittee implements Target {
+  readonly #cast: Cast;
   readonly #prng: Prng;
   readonly #strays: readonly Sample[];
   readonly #suites: Suite[];
   readonly #keys: Hex[];
-  readonly #disks = MEMBERS.map(() => new VirtualDisk(() => {}));
+  readonly #disks: VirtualDisk[];
   readonly #members: Member[];
   readonly #frames: Frame[] = [];
   #held!: Frame & { readonly sample: Sample };
@@ -46,14 +70,16 @@ class LiveCommittee implements Target {
   #dropped = false;
   #lying = false;
 
-  constructor(prng: Prng, strays: readonly Sample[]) {
+  constructor(prng: Prng, strays: readonly Sample[], cast: Cast) {
+    const nodes = [...MEMBERS, ...cast.followers];
+    this.#cast = cast;
+    this.#disks = nodes.map(() => new VirtualDisk(() => {}));
     this.#prng = prng;
     this.#strays = strays;
-    this.#suites = MEMBERS.map((i) => standInSuite(new Uint8Array(32).fill(i + 1)));
+    this.#suites = nodes.map((i) => standInSuite(new Uint8Array(32).fill(i + 1)));
     this.#keys = this.#suites.map((suite) => suite.publicKey);
-    const network = defineNetwork("fuzz", new Committee(this.#keys, prng.between(1, 2)), {
-      epochUnits: 32,
-    });
+    const founders = new Committee(this.#keys.slice(0, MEMBERS.length), prng.between(1, 2));
+    const network = defineNetwork("fuzz", founders, { epochUnits: 32 });
     this.#members = this.#disks.map((disk, from) =>
       new Member({
         network,
@@ -66,7 +92,8 @@ class LiveCommittee implements Target {
           send: (peer, parts): void => {
             const to = this.#keys.indexOf(peer);
             // Answers to mutants would multiply the traffic.
-            if (!this.#lying || to !== LIAR) this.#frames.push({ from, to, bytes: concat(parts) });
+            if (this.#lying && to === this.#held.from) return;
+            this.#frames.push({ from, to, bytes: concat(parts) });
           },
           drop: (): void => void (this.#dropped = true),
           deliver: (): void => {},
@@ -75,6 +102,8 @@ class LiveCommittee implements Target {
         },
       })
     );
+    const keys = this.#keys.slice(MEMBERS.length);
+    for (const member of this.#members) member.handle({ type: "followers", keys, sources: [] });
     this.#connectAll();
   }
 
@@ -105,29 +134,31 @@ class LiveCommittee implements Target {
     for (const disk of this.#disks) disk.close();
   }
 
-  /** Runs the committee up to the liar's next frame. */
+  /** Runs the committee up to the next frame that is mutated. */
   #advance(): void {
     if (this.#mutants > 1) this.#deliver(this.#held);
     for (;;) {
       const phase = ++this.#steps % (2 * OUTAGE_STEPS);
       if (phase === 0) this.#connectAll();
+      if (this.#steps % STEPS_PER_REQUEST === 0) this.#submit();
       const frame = this.#frames.shift();
       if (frame === undefined) this.#submit();
       else if (phase > OUTAGE_STEPS && [frame.from, frame.to].includes(STRAGGLER)) continue;
-      else if (frame.from !== LIAR) this.#deliver(frame);
+      else if (!this.#cast.mutates(frame)) this.#deliver(frame);
       else return void (this.#held = { ...frame, sample: binarySample(frame.bytes) });
     }
   }
 
   #deliver({ from, to, bytes }: Frame): void {
     const [member, peer] = [this.#members[to]!, this.#keys[from]!];
-    if (!member.engine.peers.has(peer)) member.handle({ type: "connected", peer });
+    if (!member.engine.isConnected(peer)) member.handle({ type: "connected", peer });
     member.receive(peer, bytes);
     member.flush();
   }
 
   #submit(): void {
     const member = this.#prng.pick(this.#members);
+    if (member.engine.isFollower()) return this.#inquire(member);
     const body = packMessages([utf8(`${this.#steps}`)]);
     const nonce = toHex(this.#prng.bytes(NONCE_LENGTH));
     const batch = describeBatch(body, nonce, this.#prng.chance(0.2));
@@ -135,9 +166,16 @@ class LiveCommittee implements Target {
     member.flush();
   }
 
+  #inquire(follower: Member): void {
+    follower.handle({ type: "barrier" });
+    follower.handle({ type: "inquire", block: Math.max(0, follower.engine.tip.nextNumber - 1) });
+    follower.flush();
+  }
+
   #connectAll(): void {
     for (const [i, member] of this.#members.entries()) {
-      for (const peer of this.#keys.toSpliced(i, 1)) {
+      for (const [a, b] of this.#cast.links.filter((link) => link.includes(i))) {
+        const peer = this.#keys[a === i ? b : a]!;
         member.handle({ type: "disconnected", peer });
         member.handle({ type: "connected", peer });
       }
@@ -162,14 +200,14 @@ class LiveCommittee implements Target {
 }
 
 /** `strays` are frames of every type, which are also sent out of turn. */
-export function engineTarget(prng: Prng, strays: readonly Sample[]): Target {
-  let committee = new LiveCommittee(prng, strays);
+export function engineTarget(prng: Prng, strays: readonly Sample[], cast: Cast): Target {
+  let committee = new LiveCommittee(prng, strays, cast);
   let inputs = 0;
   return {
     next(): Uint8Array {
       if (++inputs % INPUTS_PER_COMMITTEE === 0) {
         committee.close();
-        committee = new LiveCommittee(prng, strays);
+        committee = new LiveCommittee(prng, strays, cast);
       }
       return committee.next();
     },

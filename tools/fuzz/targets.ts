@@ -24,7 +24,7 @@ import { decodeMessage, encodeMessage } from "../../src/transport/wire.ts";
 import { approval, draft, draftOfRules2 } from "../../tests/support/arbitraries.ts";
 import { fixedCommittee } from "../../tests/support/committee.ts";
 import { clientFrame } from "../../tests/support/raw_client.ts";
-import { engineTarget } from "./engine_target.ts";
+import { engineTarget, MEMBERS_ALONE, WITH_FOLLOWERS } from "./engine_target.ts";
 import type { Target } from "./harness.ts";
 import { binarySample, jsonSample, mutate, mutating, type Sample, wordSample } from "./mutation.ts";
 import { checkedPage, filterQuery, logPage } from "./reading_targets.ts";
@@ -215,7 +215,8 @@ export const TARGETS: Readonly<Record<string, (prng: Prng) => Target | Promise<T
   "unit": (prng) => unit(prng, 1),
   "unit-2": (prng) => unit(prng, 2),
   "wire": wire,
-  "engine": async (prng) => engineTarget(prng, await valid.wireSamples(prng)),
+  "engine": async (prng) => engineTarget(prng, await valid.wireSamples(prng), MEMBERS_ALONE),
+  "followers": async (prng) => engineTarget(prng, await valid.wireSamples(prng), WITH_FOLLOWERS),
   "frames": frames,
   "upgrade": upgrades,
   "handshake": handshake,

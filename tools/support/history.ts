@@ -30,7 +30,7 @@ export interface Barrier {
   readonly host: number;
   readonly sentAt: number;
   readonly logLength: number;
-  /** When it was sent, the faults kept the host from a quorum that went on. */
+  /** It was sent to a host that the faults had kept from newer entries. */
   readonly cutOff: boolean;
 }
 

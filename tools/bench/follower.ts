@@ -19,7 +19,7 @@ import { figure, hardware, inScratch, MESSAGE_BYTES, progress } from "./rig.ts";
 const MEMBERS = 4;
 const SAMPLE_MS = 100;
 /** Short enough for several epochs to end during the peak. */
-const SHORT_EPOCH_UNITS = 256;
+const SHORT_EPOCH_UNITS = 128;
 const CASES = ["none", "frozen", "running"] as const;
 const LYING_SOURCE = join(import.meta.dirname!, "lying_source.ts");
 
@@ -117,9 +117,10 @@ async function costs(seconds: number, rounds: number): Promise<string[]> {
 
 /** A follower's status, just after the first member's. */
 interface Sample {
-  readonly at: number;
+  readonly start: number;
   readonly member: Status;
   readonly own: Status;
+  readonly end: number;
 }
 
 async function watch(
@@ -130,31 +131,34 @@ async function watch(
   const samples: Sample[] = [];
   for (; !over.aborted; await sleep(SAMPLE_MS)) {
     samples.push({
+      start: performance.now(),
       member: await member.status(),
-      at: performance.now(),
       own: await follower.status(),
+      end: performance.now(),
     });
   }
   return samples;
 }
 
-/** For each sample, the seconds since the member was first seen with an entry that the follower lacks. */
+/** An upper bound: for each sample, the age of the member's newest status that the follower has reached. */
 function lagOf(samples: readonly Sample[]): string {
-  const seconds = samples.map(({ at, own }) => {
-    const ahead = samples.find(({ member }) => member.logLength > own.logLength);
-    return Math.max(0, at - (ahead?.at ?? at)) / 1000;
+  const seconds = samples.map(({ end, own }, i) => {
+    const reached = samples.findLast(({ member }, j) =>
+      j <= i && member.logLength <= own.logLength
+    );
+    return (end - (reached ?? samples[0]!).start) / 1000;
   });
-  return `${figure(percentile(seconds, 0.5))} s, at most ${figure(Math.max(...seconds))} s`;
+  return `median ${figure(percentile(seconds, 0.5))} s, most ${figure(Math.max(...seconds))} s`;
 }
 
-/** From the member's first status with the new committee to the newcomer's first as a member that signs. */
+/** An upper bound: from the member's last status with the old committee until the newcomer is active. */
 function joiningSeconds(samples: readonly Sample[]): number {
-  const changed = samples.find(({ member }) => member.committee.length > MEMBERS)!;
+  const before = samples.findLast(({ member }) => member.committee.length === MEMBERS)!;
   const active = samples.find(({ own }) => own.state === "active")!;
-  return Math.max(0, active.at - changed.at) / 1000;
+  return Math.max(0, active.end - before.start) / 1000;
 }
 
-/** The last follower gets the log from the two before it alone, and the second of these lies. */
+/** The last follower gets the log from the other followers alone. If there are two, the second lies. */
 function chain({ nodes, roster }: LocalCluster, dir: string): void {
   const known = roster.followers!.slice(0, -1);
   const peers = join(dir, "members.json");
@@ -163,8 +167,8 @@ function chain({ nodes, roster }: LocalCluster, dir: string): void {
     nodes[i] = new NodeProcess({ ...nodes[i]!.options, ...options });
   };
   for (let i = 0; i < MEMBERS; i++) change(i, { peers });
-  change(MEMBERS + 1, { command: selfCommand().with(-1, LYING_SOURCE) });
-  change(MEMBERS + 2, { flags: ["--sources", known.map(({ name }) => name).join()] });
+  if (known.length > 1) change(MEMBERS + 1, { command: selfCommand().with(-1, LYING_SOURCE) });
+  change(nodes.length - 1, { flags: ["--sources", known.map(({ name }) => name).join()] });
 }
 
 /** The first follower becomes a member. Resolves when it signs. */
@@ -198,7 +202,7 @@ async function underPeak(
     event.finally(() => happened = true),
   ]);
   const [first, last] = [samples[0]![0]!, samples[0]!.at(-1)!];
-  const seconds = (last.at - first.at) / 1000;
+  const seconds = (last.start - first.start) / 1000;
   const rate = figure((last.member.logLength - first.member.logLength) / seconds);
   const epochs = last.member.epoch - first.member.epoch;
   return {
@@ -226,26 +230,28 @@ function throughChange(seconds: number): Promise<string[]> {
   });
 }
 
-function besideLiar(seconds: number): Promise<string[]> {
-  progress("a follower of two followers, of which one lies");
-  const settings = { seconds, followers: 3, epochUnits: SHORT_EPOCH_UNITS, arrange: chain };
-  return withFollowers(settings, async (rig) => {
-    const { load, samples } = await underPeak(rig, sleep(1000 * seconds));
+function secondHand(seconds: number, withLiar: boolean): Promise<string[]> {
+  progress(`a follower of ${withLiar ? "two followers, of which one lies" : "a follower"}`);
+  const settings = { seconds, epochUnits: SHORT_EPOCH_UNITS, arrange: chain };
+  return withFollowers({ ...settings, followers: withLiar ? 3 : 2 }, async (rig) => {
+    const { load, samples } = await underPeak(rig, sleep(2000 * seconds));
     const { nodes, roster } = rig.cluster;
-    const [honest, liar] = roster.followers!.map(({ name }) => name);
-    const drops = (name: string | undefined): number =>
-      nodes.at(-1)!.log.split("\n").filter((line) =>
-        line.includes("peer disconnected") && line.includes(`${name}`)
-      ).length;
-    const reached = samples[2]!.flatMap(({ own }) => own.peers).filter((peer) => peer.connected);
-    if (drops(liar) === 0 || reached.some((peer) => peer.member)) {
+    const lines = nodes.at(-1)!.log.split("\n");
+    const losses = roster.followers!.slice(0, -1).map(({ name }) =>
+      lines.filter((line) => line.includes(`peer disconnected peer=${name} `)).length
+    );
+    const links = samples.at(-1)!.flatMap(({ own }) => own.peers);
+    if (losses[1] === 0 || links.some(({ connected, member }) => connected && member)) {
       throw new AlephError("invalid", "the last follower saw no lie, or reached a member");
     }
+    const end = performance.now();
+    await rig.cluster.agreement();
     return table([
       load,
       ["the honest source's lag", lagOf(samples[0]!)],
-      ["the last follower's lag", lagOf(samples[2]!)],
-      ["connections it lost", `${drops(liar)} to the liar, ${drops(honest)} to the honest source`],
+      ["the last follower's lag", lagOf(samples.at(-1)!)],
+      ["all logs match after", `${figure((performance.now() - end) / 1000)} s`],
+      ["connections lost, by source", losses.join(", ")],
     ]);
   });
 }
@@ -253,21 +259,27 @@ function besideLiar(seconds: number): Promise<string[]> {
 async function run(args: Arguments): Promise<number> {
   const seconds = args.integer("seconds", 1, 60);
   const rounds = args.integer("rounds", 1, 20);
-  const parts = { cost: () => costs(seconds, rounds), change: throughChange, liar: besideLiar };
+  const parts = {
+    cost: (): Promise<string[]> => costs(seconds, rounds),
+    change: (): Promise<string[]> => throughChange(seconds),
+    chain: (): Promise<string[]> => secondHand(seconds, false),
+    liar: (): Promise<string[]> => secondHand(seconds, true),
+  };
   const names = Object.keys(parts) as (keyof typeof parts)[];
   const chosen = args.has("only") ? [args.choice("only", names)] : names;
   console.log(hardware());
-  for (const name of chosen) console.log(["", ...await parts[name](seconds)].join("\n"));
+  for (const name of chosen) console.log(["", ...await parts[name]()].join("\n"));
   return 0;
 }
 
 await runTool("bench:follower", {
   description: "Measures 4 members with no follower, a frozen one and a running one. Then it\n" +
-    "measures how far followers are behind their peak: through a change of members, and beside a liar.",
+    "measures how far followers are behind their peak: through a change of members,\n" +
+    "when fed by another follower, and beside a source that lies.",
   flags: {
     seconds: { value: "S", default: "5", help: "the length of each measurement" },
     rounds: { value: "K", default: "3", help: "how often each case runs; the median counts" },
-    only: { value: "PART", help: "cost, change or liar" },
+    only: { value: "PART", help: "cost, change, chain or liar" },
   },
   examples: ["deno task bench:follower"],
   run,

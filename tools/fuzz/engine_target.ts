@@ -22,8 +22,7 @@ const STRAGGLER = 1;
 /** Neither follower reaches a quorum, so the near one passes on inquiries. The far one lies. */
 const [NEAR, FAR] = [4, 5];
 const MUTANTS_PER_FRAME = 96;
-/** Frames may never run out, so clients do not wait for that. */
-const STEPS_PER_REQUEST = 32;
+const STEPS_PER_INQUIRY = 128;
 const OUTAGE_STEPS = 1500;
 /** A short log keeps a rightful page of it cheap, and well under the limit on allocation. */
 const INPUTS_PER_COMMITTEE = 100_000;
@@ -40,18 +39,22 @@ interface Frame {
 export interface Cast {
   readonly followers: readonly number[];
   readonly links: readonly (readonly [number, number])[];
+  /** A step delivers one frame, so more nodes need shorter ones, or their frames would pile up. */
+  readonly stepMs: number;
   mutates(frame: Frame): boolean;
 }
 
 export const MEMBERS_ALONE: Cast = {
   followers: [],
   links: MEMBERS.flatMap((a) => MEMBERS.slice(a + 1).map((b) => [a, b] as const)),
+  stepMs: 5,
   mutates: ({ from }) => from === LIAR,
 };
 
 export const WITH_FOLLOWERS: Cast = {
   followers: [NEAR, FAR],
   links: [...MEMBERS_ALONE.links, [LIAR, NEAR], [2, NEAR], [NEAR, FAR], [3, FAR]],
+  stepMs: 0.5,
   mutates: ({ from, to }) => from === FAR || (from === LIAR && to === NEAR),
 };
 
@@ -87,7 +90,7 @@ class LiveCommittee implements Target {
         store: new Store({ database: disk.database, segments: disk, network }),
         random: prng,
         mode: "default",
-        clock: (): number => 5 * this.#steps,
+        clock: (): number => cast.stepMs * this.#steps,
         outlet: {
           send: (peer, parts): void => {
             const to = this.#keys.indexOf(peer);
@@ -140,7 +143,7 @@ class LiveCommittee implements Target {
     for (;;) {
       const phase = ++this.#steps % (2 * OUTAGE_STEPS);
       if (phase === 0) this.#connectAll();
-      if (this.#steps % STEPS_PER_REQUEST === 0) this.#submit();
+      if (this.#steps % STEPS_PER_INQUIRY === 0) this.#inquire();
       const frame = this.#frames.shift();
       if (frame === undefined) this.#submit();
       else if (phase > OUTAGE_STEPS && [frame.from, frame.to].includes(STRAGGLER)) continue;
@@ -157,8 +160,7 @@ class LiveCommittee implements Target {
   }
 
   #submit(): void {
-    const member = this.#prng.pick(this.#members);
-    if (member.engine.isFollower()) return this.#inquire(member);
+    const member = this.#members[this.#prng.pick(MEMBERS)]!;
     const body = packMessages([utf8(`${this.#steps}`)]);
     const nonce = toHex(this.#prng.bytes(NONCE_LENGTH));
     const batch = describeBatch(body, nonce, this.#prng.chance(0.2));
@@ -166,10 +168,12 @@ class LiveCommittee implements Target {
     member.flush();
   }
 
-  #inquire(follower: Member): void {
-    follower.handle({ type: "barrier" });
-    follower.handle({ type: "inquire", block: Math.max(0, follower.engine.tip.nextNumber - 1) });
-    follower.flush();
+  #inquire(): void {
+    for (const follower of this.#members.slice(MEMBERS.length)) {
+      follower.handle({ type: "barrier" });
+      follower.handle({ type: "inquire", block: Math.max(0, follower.engine.tip.nextNumber - 1) });
+      follower.flush();
+    }
   }
 
   #connectAll(): void {

@@ -1,3 +1,4 @@
+/** Too slow for the suite, so "deno task test:explorer" runs it. */
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import type { Page } from "playwright-core";

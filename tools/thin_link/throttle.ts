@@ -50,7 +50,7 @@ export class Throttle implements Disposable {
       }
       if (queued > QUEUE_BYTES) source.pause();
       else source.resume();
-      if (queue.length > 0) timer = setTimeout(drain, queue[0]!.dueAt - performance.now());
+      if (queue[0]) timer = setTimeout(drain, Math.max(0, queue[0].dueAt - performance.now()));
     };
     source.on("close", () => clearTimeout(timer)).on("data", (chunk: Uint8Array) => {
       this.#freeAt = Math.max(this.#freeAt, performance.now()) + chunk.length / this.bytesPerMs;

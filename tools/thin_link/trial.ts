@@ -86,7 +86,11 @@ export async function runTrial(dir: string, trial: Trial): Promise<Result> {
   // It has caught up once it holds all that was submitted until a moment ago.
   for (let caughtUp = false; !caughtUp; await sleep(50)) {
     const elapsedMs = performance.now() - start;
-    if (elapsedMs > PATIENCE_MS) throw new Error("the member has not caught up");
+    if (elapsedMs > PATIENCE_MS) {
+      // Closing the clients rejects what is pending, which would hide this error.
+      void Promise.allSettled(pending);
+      throw new Error("the member has not caught up");
+    }
     const { logLength, epoch } = await returning.status();
     epochs = epoch;
     caughtUp = logLength >= missed &&

@@ -14,6 +14,11 @@ export class Writer {
   #buffer: Uint8Array = transient(512);
   #start = 0;
   #end = 0;
+  #partBytes = 0;
+
+  get length(): number {
+    return this.#partBytes + this.#end - this.#start;
+  }
 
   u8(value: number): this {
     return this.#integer(value, 1);
@@ -46,6 +51,7 @@ export class Writer {
     if (bytes.length >= REFERENCE_FROM) {
       this.#cut();
       this.#parts.push(bytes);
+      this.#partBytes += bytes.length;
     } else {
       const offset = this.#reserve(bytes.length);
       this.#buffer.set(bytes, offset);
@@ -112,6 +118,7 @@ export class Writer {
 
   #cut(): void {
     if (this.#end > this.#start) this.#parts.push(this.#buffer.subarray(this.#start, this.#end));
+    this.#partBytes += this.#end - this.#start;
     this.#start = this.#end;
   }
 }

@@ -47,8 +47,8 @@ export type Write =
   /** A body of the current epoch. Writing one twice is harmless. */
   | { readonly type: "body"; readonly digest: Hex; readonly body: Uint8Array }
   /** A header enters the view. Its parents and bodies were written before. */
-  | { readonly type: "unit"; readonly header: Uint8Array }
-  /** A batch enters or leaves the outbox. */
+  | { readonly type: "unit"; readonly header: Uint8Array; readonly batches: readonly Batch[] }
+  /** A batch enters or leaves the outbox. Each new epoch accepts it again, after its body. */
   | { readonly type: "accept"; readonly id: Hex; readonly batch: Batch }
   | { readonly type: "retire"; readonly id: Hex }
   /** `whole` is false for a block whose bodies no peer keeps. */

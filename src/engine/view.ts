@@ -146,7 +146,7 @@ export class View {
     const { writes } = this.#context.out;
     this.#checkSlot(unit.header);
     for (const [digest, body] of bodies) writes.push({ type: "body", digest, body });
-    writes.push({ type: "unit", header: unit.header.bytes });
+    writes.push({ type: "unit", header: unit.header.bytes, batches: unit.header.batches });
     this.#insert(unit);
   }
 

@@ -21,7 +21,6 @@ interface Pass {
   readonly startedAt: number;
   /** The log's length at the last slice. */
   length: number;
-  unlisted: boolean;
   unlistedTopic: boolean;
 }
 
@@ -70,18 +69,20 @@ export class BackgroundScan {
     const startedAt = performance.now();
     if (this.#pass?.history !== history) {
       const steps = scanLog(history);
-      this.#pass = { history, steps, startedAt, length, unlisted: false, unlistedTopic: false };
+      this.#pass = { history, steps, startedAt, length, unlistedTopic: false };
     }
     const pass = this.#pass;
     while (performance.now() < startedAt + SLICE_MS && suspects.fresh < MAX_SUSPECTS / 2) {
       const { value: step } = pass.steps.next();
       if (step === undefined) {
-        if (pass.unlisted) this.#runner.tell(() => history.recent.rewrite());
-        if (pass.unlistedTopic) this.#runner.tell(() => history.topics.rewrite());
+        if (pass.unlistedTopic) {
+          this.#runner.tell(() => history.topics.rewrite(history.kept.placement, history.length));
+        }
         return this.#endPass();
       }
-      if (step.found === "unlisted batch") pass.unlisted = true;
-      else if (step.found === "unlisted topic") {
+      if (step.found === "unlisted batch") {
+        this.#runner.tell(() => history.batches.relist(step.placements));
+      } else if (step.found === "unlisted topic") {
         pass.unlistedTopic = true;
         this.#runner.tell(() => history.topics.add(step.placement));
       } else if (step.found === "damaged block") {

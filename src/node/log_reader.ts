@@ -9,7 +9,8 @@ import { merklePath } from "../ordering/merkle.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { firstBlockAfter, keptHeader } from "../store/block_search.ts";
 import { damaged } from "../store/database.ts";
-import type { History, StoredPlacement } from "../store/history.ts";
+import type { History } from "../store/history.ts";
+import type { StoredPlacement } from "../store/placement_runs.ts";
 import { PageBudget, type PageLimit } from "./page_budget.ts";
 
 /** Readers that page through one batch, or follow the same end of the log, share its check. */
@@ -30,8 +31,9 @@ export class LogReader {
     this.#history = history;
   }
 
+  /** A block that is not on disk yet may rest on a unit of this member that a crash would undo. */
   get length(): number {
-    return this.#history.length;
+    return this.#history.durable.tip?.logLength ?? 0;
   }
 
   /** Needs no open database, so it also describes a store that has failed. */
@@ -46,6 +48,7 @@ export class LogReader {
     const budget = new PageBudget(from, limit);
     let next = this.jump(from, filter)?.index ?? from;
     let header: BlockHeader | undefined;
+    let run: Iterator<StoredPlacement, undefined> | undefined;
     try {
       for (let passed = 0; passed < MAX_PASSED && next < this.length && !budget.isSpent;) {
         // The index has only the starts of batches, and `from` may lie inside one.
@@ -53,13 +56,15 @@ export class LogReader {
           next = this.#history.topics.next(topic, next, this.length) ?? this.length;
           if (next === this.length) break;
         }
-        const placement = this.#placementAt(next);
+        let placement = run?.next().value;
+        if (placement?.index !== next) {
+          run = this.#history.placementsFrom(next).values();
+          placement = run.next().value ?? this.#missing(next);
+        }
         const { index, creator, batch, block } = placement;
         if (topic === undefined || topic === batch.topic) {
           const body = this.bodyOf(placement, next);
-          if (header?.number !== block || index >= header.logLength) {
-            header = this.#history.headerOf(placement);
-          }
+          if (header?.number !== block) header = this.#history.headerOf(placement);
           const { epoch, level, time } = header;
           batches.push({ index, creator, epoch, level, time, batch, body });
           budget.spend(placement);

@@ -6,6 +6,7 @@ import type { Delivery, Effects, Event } from "../engine/effects.ts";
 import { Engine } from "../engine/engine.ts";
 import type { Message } from "../engine/messages.ts";
 import type { Store } from "../store/store.ts";
+import type { Sync } from "../store/sync.ts";
 import { decodeMessage, encodeMessage } from "../transport/wire.ts";
 import { forRules1Peer } from "./rules_1_peer.ts";
 
@@ -36,11 +37,37 @@ export interface MemberOptions extends Omit<EngineOptions, "archive"> {
   readonly wallClock?: () => number;
   /** The store may lack units that this key signed. */
   readonly recover?: boolean | undefined;
+  /**
+   * Runs a sync beside other work, and then calls `done` and flushes. Without it, or if it returns
+   * false, a flush waits for the disk.
+   */
+  readonly inBackground?: (sync: Sync, done: () => void) => boolean;
+}
+
+/** What may happen once the writes before it are durable. */
+interface Consequences {
+  sends: { peer: Hex; frame: readonly Uint8Array[] }[];
+  drops: Effects["drops"];
+  deliveries: [Delivery, Uint8Array | undefined][];
+}
+
+/** A commit that is under way. */
+interface Commit {
+  readonly steps: Iterator<Sync, void>;
+  readonly startedAt: number;
+  readonly consequences: Consequences;
+  /** The sync that runs in the background. */
+  sync?: Sync;
+}
+
+function none(): Consequences {
+  return { sends: [], drops: [], deliveries: [] };
 }
 
 /**
  * Drives an engine in the one safe order: persist, then send, then deliver. Events are taken at once, and
- * one sync at `flush` serves them all. A real node and the simulator both run this. After an
+ * one commit at `flush` serves them all. They are taken during a commit too, but no tick is.
+ * A real node and the simulator both run this. After an
  * exception from the store, the member must be discarded.
  */
 export class Member {
@@ -50,13 +77,17 @@ export class Member {
   readonly #outlet: Outlet;
   readonly #clock: () => number;
   readonly #wallClock: () => number;
-  #sends: { peer: Hex; frame: readonly Uint8Array[] }[] = [];
-  #drops: Effects["drops"] = [];
-  #deliveries: [Delivery, Uint8Array | undefined][] = [];
+  readonly #inBackground: MemberOptions["inBackground"];
+  #waiting = none();
+  #commit: Commit | undefined;
   #receivedAtCommit = 0;
   #committedAt = 0;
 
-  constructor({ store, outlet, clock, wallClock = Date.now, recover, ...options }: MemberOptions) {
+  constructor(
+    { store, outlet, clock, wallClock = Date.now, recover, inBackground, ...options }:
+      MemberOptions,
+  ) {
+    this.#inBackground = inBackground;
     this.#store = store;
     this.#outlet = outlet;
     this.#clock = clock;
@@ -70,8 +101,10 @@ export class Member {
   handle(event: Event): void {
     if (event.type === "disconnected") {
       // What was meant for one connection must not reach the next.
-      this.#sends = this.#sends.filter(({ peer }) => peer !== event.peer);
-      this.#drops = this.#drops.filter(({ peer }) => peer !== event.peer);
+      for (const later of [this.#waiting, this.#commit?.consequences ?? none()]) {
+        later.sends = later.sends.filter(({ peer }) => peer !== event.peer);
+        later.drops = later.drops.filter(({ peer }) => peer !== event.peer);
+      }
     }
     this.#step(event);
   }
@@ -84,7 +117,7 @@ export class Member {
       message = decodeMessage(frame, this.engine.wireOf(peer));
     } catch (error) {
       if (!(error instanceof AlephError)) throw error;
-      if (this.engine.isConnected(peer)) this.#drops.push({ peer, reason: error.message });
+      if (this.engine.isConnected(peer)) this.#waiting.drops.push({ peer, reason: error.message });
       this.#step({ type: "disconnected", peer });
       return false;
     }
@@ -92,36 +125,79 @@ export class Member {
     return "parcels" in message || "bodies" in message;
   }
 
-  /** Carries out all effects so far, and returns the time of the next flush if no event comes first. */
+  /** Whether a sync runs in the background. */
+  get committing(): boolean {
+    return this.#commit !== undefined;
+  }
+
+  /**
+   * Commits and carries out all effects so far, or starts to. Returns the time of the next flush if no
+   * event comes first.
+   */
   flush(): number {
+    const isBacklog = this.totals.bytesReceived - this.#receivedAtCommit > MAX_UNCOMMITTED_BYTES;
+    // Waiting for the disk is what holds back the peers, if they send more than it takes.
+    if (isBacklog) this.#finishCommit();
+    if (this.#commit !== undefined) return Infinity;
     let wakeAt = -Infinity;
     for (let ticks = 0; ticks < MAX_TICKS && wakeAt <= this.#clock(); ticks++) {
       wakeAt = this.#step({ type: "tick" });
     }
-    const sends = this.#sends.splice(0);
-    const deliveries = this.#deliveries.splice(0).filter(([item]) =>
-      this.#outlet.needs?.(item) ?? true
+    const due = this.#waiting;
+    this.#waiting = none();
+    due.deliveries = due.deliveries.filter(([item]) => this.#outlet.needs?.(item) ?? true);
+    const isOld = Math.abs(this.#clock() - this.#committedAt) > MAX_UNCOMMITTED_MS;
+    if (due.sends.length + due.deliveries.length > 0 || isBacklog || isOld) {
+      this.#startCommit(due, true);
+    } else this.#carryOut(due);
+    return wakeAt;
+  }
+
+  /** Makes all writes so far durable before it returns. */
+  commit(): void {
+    this.#finishCommit();
+    this.#startCommit(none(), false);
+  }
+
+  #startCommit(consequences: Consequences, mayReturn: boolean): void {
+    this.#receivedAtCommit = this.totals.bytesReceived;
+    const startedAt = this.#committedAt = this.#clock();
+    if (!this.#store.dirty) return this.#carryOut(consequences);
+    this.#advance(
+      this.#commit = { steps: this.#store.commit(), startedAt, consequences },
+      mayReturn,
     );
-    const backlog = this.totals.bytesReceived - this.#receivedAtCommit;
-    const overdue = backlog > MAX_UNCOMMITTED_BYTES ||
-      Math.abs(this.#clock() - this.#committedAt) > MAX_UNCOMMITTED_MS;
-    if (sends.length > 0 || deliveries.length > 0 || overdue) this.commit();
+  }
+
+  #finishCommit(): void {
+    const commit = this.#commit;
+    if (commit === undefined) return;
+    commit.sync?.now();
+    this.#advance(commit, false);
+  }
+
+  #advance(commit: Commit, mayReturn: boolean): void {
+    for (let step = commit.steps.next(); !step.done; step = commit.steps.next()) {
+      const sync = commit.sync = step.value;
+      const done = (): void => {
+        if (this.#commit === commit) this.#advance(commit, true);
+      };
+      if (mayReturn && this.#inBackground?.(sync, done)) return;
+      sync.now();
+    }
+    this.#commit = undefined;
+    this.totals.syncs++;
+    this.totals.syncMs += this.#clock() - commit.startedAt;
+    this.#carryOut(commit.consequences);
+  }
+
+  #carryOut({ sends, drops, deliveries }: Consequences): void {
     for (const { peer, frame } of sends) {
       this.totals.bytesSent += totalLength(frame);
       this.#outlet.send(peer, frame);
     }
-    for (const { peer, reason } of this.#drops.splice(0)) this.#outlet.drop(peer, reason);
+    for (const { peer, reason } of drops) this.#outlet.drop(peer, reason);
     for (const [delivery, body] of deliveries) this.#outlet.deliver(delivery, body);
-    return wakeAt;
-  }
-
-  commit(): void {
-    this.#receivedAtCommit = this.totals.bytesReceived;
-    const start = this.#committedAt = this.#clock();
-    if (!this.#store.dirty) return;
-    this.#store.commit();
-    this.totals.syncs++;
-    this.totals.syncMs += this.#clock() - start;
   }
 
   #step(event: Event): number {
@@ -136,14 +212,14 @@ export class Member {
           ? forRules1Peer(message, epoch)
           : message;
         if (readable === undefined) continue;
-        this.#sends.push({ peer, frame: frames[wire] ??= encodeMessage(readable, wire) });
+        this.#waiting.sends.push({ peer, frame: frames[wire] ??= encodeMessage(readable, wire) });
       }
     }
-    for (const drop of effects.drops) this.#drops.push(drop);
+    for (const drop of effects.drops) this.#waiting.drops.push(drop);
     for (const delivery of effects.deliveries) {
       // By the time of the delivery, the body's epoch may be over.
       const wanted = delivery.type === "validated" && this.#outlet.wantsBodies();
-      this.#deliveries.push([
+      this.#waiting.deliveries.push([
         delivery,
         wanted ? this.#store.body(delivery.batch.digest) : undefined,
       ]);

@@ -32,7 +32,7 @@ import { BarrierWaits } from "./barrier_waits.ts";
 import { CertificateWatch, checkRenewal } from "./certificates.ts";
 import { FollowerAllowance } from "./follower_allowance.ts";
 import { LogReader } from "./log_reader.ts";
-import { Member } from "./member.ts";
+import { Member, type MemberOptions } from "./member.ts";
 import { Membership } from "./membership.ts";
 import {
   checkNodeOptions,
@@ -119,7 +119,8 @@ class Node implements Service {
       folder: this.#folder,
       logger,
       openStore: (): Store => this.#openStore(recover),
-      startMember: (store): Member => this.#startMember(store, recover),
+      startMember: (store, inBackground): Member =>
+        this.#startMember({ store, recover, inBackground }),
       onFailure: (error): void => this.#failAll(error),
       onRestart: (): void => this.#rejoin(),
       onFlush: (): void => {
@@ -296,18 +297,19 @@ class Node implements Service {
     if (this.#stopping) return this.stopped;
     this.#stopping = true;
     this.#scan.stop();
-    this.#runner.stop(stopped());
+    const synced = this.#runner.stop(stopped());
     this.#failAll(stopped());
     this.#folder.close();
     this.#certificates.close();
-    this.#end.resolve(this.#peering.close());
+    this.#end.resolve(this.#peering.close().then(() => synced));
     return this.stopped;
   }
 
   #openStore(recover: boolean | undefined): Store {
     const onDamage = (error: AlephError): void => this.#onDamage(error);
     const { retainBytes } = this.#options;
-    const store = this.#folder.openStore({ retainBytes, onDamage, recover });
+    const onMigration = (): void => this.#log("info", "converting the data folder to format 2");
+    const store = this.#folder.openStore({ retainBytes, onDamage, onMigration, recover });
     this.#stored = {
       membership: new Membership(this.#options.roster, this.#suite.publicKey, store),
       reader: new LogReader(store.history),
@@ -317,10 +319,9 @@ class Node implements Service {
     return store;
   }
 
-  #startMember(store: Store, recover: boolean | undefined): Member {
+  #startMember(options: Pick<MemberOptions, "store" | "recover" | "inBackground">): Member {
     const member = new Member({
-      store,
-      recover,
+      ...options,
       network: this.network,
       suite: this.#suite,
       random: RANDOM,
@@ -334,6 +335,7 @@ class Node implements Service {
         log: this.#log,
         links: (): Links => this.#peering.links,
         engine: (): Engine => this.#engine,
+        logLength: (): number => this.#stored.reader.length,
         onCommittee: (): void => this.#updateContacts(),
         onMended: (count): void => {
           this.#mends += count;

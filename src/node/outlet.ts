@@ -18,14 +18,16 @@ export interface OutletParts {
   /** These two are made after the outlet. */
   links(): Links;
   engine(): Engine;
+  /** As far as the log is durable. */
+  logLength(): number;
   /** The epoch has changed, or the committee that may follow it. */
   onCommittee(): void;
   onMended(count: number): void;
 }
 
-function deliverCommittee({ subscribers, log, engine, onCommittee }: OutletParts): void {
-  const { view, outbox, tip } = engine();
-  subscribers.onLength(tip.length);
+function deliverCommittee({ subscribers, log, engine, logLength, onCommittee }: OutletParts): void {
+  const { view, outbox } = engine();
+  subscribers.onLength(logLength());
   onCommittee();
   if (view.self !== undefined || outbox.size === 0) return;
   const problem = outdatedFor(view.committee) ??

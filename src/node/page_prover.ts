@@ -12,7 +12,8 @@ import { merkleRoot } from "../ordering/merkle.ts";
 import { proveRange } from "../ordering/merkle_range.ts";
 import { topicKey, type TopicLeaf, topicLeafHash, topicLeaves } from "../ordering/topic_tree.ts";
 import { keptHeader } from "../store/block_search.ts";
-import type { History, StoredPlacement } from "../store/history.ts";
+import type { History } from "../store/history.ts";
+import type { StoredPlacement } from "../store/placement_runs.ts";
 import type { LogReader } from "./log_reader.ts";
 import { PageBudget, type PageLimit } from "./page_budget.ts";
 
@@ -31,12 +32,12 @@ export class PageProver {
   /** None at the end of the log. */
   blocks(from: number, filter: Filter, limit: PageLimit): ProvedBlock[] {
     const history = this.#history;
-    if (from >= history.length) return [];
+    if (from >= this.#reader.length) return [];
     const start = this.#reader.jump(from, filter)?.block ?? this.#reader.blockOf(from);
     const blocks: ProvedBlock[] = start === 0 ? [] : [{ header: this.#headerBefore(start) }];
     const budget = new PageBudget(from, limit);
     let read = 0;
-    for (let number = start; number <= history.tip!.number; number++) {
+    for (let number = start; number <= history.durable.tip!.number; number++) {
       try {
         const header = keptHeader(history, number);
         const wanted = filter.topic === undefined ? header.batches : header.topics?.count;
@@ -69,9 +70,6 @@ export class PageProver {
     budget: PageBudget,
   ): ProvedBlock {
     const all = this.#history.placementsOf(header);
-    if (all.length < header.batches || all.some(({ block }) => block !== header.number)) {
-      throw this.#history.damagedBlock(header.number);
-    }
     if (topic === undefined) return { header, batches: this.#batches(all, from, budget) };
     const own = all.filter(({ batch }) => batch.topic === topic);
     const topics = this.#topics(header, all, topic);

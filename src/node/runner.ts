@@ -4,7 +4,8 @@ import type { Logger } from "../base/logger.ts";
 import { DiskError } from "../store/database.ts";
 import type { Folder } from "../store/folder.ts";
 import type { Store } from "../store/store.ts";
-import type { Member } from "./member.ts";
+import type { Sync } from "../store/sync.ts";
+import type { Member, MemberOptions } from "./member.ts";
 
 /** The wait before a new member starts doubles from the first time to the last while failures go on. */
 const FIRST_RETRY_MS = 50;
@@ -17,7 +18,7 @@ export interface RunnerOptions {
   readonly folder: Folder;
   readonly logger: Logger;
   openStore(): Store;
-  startMember(store: Store): Member;
+  startMember(store: Store, inBackground: MemberOptions["inBackground"]): Member;
   /** The member is gone, with all that it had not yet made durable. */
   onFailure(error: AlephError): void;
   /** A new member runs, which knows of no connection. */
@@ -40,12 +41,33 @@ export class Runner {
   #retryMs = FIRST_RETRY_MS;
   #failedAt = -Infinity;
   #verifiedAt = 0;
+  /** A flush was due while a sync was under way. */
+  #flushOwed = false;
+  readonly #syncs = new Set<Promise<void>>();
+
+  readonly #inBackground = (sync: Sync, done: () => void): boolean => {
+    const member = this.#member;
+    const end = (action: () => void): void => {
+      this.#syncs.delete(running);
+      if (this.#member !== member || this.#failure) return;
+      this.#guarded(() => {
+        action();
+        if (this.#flushOwed && !member.committing) this.#flushSoon();
+      });
+    };
+    const running = sync.inBackground().then(() => end(done), (error) =>
+      end(() => {
+        throw error;
+      }));
+    this.#syncs.add(running);
+    return true;
+  };
 
   constructor(options: RunnerOptions) {
     this.#options = options;
     this.#store = options.openStore();
     try {
-      this.#member = options.startMember(this.#store);
+      this.#member = options.startMember(this.#store, this.#inBackground);
     } catch (error) {
       this.#store.close();
       throw error;
@@ -71,7 +93,7 @@ export class Runner {
   /** Acts on the member, and flushes once the input at hand is taken in. Throws during a failure. */
   act<T>(action: (member: Member) => T): T {
     if (this.#failure) throw this.#failure;
-    this.#immediate ??= setImmediate(() => this.#flush());
+    this.#flushSoon();
     try {
       return action(this.#member);
     } catch (error) {
@@ -99,12 +121,15 @@ export class Runner {
     }
   }
 
-  /** Carries out what is pending, and closes the store. */
-  stop(reason: AlephError): void {
+  /** Carries out what is pending, and closes the store. Resolves when no sync runs any more. */
+  async stop(reason: AlephError): Promise<void> {
+    this.tell((member) => member.commit());
     if (this.#failure === undefined) this.#flush();
     // Clients that still wait are told that their submissions stay.
     this.tell((member) => member.commit());
+    this.tell(() => this.store.commitDatabase());
     this.abort(reason);
+    await Promise.all(this.#syncs);
   }
 
   /** Discards what is pending, and closes the store. */
@@ -118,30 +143,39 @@ export class Runner {
     this.#store = undefined;
   }
 
+  #flushSoon(): void {
+    this.#immediate ??= setImmediate(() => this.#flush());
+  }
+
   #flush(): void {
     if (this.#immediate !== undefined) clearImmediate(this.#immediate);
     this.#immediate = undefined;
-    try {
+    this.#guarded(() => {
       if (performance.now() >= this.#verifiedAt + VERIFY_MS) {
         this.#verifiedAt = performance.now();
         this.#options.folder.verify();
       }
+      this.#flushOwed = this.#member.committing;
       const time = this.#member.flush();
       // A listener may have stopped the node in the middle of the deliveries.
-      if (this.#failure) return;
-      this.#wakeAt(time);
+      if (this.#failure === undefined) this.#wakeAt(time);
+    });
+  }
+
+  #guarded(work: () => void): void {
+    try {
+      work();
     } catch (error) {
       this.#onError(error);
       if (this.#failure === undefined) throw error;
-      return;
     }
-    this.#options.onFlush();
+    if (this.#failure === undefined) this.#options.onFlush();
   }
 
   /** A timer that is set earlier is left to fire, since setting one costs more than a spare tick. */
   #wakeAt(time: number): void {
     const delay = time - performance.now();
-    if (delay <= 0) this.#immediate ??= setImmediate(() => this.#flush());
+    if (delay <= 0) this.#flushSoon();
     if (delay <= 0 || time >= this.#timerAt) return;
     clearTimeout(this.#timer);
     this.#timerAt = time;
@@ -179,7 +213,10 @@ export class Runner {
   #retry(): void {
     try {
       this.#options.folder.probe();
-      this.#member = this.#options.startMember(this.#store ??= this.#options.openStore());
+      this.#member = this.#options.startMember(
+        this.#store ??= this.#options.openStore(),
+        this.#inBackground,
+      );
     } catch (error) {
       if (!(error instanceof AlephError)) throw error;
       this.abort(new AlephError("unavailable", error.message, { cause: error }));

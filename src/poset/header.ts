@@ -211,6 +211,15 @@ export function trustHeader(header: UncheckedHeader): Header {
   return assemble(header, header.hash, header.bytes, true);
 }
 
+/** The batches of an encoded header that has been checked. */
+export function batchesOf(header: Uint8Array): Batch[] {
+  const reader = new Reader(header, "unit");
+  // The creator and the height come first, and then the parents.
+  reader.bytes(1 + 4);
+  reader.bytes(HASH_LENGTH * reader.u16());
+  return reader.list(MAX_UNIT_BATCHES, () => readBatch(reader));
+}
+
 /** A header that decodes its batches at each use. They take five times their bytes when decoded. */
 class CompactHeader implements Header {
   readonly verified = true;
@@ -237,10 +246,7 @@ class CompactHeader implements Header {
   }
 
   get batches(): readonly Batch[] {
-    const reader = new Reader(this.bytes, "unit");
-    // The creator, the height, and the count and hashes of the parents.
-    reader.bytes(1 + 4 + 2 + HASH_LENGTH * this.parents.length);
-    return reader.list(MAX_UNIT_BATCHES, () => readBatch(reader));
+    return batchesOf(this.bytes);
   }
 }
 

@@ -60,6 +60,7 @@ export class Faults {
         machine.cancelCrash();
         machine.flush();
         machine.member.commit();
+        machine.store.commitDatabase();
         return void this.#backups.set(machine, machine.disk.backUp());
       case "lose":
         this.losses++;

@@ -6,6 +6,7 @@ import type { Engine } from "../engine/engine.ts";
 import type { Message } from "../engine/messages.ts";
 import { Member, type Outlet } from "../node/member.ts";
 import { Store } from "../store/store.ts";
+import type { Sync } from "../store/sync.ts";
 import { decodeMessage, encodeMessage } from "../transport/wire.ts";
 import { VirtualDisk } from "./disk.ts";
 import type { End } from "./links.ts";
@@ -90,6 +91,11 @@ export class Machine {
     return this.#running!.store;
   }
 
+  /** Whether a crash now would undo nothing. */
+  get isDurable(): boolean {
+    return !this.store.dirty && !this.member.committing;
+  }
+
   start(recover = false): void {
     const { plan, network, links, observers } = this.#world;
     const { disk, suite, node } = this;
@@ -97,8 +103,8 @@ export class Machine {
     const onDamage = (error: Error): never => {
       throw new Error(`node ${node} found damage on a sound disk: ${error.message}`);
     };
-    const { database } = disk;
-    const store = new Store({ database, segments: disk, network, retainBytes, onDamage });
+    const { database, journal } = disk;
+    const store = new Store({ database, segments: disk, journal, network, retainBytes, onDamage });
     const member = new Member({
       network,
       suite,
@@ -110,6 +116,7 @@ export class Machine {
       outlet: this.#outlet(),
       clock: () => this.#clock(),
       wallClock: () => this.wallClock,
+      inBackground: (sync, done) => this.#syncLater(sync, done),
     });
     this.#running = { member, store };
     const keyOf = (other: number): Hex => this.#world.suites[other]!.publicKey;
@@ -124,7 +131,7 @@ export class Machine {
   crash(): void {
     this.#running = this.#fuse = undefined;
     this.#wakeAt = Infinity;
-    this.disk.crash();
+    this.disk.crash(this.#random.chance(0.5));
     for (const end of [...this.ends.values()]) {
       this.#world.links.close(end, { lossy: this.#random.chance(0.3) });
     }
@@ -179,22 +186,45 @@ export class Machine {
   flush(): void {
     if (!this.up) return;
     const { agenda, observers } = this.#world;
-    try {
+    const survived = this.#powered(() => {
       const wait = (this.#counting(() => this.member.flush()) - this.#clock()) / this.#clockRate;
       this.#wakeAt = agenda.now + (wait > 0 ? wait : FLUSH_MS);
-    } catch (error) {
-      if (!(error instanceof PowerFailure)) throw error;
-    }
-    const fuse = this.#fuse;
-    if (fuse !== undefined && fuse.effects <= 0) {
-      this.crash();
-      return fuse.then();
-    }
+    });
+    if (!survived) return;
     for (const observer of observers) observer.worked?.(this, this.#steps);
     this.#steps = 0;
     for (const observer of observers) observer.flushed?.(this);
     this.conduct?.act?.();
     this.#setAlarm();
+  }
+
+  /** Returns false if the power failed during the work. */
+  #powered(work: () => void): boolean {
+    try {
+      work();
+    } catch (error) {
+      if (!(error instanceof PowerFailure)) throw error;
+    }
+    const fuse = this.#fuse;
+    if (fuse === undefined || fuse.effects > 0) return true;
+    this.crash();
+    fuse.then();
+    return false;
+  }
+
+  #syncLater(sync: Sync, done: () => void): boolean {
+    const { agenda, plan } = this.#world;
+    if (plan.syncTime === 0 || !this.honest) return false;
+    const running = this.#running;
+    agenda.after(2 * this.#random.fraction() * plan.syncTime * plan.delayMs, () => {
+      if (this.#running !== running) return;
+      this.touch();
+      this.#powered(() => {
+        sync.now();
+        done();
+      });
+    });
+    return true;
   }
 
   #counting<T>(action: () => T): T {

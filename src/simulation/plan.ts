@@ -101,6 +101,8 @@ export interface Plan {
   readonly slowness: readonly number[];
   /** By node: the bytes a millisecond that can reach it. Unlimited if 0 or missing. */
   readonly bandwidth: readonly number[];
+  /** The mean time of a disk's sync, as a share of the message delay. At 0 none runs in the background. */
+  readonly syncTime: number;
   /** The share of frames that arrive out of turn, or twice. */
   readonly disorder: number;
   /** Whether a scheduler that knows the coin controls the network. */
@@ -145,6 +147,7 @@ export function calmPlan(members: number, rest: Partial<Plan> = {}): Plan {
     spread: 0,
     slowness: [],
     bandwidth: [],
+    syncTime: 0,
     disorder: 0,
     steered: false,
     duration: 40,

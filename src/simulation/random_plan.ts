@@ -167,6 +167,7 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
       liars.includes(node) ? random.pick([-20, 0, 20]) * YEAR_MS : random.between(-50, 50)
     ),
     followers: [],
+    syncTime: 0,
     modes: range(members).map(() => random.chance(paper) ? "paper" : "default"),
     realCryptography: random.chance(members <= 4 ? 0.015 : 0.003),
     settings: randomSettings(random, members),
@@ -333,7 +334,8 @@ function membersPlan(seed: number, size: number | undefined): Plan {
   if (members === 4 && kind < 0.17) return thinPlan(random, mixed);
   if (members === 4 && kind < 0.2) return prunedPlan(random, mixed);
   if (members === 4 && kind < 0.205) return leavingPlan(random, mixed);
-  return kind > (members <= 4 ? 0.92 : 0.985) ? stragglerPlan(random, mixed) : mixed;
+  if (kind > (members <= 4 ? 0.92 : 0.985)) return stragglerPlan(random, mixed);
+  return { ...mixed, syncTime: random.pick([0, 0, 0.05, 0.5]) };
 }
 
 export function randomPlan(seed: number, size?: number): Plan {

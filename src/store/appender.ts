@@ -1,5 +1,5 @@
-import { closeSync, constants, fdatasyncSync, openSync, readSync, writeSync } from "node:fs";
-import { KiB, MiB } from "../base/bytes.ts";
+import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
+import { KiB, MiB, transient } from "../base/bytes.ts";
 
 /** Direct writes must start, end and lie in memory at multiples of this. */
 export const BLOCK_BYTES: number = 4 * KiB;
@@ -58,7 +58,7 @@ export class Appender {
     }
   }
 
-  /** Makes all appends readable. */
+  /** A sync must follow: the bytes may sit in the disk's cache, and the file's length is not durable. */
   write(): void {
     if (!this.#unwritten) return;
     const padded = Math.ceil(this.#length / BLOCK_BYTES) * BLOCK_BYTES;
@@ -79,10 +79,18 @@ export class Appender {
     this.#unwritten = false;
   }
 
-  /** A direct write may still sit in the disk's cache, and the file's length is not yet durable. */
-  sync(): void {
-    this.write();
-    fdatasyncSync(this.#descriptor);
+  /** A copy of these bytes, unless they have left the stage. */
+  staged(start: number, size: number): Uint8Array | undefined {
+    const from = start - this.#offset;
+    if (from < 0 || from + size > this.#length) return undefined;
+    const bytes = transient(size);
+    bytes.set(this.#stage.subarray(from, from + size));
+    return bytes;
+  }
+
+  /** Whether the file lacks any byte below this offset. */
+  lacks(end: number): boolean {
+    return this.#unwritten && end > this.#offset;
   }
 
   close(): void {

@@ -7,6 +7,7 @@ import {
   BACKUP_NOTE,
   DATABASE,
   IDENTITY,
+  JOURNAL,
   LOCK,
   PROGRESS,
   sameWrites,
@@ -88,7 +89,16 @@ function install(stage: string, target: string, note: object): void {
   }
   syncFolder(stage);
   writeSynced(join(target, BACKUP_NOTE), utf8(`${JSON.stringify(note, null, 2)}\n`));
-  for (const name of [IDENTITY, DATABASE, WAL, PROGRESS, ...segmentsIn(target).map(segmentName)]) {
+  for (
+    const name of [
+      IDENTITY,
+      DATABASE,
+      WAL,
+      JOURNAL,
+      PROGRESS,
+      ...segmentsIn(target).map(segmentName),
+    ]
+  ) {
     rmSync(join(target, name), { force: true });
     if (name === IDENTITY) syncFolder(target);
   }

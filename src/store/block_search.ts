@@ -10,12 +10,12 @@ export function keptHeader(history: History, number: number): BlockHeader {
   throw history.damagedBlock(number);
 }
 
-/** The first kept block that is not early, or the next to come. Early blocks must precede the others. */
+/** The first kept and durable block that is not early, or the next to come. Early blocks must precede the others. */
 export function firstBlockAfter(
   history: History,
   isEarly: (header: BlockHeader) => boolean,
 ): number {
-  let [low, high] = [history.firstBlock.number, (history.tip?.number ?? -1) + 1];
+  let [low, high] = [history.firstBlock.number, (history.durable.tip?.number ?? -1) + 1];
   while (low < high) {
     const middle = Math.floor((low + high) / 2);
     if (isEarly(keptHeader(history, middle))) low = middle + 1;

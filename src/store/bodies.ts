@@ -1,163 +1,147 @@
-import { type Hex, KiB } from "../base/bytes.ts";
+import { concat, type Hex, KiB } from "../base/bytes.ts";
 import { sha256 } from "../crypto/hash.ts";
-import { type Batch, MAX_BATCH_BYTES } from "../poset/batch.ts";
+import type { Batch } from "../poset/batch.ts";
 import { damaged, type Database } from "./database.ts";
+import type { Carried } from "./journal_frame.ts";
+import { Meta } from "./meta.ts";
 import type { Segments } from "./segments.ts";
 
-/** Up to this size a body is a row's value, so that a light load needs one sync and not two. */
-const INLINE_BYTES = 16 * KiB;
+/** Up to this size the journal carries a commit's bodies, so that a light load needs one sync. */
+const CARRIED_BYTES = 16 * KiB;
 
-interface Row {
+/** A place in the file of an epoch. */
+export interface Location {
   readonly epoch: number;
-  readonly size: number;
-  readonly start: number | null;
-  readonly data: Uint8Array | null;
+  readonly start: number;
 }
 
-type Listed = Omit<Row, "data"> & { readonly id: number; readonly digest: Hex };
+/** Where the open epoch's file ends. A start cuts it there. */
+export function bodiesEndIn(database: Database): Meta<Location> {
+  return new Meta<Location>(database, "bodies", {
+    write: (writer, { epoch, start }) => writer.u32(epoch).u48(start),
+    read: (reader) => ({ epoch: reader.u32(), start: reader.u48() }),
+  });
+}
 
 /** Batch bodies, each written once an epoch, and checked against its digest whenever it is read. */
 export class Bodies {
-  readonly #database: Database;
   readonly #segments: Segments;
-  /** The current epoch's, by digest. */
-  readonly #ids = new Map<Hex, number>();
+  readonly #end: Meta<Location>;
+  /** The open epoch's, by digest. */
+  readonly #known = new Map<Hex, { readonly start: number; readonly size: number }>();
+  /** What only the journal is known to hold, until `recover`. */
+  #carried: readonly Carried[];
   #epoch: number;
-  #nextId: number;
-  #segmentLength = 0;
-  #epochBytes = 0;
+  #length: number;
 
-  /** The current epoch's bodies have the ids from `firstId` on. */
-  constructor(database: Database, segments: Segments, epoch: number, firstId: number) {
-    this.#database = database;
+  constructor(database: Database, segments: Segments, epoch: number, carried: readonly Carried[]) {
     this.#segments = segments;
     this.#epoch = epoch;
-    this.#nextId = firstId;
-    const sql = "SELECT id, epoch, digest, size, start FROM bodies WHERE id >= ? ORDER BY id";
-    for (const { id, digest, size, start, epoch: of } of database.all<Listed>(sql, firstId)) {
-      // These rows say where the file is cut at a start, so they must fit together exactly.
-      const place = size > INLINE_BYTES ? this.#segmentLength : null;
-      if (id !== this.#nextId || of !== epoch || start !== place) {
-        throw damaged(`the list of the batches of epoch ${epoch}`);
-      }
-      this.#ids.set(digest, id);
-      this.#nextId = id + 1;
-      this.#epochBytes += size;
-      if (start !== null) this.#segmentLength = start + size;
-    }
-  }
-
-  get nextId(): number {
-    return this.#nextId;
-  }
-
-  get epochBytes(): number {
-    return this.#epochBytes;
+    this.#carried = carried.filter(({ bytes }) => bytes.length > 0);
+    this.#end = bodiesEndIn(database);
+    const end = this.#end.value ?? { epoch: 0, start: 0 };
+    if (end.epoch !== epoch) throw this.#damagedList();
+    this.#length = end.start;
   }
 
   get epoch(): number {
     return this.#epoch;
   }
 
-  /** The length of the current epoch's file, without its padding. */
-  get segmentLength(): number {
-    return this.#segmentLength;
+  /** The length of the open epoch's file, without its padding. */
+  get length(): number {
+    return this.#length;
   }
 
-  /** By epoch, how long its file must be. Reads every row. */
-  segmentLengths(): { epoch: number; length: number }[] {
-    return this.#database.all(
-      "SELECT epoch, max(start + size) AS length FROM bodies WHERE start IS NOT NULL GROUP BY epoch",
-    );
+  /** Notes a body of the open epoch that a stored unit or accepted batch names. */
+  load({ digest, size }: Batch, start: number): void {
+    if (start + size > this.#length) throw this.#damagedList();
+    this.#known.set(digest, { start, size });
   }
 
-  idOf(digest: Hex): number | undefined {
-    return this.#ids.get(digest);
+  /** In the open epoch's file. */
+  startOf(digest: Hex): number | undefined {
+    return this.#known.get(digest)?.start;
+  }
+
+  /** Among the open epoch's. Throws if it is damaged. */
+  find(digest: Hex): Uint8Array | undefined {
+    const known = this.#known.get(digest);
+    return known && this.get({ epoch: this.#epoch, start: known.start }, { ...known, digest });
   }
 
   put(digest: Hex, body: Uint8Array): void {
-    if (this.#ids.has(digest)) return;
-    const start = body.length > INLINE_BYTES ? this.#segmentLength : null;
-    if (start !== null) {
-      this.#segments.append(this.#epoch, start, body);
-      this.#segmentLength += body.length;
-    }
-    const row = [
-      this.#nextId,
-      this.#epoch,
-      digest,
-      body.length,
-      start,
-      start === null ? body : null,
-    ];
-    this.#database.run("INSERT INTO bodies VALUES (?, ?, ?, ?, ?, ?)", ...row);
-    this.#ids.set(digest, this.#nextId++);
-    this.#epochBytes += body.length;
+    if (this.#known.has(digest)) return;
+    this.#segments.append(this.#epoch, this.#length, body);
+    this.#known.set(digest, { start: this.#length, size: body.length });
+    this.#length += body.length;
   }
 
-  /** Nothing if it is pruned. Throws if it is damaged. */
-  get(id: number, digest: Hex): Uint8Array | undefined {
-    const row = this.#database.get<Row>(
-      "SELECT epoch, size, start, data FROM bodies WHERE id = ?",
-      id,
-    );
-    if (row === undefined) return undefined;
-    const plausible = row.start !== null && row.start >= 0 && row.size > 0 &&
-      row.size <= MAX_BATCH_BYTES;
-    const body = plausible ? this.#segments.read(row.epoch, row.start!, row.size) : row.data;
-    if (body instanceof Uint8Array && sha256(body) === digest) return body;
-    throw damaged(`a batch of messages of epoch ${row.epoch}`);
+  /** Throws if it is damaged or missing. */
+  get({ epoch, start }: Location, { digest, size }: Pick<Batch, "digest" | "size">): Uint8Array {
+    const carried = this.#carried.findLast((part) => part.epoch === epoch && part.start <= start);
+    const body = carried !== undefined && start + size <= carried.start + carried.bytes.length
+      ? carried.bytes.subarray(start - carried.start, start - carried.start + size)
+      : this.#segments.read(epoch, start, size);
+    if (body !== undefined && sha256(body) === digest) return body;
+    throw damaged(`a batch of messages of epoch ${epoch}`);
+  }
+
+  /** Replaces a damaged body. One whose place is lost is stored as a new body of the open epoch. */
+  restore(location: Location | undefined, digest: Hex, body: Uint8Array): Location {
+    const start = this.startOf(digest);
+    location ??= start === undefined ? undefined : { epoch: this.#epoch, start };
+    if (location === undefined) this.put(digest, body);
+    else this.#segments.overwrite(location.epoch, location.start, body);
+    return location ?? { epoch: this.#epoch, start: this.startOf(digest)! };
   }
 
   /**
-   * Replaces a damaged body of an epoch, and returns its id. It goes to its old place if its row is
-   * intact. Otherwise that place may be another body's, so it is stored as a new body.
+   * Comes before each commit, and returns the new bytes if the journal should carry them. Otherwise
+   * the file must be synced.
    */
-  restore(id: number | null, epoch: number, { digest, size }: Batch, body: Uint8Array): number {
-    const database = this.#database;
-    const row = database.get<Listed>(
-      "SELECT id, epoch, digest, size, start FROM bodies WHERE id = ?",
-      id,
-    );
-    if (row?.digest === digest && row.size === size && row.epoch === epoch) {
-      if (size <= INLINE_BYTES) {
-        database.run("UPDATE bodies SET start = NULL, data = ? WHERE id = ?", body, row.id);
-        return row.id;
-      }
-      if (row.start === this.#endBefore(row)) {
-        this.#segments.overwrite(epoch, row.start, body);
-        return row.id;
-      }
-    }
-    this.#ids.delete(digest);
-    this.put(digest, body);
-    return this.#ids.get(digest)!;
+  endCommit(): Carried | undefined {
+    const [epoch, start] = [this.#epoch, this.#end.value?.start ?? 0];
+    const size = this.#length - start;
+    if (size === 0) return { epoch, start, bytes: new Uint8Array(0) };
+    this.#end.set({ epoch, start: this.#length });
+    const bytes = size > CARRIED_BYTES ? undefined : this.#segments.read(epoch, start, size);
+    return bytes && { epoch, start, bytes };
+  }
+
+  /** Whether a body was added since the last commit. */
+  get dirty(): boolean {
+    return this.#length !== (this.#end.value?.start ?? 0);
   }
 
   beginEpoch(epoch: number): void {
     this.#epoch = epoch;
-    this.#ids.clear();
-    this.#segmentLength = this.#epochBytes = 0;
+    this.#known.clear();
+    this.#length = 0;
+    this.#end.set({ epoch, start: 0 });
   }
 
-  /** Removes the files of pruned epochs, and what was appended but never committed. */
-  trimFiles(firstEpoch: number, dropUncommitted: boolean): void {
+  /** Writes what the journal carried, and removes what was appended but never committed. */
+  recover(): void {
+    const carried = this.#carried;
+    for (let from = 0, to = 1; from < carried.length; to++) {
+      const last = carried[to - 1]!;
+      if (carried[to]?.start === last.start + last.bytes.length) continue;
+      const bytes = concat(carried.slice(from, to).map(({ bytes }) => bytes));
+      this.#segments.overwrite(last.epoch, carried[from]!.start, bytes);
+      from = to;
+    }
+    this.#carried = [];
     for (const epoch of this.#segments.epochs()) {
-      if (epoch < firstEpoch || epoch > this.#epoch) this.#segments.cut(epoch, 0);
-      else if (epoch === this.#epoch && dropUncommitted) {
-        this.#segments.cut(epoch, this.#segmentLength);
-      }
+      if (epoch >= this.#epoch) this.#segments.cut(epoch, epoch > this.#epoch ? 0 : this.#length);
     }
   }
 
-  /** Where the body before this one ends in their file. */
-  #endBefore({ id, epoch }: Listed): number {
-    const before = this.#database.get<{ epoch: number; end: number }>(
-      "SELECT epoch, start + size AS end FROM bodies " +
-        "WHERE id < ? AND (start IS NOT NULL OR epoch <> ?) ORDER BY id DESC LIMIT 1",
-      id,
-      epoch,
-    );
-    return before?.epoch === epoch ? before.end : 0;
+  removeFilesBefore(epoch: number): void {
+    for (const old of this.#segments.epochs()) if (old < epoch) this.#segments.cut(old, 0);
+  }
+
+  #damagedList(): Error {
+    return damaged(`the list of the batches of epoch ${this.#epoch}`);
   }
 }

@@ -2,38 +2,22 @@ import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlit
 import { crc32 } from "node:zlib";
 import { decode, type Reader, Writer } from "../base/codec.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
+import { SCHEMA } from "./schema.ts";
 
-const SCHEMA = `
-  CREATE TABLE meta (key TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
-  CREATE TABLE units (position INTEGER PRIMARY KEY, header BLOB NOT NULL);
-  CREATE TABLE outbox (position INTEGER PRIMARY KEY, id TEXT NOT NULL, batch BLOB NOT NULL);
-  CREATE TABLE bodies (
-    id INTEGER PRIMARY KEY, epoch INTEGER NOT NULL, digest TEXT NOT NULL, size INTEGER NOT NULL,
-    start INTEGER, data BLOB
-  );
-  CREATE TABLE blocks (number INTEGER PRIMARY KEY, header BLOB NOT NULL);
-  CREATE TABLE placements (
-    position INTEGER PRIMARY KEY, block INTEGER NOT NULL, body INTEGER, record BLOB NOT NULL
-  );
-  CREATE TABLE recent (id BLOB PRIMARY KEY, position INTEGER NOT NULL, count INTEGER NOT NULL)
-    WITHOUT ROWID;
-  CREATE TABLE seals (
-    epoch INTEGER PRIMARY KEY, handover INTEGER NOT NULL, next_body INTEGER NOT NULL,
-    total_bytes INTEGER NOT NULL, log_length INTEGER NOT NULL, seal BLOB NOT NULL
-  );
-  CREATE INDEX handovers ON seals (epoch) WHERE handover;
-  CREATE TABLE evidence (creator TEXT PRIMARY KEY, record BLOB NOT NULL);
-  CREATE TABLE staged (peer TEXT, hash TEXT, header BLOB NOT NULL, PRIMARY KEY (peer, hash));
-  CREATE TABLE staged_bodies (peer TEXT, digest TEXT, data BLOB NOT NULL, PRIMARY KEY (peer, digest));
-`;
+/** Numbers are whole, and fit 48 bits. */
+export type SqlValue = number | string | Uint8Array | null;
 
-/** With a write-ahead log, FULL syncs it at every commit. `fullfsync` makes that hold on macOS. */
+/**
+ * With a write-ahead log, FULL syncs it at every commit. `fullfsync` makes that hold on macOS. The cache
+ * holds the pages that a full journal changes, so that its replay needs no room on the disk.
+ */
 const SETTINGS = `
   PRAGMA locking_mode = EXCLUSIVE;
   PRAGMA synchronous = FULL;
   PRAGMA fullfsync = ON;
   PRAGMA journal_size_limit = 8388608;
   PRAGMA temp_store = MEMORY;
+  PRAGMA cache_size = -6144;
 `;
 
 /** SQLite copies its write-ahead log into the database when the log has this many pages. */
@@ -103,6 +87,8 @@ function translate(error: unknown): AlephError {
 
 /** SQLite with cached statements. A write opens a transaction, which stays open until `commit`. */
 export class Database {
+  /** Told of each write that has run. */
+  onRun: ((sql: string, values: readonly SqlValue[]) => void) | undefined;
   readonly #sqlite: DatabaseSync;
   readonly #statements = new Map<string, StatementSync>();
   #open = false;
@@ -124,7 +110,7 @@ export class Database {
     }
   }
 
-  get dirty(): boolean {
+  get inTransaction(): boolean {
     return this.#open;
   }
 
@@ -141,9 +127,10 @@ export class Database {
     return this.#use(sql, (statement) => statement.all(...values) as Row[]);
   }
 
-  run(sql: string, ...values: SQLInputValue[]): void {
+  run(sql: string, ...values: SqlValue[]): void {
     this.#begin();
     this.#write(sql, ...values);
+    this.onRun?.(sql, values);
   }
 
   /** Gives free pages back to the file system, with the open transaction. */
@@ -174,8 +161,8 @@ export class Database {
   checkStructure(): void {
     const findings = this.all<{ integrity_check: string }>("PRAGMA integrity_check")
       .map((row) => row.integrity_check.split("\n").at(-1)!);
-    // A damaged key puts these tables out of order. The scan of the log finds that, and mends it.
-    const problem = findings.find((text) => !/^ok$|order for (recent|topics)$/.test(text));
+    // A damaged key puts this table out of order. The scan of the log finds that, and mends it.
+    const problem = findings.find((text) => !/^ok$|order for topics$/.test(text));
     if (problem !== undefined) throw damaged(`the database (${problem})`);
   }
 

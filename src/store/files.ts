@@ -1,4 +1,5 @@
 /** The names of a data folder's files, and the calls to the file system that several parts share. */
+import { writeSync } from "node:fs";
 import { AlephError } from "../base/errors.ts";
 import { DiskError } from "./database.ts";
 
@@ -9,6 +10,7 @@ export const LOCK = "lock";
 export const SCRATCH = "scratch.tmp";
 export const DATABASE = "store.db";
 export const WAL = "store.db-wal";
+export const JOURNAL = "journal";
 export const PROGRESS = "progress";
 /** Marks a backup that no node has run on, which a newer backup may replace. */
 export const BACKUP_NOTE = "backup.json";
@@ -54,6 +56,12 @@ export function writeSynced(path: string, bytes: Uint8Array): void {
   using file = Deno.createSync(path);
   for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
   file.syncSync();
+}
+
+export function writeAt(descriptor: number, offset: number, bytes: Uint8Array): void {
+  for (let done = 0; done < bytes.length;) {
+    done += writeSync(descriptor, bytes, done, bytes.length - done, offset + done);
+  }
 }
 
 /** Tells one file from another of the same name, and from itself after a write. */

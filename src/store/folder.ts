@@ -19,7 +19,9 @@ import {
   writeSynced,
 } from "./files.ts";
 import { FolderGuard, replaced } from "./folder_guard.ts";
-import { checkIdentity, encodeIdentity, type Owner, refuse } from "./identity.ts";
+import { checkIdentity, encodeIdentity, type Owner, refuse, STORE_VERSION } from "./identity.ts";
+import { openJournal } from "./journal_file.ts";
+import { migrate } from "./migration.ts";
 import { type ProgressRecord, readProgress } from "./progress.ts";
 import { checkDatabaseExists, ReadOnlyStore } from "./read_only.ts";
 import { SegmentFiles } from "./segments.ts";
@@ -31,6 +33,8 @@ export interface OpenOptions extends Pick<StoreOptions, "retainBytes" | "onDamag
   readonly recover?: boolean | undefined;
   /** Messages may be missing even if no peer can supply them. `recover` implies it. */
   readonly allowHoles?: boolean;
+  /** Told before a folder of an earlier format is converted. */
+  readonly onMigration?: () => void;
 }
 
 function namesIn(path: string): string[] {
@@ -118,12 +122,17 @@ export class Folder {
   }
 
   /** Refuses, and changes nothing, if the folder's files do not belong together. */
-  openStore({ recover = false, allowHoles = recover, ...options }: OpenOptions): Store {
+  openStore(
+    { recover = false, allowHoles = recover, onMigration, ...options }: OpenOptions,
+  ): Store {
     const folder = this.#path;
     const owner = this.#owner;
     const { network } = owner;
     this.#verifyLock();
-    checkIdentity(folder, owner);
+    if (checkIdentity(folder, owner) < STORE_VERSION) {
+      onMigration?.();
+      migrate(folder, owner, recover);
+    }
     const reached = (this.#reached = this.#guard?.record ?? this.#reached) ?? readProgress(folder);
     const start = { folder, owner, reached, recover };
     // A reader needs room on the disk, so files that only this process wrote are opened directly.
@@ -135,14 +144,15 @@ export class Folder {
     }
     using undo = new DisposableStack();
     const database = undo.adopt(new Database(join(folder, DATABASE), "write"), (d) => d.close());
+    const journal = undo.adopt(onDisk(() => openJournal(folder)), (file) => file.close());
     const guard = onDisk(() => new FolderGuard(folder, isOwn ? reached : undefined));
     undo.defer(() => guard.close(() => {}, false));
     onDisk(() => {
       rmSync(join(folder, BACKUP_NOTE), { force: true });
       syncFolder(folder);
     });
-    const segments = new SegmentFiles(folder);
-    const store = new Store({ ...options, database, segments, network, guard });
+    const segments = undo.adopt(new SegmentFiles(folder), (files) => files.close());
+    const store = new Store({ ...options, database, segments, journal, network, guard });
     if (isOwn) checkNotOlder(start, store);
     undo.move();
     this.#guard = guard;

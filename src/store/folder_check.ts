@@ -8,7 +8,7 @@ import { checkSeal, type Seal } from "../ordering/seal.ts";
 import { DamageError, unlessDamaged } from "./database.ts";
 import { LOCK, onDisk, stampOf } from "./files.ts";
 import type { History } from "./history.ts";
-import { checkIdentity, type Owner } from "./identity.ts";
+import { checkIdentity, type Owner, refuse, STORE_VERSION } from "./identity.ts";
 import { scanLog } from "./log_scan.ts";
 import { readProgress } from "./progress.ts";
 import { ReadOnlyStore } from "./read_only.ts";
@@ -126,18 +126,30 @@ function holdStopped(folder: string, stack: DisposableStack): boolean {
   return onDisk(() => stack.use(Deno.openSync(join(folder, LOCK))).tryLockSync(true));
 }
 
-/** Throws if the folder cannot be opened at all. A running node's database is read from a copy. */
+/** A running node's database is read from a copy, and so is one whose journal must be replayed. */
+function openWhole(
+  folder: string,
+  network: Network,
+  stopped: boolean,
+  stack: DisposableStack,
+): ReadOnlyStore {
+  const inPlace = stopped ? new ReadOnlyStore(folder, network) : undefined;
+  if (inPlace?.store.needsReplay === false) return inPlace;
+  inPlace?.[Symbol.dispose]();
+  const copy = onDisk(() => Deno.makeTempDirSync({ prefix: "aleph-check-" }));
+  stack.defer(() => Deno.removeSync(copy, { recursive: true }));
+  onDisk(() => copyDatabase(folder, copy));
+  return new ReadOnlyStore(copy, network, folder);
+}
+
+/** Throws if the folder cannot be opened at all. */
 export function checkFolder(folder: string, owner: Owner, onProgress: OnProgress): CheckResult {
-  checkIdentity(folder, owner);
+  if (checkIdentity(folder, owner) < STORE_VERSION) {
+    refuse(folder, 'has format 1; "aleph run" converts it, and "aleph backup" checks a copy of it');
+  }
   using stack = new DisposableStack();
   const stopped = holdStopped(folder, stack);
-  let source = folder;
-  if (!stopped) {
-    source = onDisk(() => Deno.makeTempDirSync({ prefix: "aleph-check-" }));
-    stack.defer(() => Deno.removeSync(source, { recursive: true }));
-    onDisk(() => copyDatabase(folder, source));
-  }
-  const { store, database } = stack.use(new ReadOnlyStore(source, owner.network, folder));
+  const { store, database } = stack.use(openWhole(folder, owner.network, stopped, stack));
   const { history } = store;
   const problems = new Problems();
   // A running node goes on pruning, which leaves no holes.
@@ -149,7 +161,7 @@ export function checkFolder(folder: string, owner: Owner, onProgress: OnProgress
     problems.catching(() => checkNotOlder(start, store));
   }
   problems.catching(() => database.checkStructure());
-  if (!isPruned(history.bodies.epoch)) problems.catching(() => store.checkSaved(owner.publicKey));
+  if (!isPruned(history.bodies.epoch)) problems.catching(() => store.saved());
   problems.catching(() => checkSeals(history, owner.network, problems));
   problems.catching(() => void (intact = checkLog(history, isPruned, problems, onProgress)));
   return {

@@ -4,6 +4,7 @@ import { DiskError } from "./database.ts";
 import {
   DATABASE,
   IDENTITY,
+  JOURNAL,
   onDisk,
   PROGRESS,
   sameWrites,
@@ -36,10 +37,11 @@ export class FolderGuard implements CommitGuard {
   readonly #inodes: ReadonlyMap<string, number | undefined>;
   #database: Stamp;
   #walBytes: number;
+  #journalBytes = 0;
   #disturbed = false;
   #record: ProgressRecord | undefined;
 
-  /** The database must be open, so that its write-ahead log exists. `record` is this process's last. */
+  /** The database and the journal must be open, so that all files exist. `record` is this process's last. */
   constructor(folder: string, record: ProgressRecord | undefined) {
     this.#record = record;
     this.#folder = folder;
@@ -47,7 +49,9 @@ export class FolderGuard implements CommitGuard {
     this.#identity = undo.use(Deno.openSync(join(folder, IDENTITY), { read: true, write: true }));
     this.#progress = undo.adopt(new ProgressFile(folder), (file) => file.close());
     this.#inodes = new Map(
-      [DATABASE, WAL, IDENTITY, PROGRESS].map((name) => [name, stampOf(join(folder, name))?.inode]),
+      [DATABASE, WAL, JOURNAL, IDENTITY, PROGRESS].map((
+        name,
+      ) => [name, stampOf(join(folder, name))?.inode]),
     );
     this.#database = this.#stamp(DATABASE);
     this.#walBytes = this.#stamp(WAL).size;
@@ -85,6 +89,11 @@ export class FolderGuard implements CommitGuard {
     this.#write({ ...progress, database: this.#database, finished: false });
   }
 
+  after(progress: Progress): void {
+    this.#verifyDatabase();
+    this.#write({ ...progress, database: this.#database, finished: false });
+  }
+
   close(closeFiles: () => void, finished: boolean): void {
     // The store is given up whatever fails here. The next start then only checks more.
     const attempt = (action: () => void): void => {
@@ -113,6 +122,9 @@ export class FolderGuard implements CommitGuard {
   #verifyDatabase(): void {
     if (!sameWrites(this.#stamp(DATABASE), this.#database)) this.#fail(DATABASE);
     if (this.#stamp(WAL).size < this.#walBytes) this.#fail(WAL);
+    const { size } = this.#stamp(JOURNAL);
+    if (size < this.#journalBytes) this.#fail(JOURNAL);
+    this.#journalBytes = size;
   }
 
   #stamp(name: string): Stamp {

@@ -2,7 +2,8 @@
 import type { Gap } from "../engine/archive.ts";
 import { PAGE_BYTES } from "../engine/messages.ts";
 import { unlessDamaged } from "./database.ts";
-import type { History, StoredPlacement } from "./history.ts";
+import type { History } from "./history.ts";
+import type { StoredPlacement } from "./placement_runs.ts";
 import { expectedHash, intactHeader, intactPlacements } from "./log_scan.ts";
 import type { Suspect } from "./suspects.ts";
 
@@ -61,7 +62,7 @@ export function gapAt(history: History, suspect: Suspect): Gap | undefined {
   if ("block" in suspect) return blockGap(history, suspect.block);
   const { entry } = suspect;
   if (!(entry >= history.kept.placement && entry < history.length)) return undefined;
-  const placement = unlessDamaged(() => history.placementAt(entry));
+  const placement = history.placementAt(entry);
   const isPlaced = placement && unlessDamaged(() => history.headerOf(placement));
   return isPlaced ? bodiesGap(history, placement) : blockGap(history, searchBlock(history, entry));
 }

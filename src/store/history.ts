@@ -1,4 +1,5 @@
 import type { Hex } from "../base/bytes.ts";
+import { invariant } from "../base/errors.ts";
 import type { Network } from "../crypto/network.ts";
 import {
   type Block,
@@ -6,12 +7,11 @@ import {
   type BlockHeader,
   type Placement,
   readBlockHeader,
-  readPlacement,
   writeBlockHeader,
-  writePlacement,
 } from "../ordering/block.ts";
 import { readSeal, type Seal, writeSeal } from "../ordering/seal.ts";
-import { Bodies } from "./bodies.ts";
+import { BatchFinder, listed } from "./batch_finder.ts";
+import { Bodies, type Location } from "./bodies.ts";
 import {
   damaged,
   type DamageError,
@@ -20,8 +20,9 @@ import {
   unlessDamaged,
   unpack,
 } from "./database.ts";
+import type { Carried } from "./journal_frame.ts";
 import { Meta } from "./meta.ts";
-import { RecentBatches } from "./recent_batches.ts";
+import { endOf, PlacementRuns, type StoredPlacement } from "./placement_runs.ts";
 import type { Segments } from "./segments.ts";
 import { Suspects } from "./suspects.ts";
 import { TopicIndex } from "./topic_index.ts";
@@ -50,19 +51,17 @@ interface SealRow {
   /** 1 if the seal changes the committee. */
   readonly handover: number;
   readonly log_length: number;
-  /** The first body of the epoch after. */
-  readonly next_body: number;
   /** The bytes of all bodies stored up to this seal. */
   readonly total_bytes: number;
   readonly seal: unknown;
 }
 
-export interface StoredPlacement extends Placement {
-  readonly block: number;
-  readonly bodyId: number | null;
+/** The end of the log. */
+export interface Extent {
+  readonly tip: BlockHeader | undefined;
+  /** The newest block with messages. */
+  readonly lastFilled: BlockHeader | undefined;
 }
-
-type PlacementRow = { position: number; block: number; body: number | null; record: unknown };
 
 function sealOf(row: SealRow): Seal {
   const what = `the seal of epoch ${row.epoch}`;
@@ -74,22 +73,30 @@ function sealOf(row: SealRow): Seal {
 /** The stored log: blocks, their batches, and seals. */
 export class History {
   readonly bodies: Bodies;
-  readonly recent: RecentBatches;
+  readonly runs: PlacementRuns;
+  readonly batches: BatchFinder;
   readonly topics: TopicIndex;
   /** Where reads have met damage. */
   readonly suspects: Suspects = new Suspects();
+  /** As far as the disk is known to hold it. Readers may be shown no more. */
+  durable: Extent;
   readonly #database: Database;
   readonly #network: Network;
   readonly #kept: Meta<Kept>;
   #lastSeal: Seal | undefined;
   #totalBytes: number;
-  #tip: BlockHeader | undefined;
-  #lastFilled: BlockHeader | undefined;
+  #extent: Extent;
   #firstBlock: FirstBlock & { kept: Kept | undefined } | undefined;
 
-  constructor(database: Database, segments: Segments, network: Network) {
+  constructor(
+    database: Database,
+    segments: Segments,
+    network: Network,
+    carried: readonly Carried[] = [],
+  ) {
     this.#database = database;
     this.#network = network;
+    this.runs = new PlacementRuns(database);
     this.topics = new TopicIndex(database);
     this.#kept = new Meta<Kept>(database, "kept", {
       write: (w, kept) => w.u32(kept.epoch).u48(kept.index).u48(kept.placement).u32(kept.unpruned),
@@ -98,22 +105,27 @@ export class History {
     const row = database.get<SealRow>("SELECT * FROM seals ORDER BY epoch DESC LIMIT 1");
     this.#lastSeal = row && sealOf(row);
     this.#totalBytes = row?.total_bytes ?? 0;
-    this.bodies = new Bodies(database, segments, (row?.epoch ?? -1) + 1, row?.next_body ?? 0);
+    this.bodies = new Bodies(database, segments, (row?.epoch ?? -1) + 1, carried);
     const { number } = database.get<{ number: number | null }>(
       "SELECT max(number) AS number FROM blocks",
     )!;
-    this.#tip = number === null ? undefined : this.header(number);
-    if ((this.#tip?.number ?? -1) < (this.#lastSeal?.header.number ?? -1)) {
+    const tip = number === null ? undefined : this.header(number);
+    if ((tip?.number ?? -1) < (this.#lastSeal?.header.number ?? -1)) {
       throw damaged("the newest block");
     }
-    const last = this.placementAt(this.length - 1);
-    if (!last && this.length > this.kept.placement) throw damaged("the newest batch");
-    this.#lastFilled = last && this.headerOf(last);
-    this.recent = new RecentBatches(database, this);
+    const length = tip?.logLength ?? 0;
+    const last = this.runs.at(length - 1)?.at(-1);
+    if (!last && length > this.kept.placement) throw damaged("the newest batch");
+    this.durable = this.#extent = { tip, lastFilled: last && this.headerOf(last) };
+    this.batches = new BatchFinder(database, this);
+  }
+
+  get extent(): Extent {
+    return this.#extent;
   }
 
   get length(): number {
-    return this.#tip?.logLength ?? 0;
+    return this.tip?.logLength ?? 0;
   }
 
   /** The batches from this index on must be recognised if they come again. */
@@ -143,12 +155,13 @@ export class History {
   }
 
   get tip(): BlockHeader | undefined {
-    return this.#tip;
+    return this.#extent.tip;
   }
 
-  /** The hash of the newest block with messages, which empty final blocks leave alone. */
+  /** The hash of the newest durable block with messages, which empty final blocks leave alone. */
   get logHash(): Hex {
-    return this.#lastFilled ? blockHash(this.#lastFilled) : this.#network.id;
+    const { lastFilled } = this.durable;
+    return lastFilled ? blockHash(lastFilled) : this.#network.id;
   }
 
   header(number: number): BlockHeader | undefined {
@@ -169,13 +182,10 @@ export class History {
   }
 
   /** The header of the block that holds a placement. */
-  headerOf({ block, index }: StoredPlacement): BlockHeader {
+  headerOf({ block }: StoredPlacement): BlockHeader {
     const header = this.header(block);
-    // The block's number has no checksum, so the headers must vouch for it.
-    const start = this.header(block - 1)?.logLength ?? 0;
-    if (header !== undefined && start <= index && index < header.logLength) return header;
-    this.suspects.add({ entry: index });
-    throw damaged(`block ${block}`);
+    if (header === undefined) throw this.damagedBlock(block);
+    return header;
   }
 
   seal(epoch: number): Seal | undefined {
@@ -189,8 +199,7 @@ export class History {
     const row = this.#database.get<SealRow>(sql, header.epoch)!;
     const earlier = this.#database.get<SealRow>(sql, header.epoch - 1);
     const handover = !header.next.equals(before?.header.next ?? this.#network.founders);
-    return row.handover === Number(handover) && row.next_body >= (earlier?.next_body ?? 0) &&
-      row.total_bytes >= (earlier?.total_bytes ?? 0);
+    return row.handover === Number(handover) && row.total_bytes >= (earlier?.total_bytes ?? 0);
   }
 
   handovers(fromEpoch = 0, limit = -1): Seal[] {
@@ -198,43 +207,56 @@ export class History {
     return this.#database.all<SealRow>(sql, fromEpoch, limit).map(sealOf);
   }
 
-  /** The placement that holds a log entry. */
-  placementAt(index: number): StoredPlacement | undefined {
-    const sql = "SELECT * FROM placements WHERE position <= ? ORDER BY position DESC LIMIT 1";
-    const row = this.#database.get<PlacementRow>(sql, index);
-    const placement = row && this.#placementOf(row);
-    if (placement && index < placement.index + placement.batch.count) return placement;
+  /** By epoch, how long the files of sealed epochs must be. */
+  sealedFileLengths(): { epoch: number; length: number }[] {
+    const sql = `SELECT epoch, total_bytes - coalesce(
+        (SELECT total_bytes FROM seals AS before WHERE before.epoch = seals.epoch - 1), 0
+      ) AS length FROM seals WHERE epoch >= ?`;
+    return this.#database.all(sql, this.kept.unpruned);
+  }
+
+  /** The placement that holds a log entry, and those after it in its run. None if they are lost. */
+  placementsFrom(index: number): readonly StoredPlacement[] {
+    const run = this.runs.at(index);
+    if (run !== undefined) return run.slice(run.findIndex((found) => endOf(found) > index));
     if (index >= this.kept.placement && index < this.length) this.suspects.add({ entry: index });
-    return undefined;
+    return [];
+  }
+
+  placementAt(index: number): StoredPlacement | undefined {
+    return this.placementsFrom(index)[0];
   }
 
   /** Consecutive placements that start at `from` and before `to`. */
   placements(from: number, to: number, limit: number): StoredPlacement[] {
-    const sql =
-      "SELECT * FROM placements WHERE position >= ? AND position < ? ORDER BY position LIMIT ?";
-    const run: StoredPlacement[] = [];
-    // A peer pays for what it gets, so an empty answer must be cheap.
-    if (this.placementAt(from)?.index !== from) return run;
-    for (const row of this.#database.all<PlacementRow>(sql, from, to, limit)) {
-      const placement = unlessDamaged(() => this.#placementOf(row));
-      if (placement?.index !== from) break;
-      run.push(placement);
-      from += placement.batch.count;
+    const found: StoredPlacement[] = [];
+    while (from < to && found.length < limit) {
+      const run = this.placementsFrom(from);
+      if (run[0]?.index !== from) break;
+      found.push(...run.filter(({ index }) => index < to).slice(0, limit - found.length));
+      from = endOf(run.at(-1)!);
     }
-    return run;
+    return found;
   }
 
-  placementsOf({ logLength, batches }: BlockHeader): StoredPlacement[] {
-    const sql = "SELECT * FROM placements WHERE position < ? ORDER BY position DESC LIMIT ?";
-    return this.#database.all<PlacementRow>(sql, logLength, batches)
-      .map((row) => this.#placementOf(row)).reverse();
+  /** Throws unless all are there. */
+  placementsOf({ number, logLength, batches }: BlockHeader): StoredPlacement[] {
+    const runs: (readonly StoredPlacement[])[] = [];
+    for (let end = logLength, left = batches; left > 0;) {
+      const run = this.runs.at(end - 1);
+      if (run?.[0]!.block !== number) throw this.damagedBlock(number);
+      runs.push(run);
+      [end, left] = [run[0]!.index, left - run.length];
+    }
+    return runs.reverse().flat();
   }
 
-  /** Nothing if it is pruned or missing. Throws if it is damaged. */
-  bodyOf({ bodyId, batch, index }: StoredPlacement): Uint8Array | undefined {
+  /** Nothing if it is pruned or its place is lost. Throws if it is damaged. */
+  bodyOf(placement: StoredPlacement): Uint8Array | undefined {
+    const { index } = placement;
     let body: Uint8Array | undefined;
     try {
-      return body = bodyId === null ? undefined : this.bodies.get(bodyId, batch.digest);
+      return body = this.#storedBody(placement);
     } finally {
       if (body === undefined && index >= this.kept.index) this.suspects.add({ entry: index });
     }
@@ -242,13 +264,12 @@ export class History {
 
   append({ header, placements }: Block, ids: readonly Hex[], whole: boolean): void {
     this.#appendHeader(header);
-    placements.forEach((placement, i) => {
-      const body = this.bodies.idOf(placement.batch.digest) ?? null;
-      // A block's bodies are stored before it, so only a damaged digest can hide one.
-      if (body === null && whole) throw damaged(`the list of the batches of epoch ${header.epoch}`);
-      this.#insertPlacement(placement, header.number, body);
-      this.recent.add(ids[i]!, placement);
+    this.#putPlacements(header, placements, ({ batch }) => {
+      const body = this.#openLocation(batch.digest);
+      invariant(body !== undefined || !whole, "a block's bodies are stored before it");
+      return body;
     });
+    this.batches.add(placements.map((placement, i) => listed(placement, ids[i])));
     if (!whole) this.#kept.set({ ...this.kept, epoch: header.epoch + 1, index: header.logLength });
   }
 
@@ -256,25 +277,18 @@ export class History {
   close(seal: Seal): void {
     const { header } = seal;
     const { epoch, logLength } = header;
-    if (this.#tip?.number !== header.number) {
+    if (this.tip?.number !== header.number) {
       this.#appendHeader(header);
       this.#kept.set({ ...this.kept, epoch: epoch + 1, index: logLength, placement: logLength });
     }
     const handover = header.next.equals(this.#lastSeal?.header.next ?? this.#network.founders)
       ? 0
       : 1;
-    this.#totalBytes += this.bodies.epochBytes;
-    const row = [
-      epoch,
-      handover,
-      this.bodies.nextId,
-      this.#totalBytes,
-      logLength,
-      pack(seal, writeSeal),
-    ];
-    this.#database.run("INSERT INTO seals VALUES (?, ?, ?, ?, ?, ?)", ...row);
+    this.#totalBytes += this.bodies.length;
+    const row = [epoch, handover, this.#totalBytes, logLength, pack(seal, writeSeal)];
+    this.#database.run("INSERT INTO seals VALUES (?, ?, ?, ?, ?)", ...row);
     this.#lastSeal = seal;
-    this.recent.forgetOld();
+    this.batches.forgetOld();
     this.bodies.beginEpoch(epoch + 1);
   }
 
@@ -286,7 +300,6 @@ export class History {
     const last = lastWhere("total_bytes <= ?", this.#totalBytes - retainBytes);
     if (last === undefined) return;
     let { epoch, index, placement, unpruned } = this.kept;
-    database.run("DELETE FROM bodies WHERE id < ?", last.next_body);
     epoch = Math.max(epoch, last.epoch + 1);
     index = Math.max(index, sealOf(last).header.logLength);
     unpruned = Math.max(unpruned, last.epoch + 1);
@@ -295,8 +308,9 @@ export class History {
     const outside = lastWhere("epoch <= ? AND log_length <= ?", last.epoch, windowStart);
     if (outside !== undefined) {
       const { number, logLength } = sealOf(outside).header;
-      this.topics.prune(logLength);
-      database.run("DELETE FROM placements WHERE position < ?", logLength);
+      this.topics.prune(this.runs.between(0, logLength));
+      this.runs.delete(0, logLength);
+      this.batches.prune(logLength);
       database.run("DELETE FROM blocks WHERE number <= ?", number);
       placement = Math.max(placement, logLength);
     }
@@ -314,55 +328,58 @@ export class History {
   /** Replaces a block's placements. One whose body is not found then shows as a damaged body. */
   restorePlacements({ header, placements }: Block): void {
     if (header.number < this.firstBlock.number) return;
-    const range = [placements[0]?.index ?? header.logLength, header.logLength];
-    const where = "FROM placements WHERE position >= ? AND position < ?";
-    const rows = this.#database.all<PlacementRow>(`SELECT position, body ${where}`, ...range);
-    const bodies = new Map(rows.map(({ position, body }) => [position, body]));
-    this.#database.run(`DELETE ${where}`, ...range);
-    for (const placement of placements) {
-      this.#insertPlacement(placement, header.number, bodies.get(placement.index) ?? null);
-    }
-    this.suspects.add({ entry: range[0]! });
+    const [from, to] = [placements[0]?.index ?? header.logLength, header.logLength];
+    const bodies = new Map(this.runs.between(from, to).map(({ index, body }) => [index, body]));
+    this.runs.delete(from, to);
+    this.#putPlacements(
+      header,
+      placements,
+      ({ index, batch }) => bodies.get(index) ?? this.#openLocation(batch.digest),
+    );
+    this.suspects.add({ entry: from });
   }
 
   /** Replaces the body of a placement, if it is damaged or missing. */
   restoreBody(index: number, body: Uint8Array): void {
-    const placement = unlessDamaged(() => this.placementAt(index));
+    const run = this.runs.at(index) ?? [];
+    const place = run.findIndex((placement) => placement.index === index);
+    const placement = run[place];
     if (placement === undefined || index < this.kept.index || this.hasIntactBody(placement)) return;
-    const header = unlessDamaged(() => this.headerOf(placement));
-    if (header === undefined) return;
-    const id = this.bodies.restore(placement.bodyId, header.epoch, placement.batch, body);
-    this.#database.run("UPDATE placements SET body = ? WHERE position = ?", id, index);
+    const location = this.bodies.restore(placement.body, placement.batch.digest, body);
+    if (!placement.body) this.runs.put(run.with(place, { ...placement, body: location }));
   }
 
-  /** Notes the entry of a damaged body of the current epoch. One that is not ordered yet has none. */
+  /** Notes the entry of a damaged body of the open epoch. One that is not ordered yet has none. */
   suspectBody(digest: Hex): void {
-    const id = this.bodies.idOf(digest);
-    if (id === undefined) return;
-    const sql = "SELECT position FROM placements WHERE position >= ? AND body = ? LIMIT 1";
-    const epochStart = this.#lastSeal?.header.logLength ?? 0;
-    const row = this.#database.get<PlacementRow>(sql, epochStart, id);
-    if (row !== undefined) this.suspects.add({ entry: row.position });
+    if (this.bodies.startOf(digest) === undefined) return;
+    const placement = this.runs.between(this.#lastSeal?.header.logLength ?? 0, this.length)
+      .find(({ batch }) => batch.digest === digest);
+    if (placement !== undefined) this.suspects.add({ entry: placement.index });
   }
 
-  hasIntactBody({ bodyId, batch }: StoredPlacement): boolean {
-    if (bodyId === null) return false;
-    return unlessDamaged(() => this.bodies.get(bodyId, batch.digest)) !== undefined;
+  hasIntactBody(placement: StoredPlacement): boolean {
+    return unlessDamaged(() => this.#storedBody(placement)) !== undefined;
   }
 
-  #placementOf(row: PlacementRow): StoredPlacement {
-    const placement = unlessDamaged(() => unpack(row.record, "a batch", readPlacement));
-    if (placement?.index === row.position) {
-      return { ...placement, block: row.block, bodyId: row.body };
-    }
-    this.suspects.add({ entry: row.position });
-    throw damaged(`a batch of block ${row.block}`);
+  #storedBody({ body, batch }: StoredPlacement): Uint8Array | undefined {
+    return body && body.epoch >= this.kept.unpruned ? this.bodies.get(body, batch) : undefined;
   }
 
-  #insertPlacement(placement: Placement, block: number, body: number | null): void {
-    const row = [placement.index, block, body, pack(placement, writePlacement)];
-    this.#database.run("INSERT INTO placements VALUES (?, ?, ?, ?)", ...row);
-    this.topics.add(placement);
+  #openLocation(digest: Hex): Location | undefined {
+    const start = this.bodies.startOf(digest);
+    return start === undefined ? undefined : { epoch: this.bodies.epoch, start };
+  }
+
+  #putPlacements(
+    { number: block }: BlockHeader,
+    placements: readonly Placement[],
+    locate: (placement: Placement) => Location | undefined,
+  ): void {
+    this.runs.put(placements.map((placement) => {
+      const { index, creator, batch } = placement;
+      this.topics.add(placement);
+      return { index, creator, batch, block, body: locate(placement) };
+    }));
   }
 
   #appendHeader(header: BlockHeader): void {
@@ -371,7 +388,7 @@ export class History {
       header.number,
       pack(header, writeBlockHeader),
     );
-    this.#tip = header;
-    if (header.batches > 0) this.#lastFilled = header;
+    const lastFilled = header.batches > 0 ? header : this.#extent.lastFilled;
+    this.#extent = { tip: header, lastFilled };
   }
 }

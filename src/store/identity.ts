@@ -6,7 +6,7 @@ import type { Network } from "../crypto/network.ts";
 import { MEND_DAMAGE } from "./database.ts";
 import { IDENTITY } from "./files.ts";
 
-export const STORE_VERSION = 1;
+export const STORE_VERSION = 2;
 
 export interface Owner {
   readonly network: Network;
@@ -44,12 +44,13 @@ export function keyOfFolder(path: string): Hex {
   return String(readIdentity(path).publicKey);
 }
 
-export function checkIdentity(path: string, { network, publicKey }: Owner): void {
+/** Returns the folder's format version. */
+export function checkIdentity(path: string, { network, publicKey }: Owner): number {
   const found = readIdentity(path);
-  if (found.version !== STORE_VERSION) {
+  if (found.version !== 1 && found.version !== STORE_VERSION) {
     refuse(
       path,
-      `has format version ${found.version}, not ${STORE_VERSION}; run a release that knows it`,
+      `has format version ${found.version}, not 1 or ${STORE_VERSION}; run a release that knows it`,
     );
   }
   if (found.networkId !== network.id) {
@@ -65,4 +66,5 @@ export function checkIdentity(path: string, { network, publicKey }: Owner): void
   if (found.publicKey !== publicKey) {
     refuse(path, `belongs to key ${found.publicKey}, not ${publicKey}; choose another folder`);
   }
+  return found.version;
 }

@@ -2,7 +2,8 @@
 import type { Hex } from "../base/bytes.ts";
 import { blockHash, type BlockHeader, rootOf } from "../ordering/block.ts";
 import { unlessDamaged } from "./database.ts";
-import type { History, StoredPlacement } from "./history.ts";
+import type { History } from "./history.ts";
+import type { StoredPlacement } from "./placement_runs.ts";
 
 /** The hash that the block after it gives a block, if that one can be read. */
 export function expectedHash(history: History, number: number): Hex | undefined {
@@ -24,16 +25,18 @@ export function intactPlacements(
   header: BlockHeader,
 ): StoredPlacement[] | undefined {
   const placements = unlessDamaged(() => history.placementsOf(header));
-  const intact = placements?.every(({ block }) => block === header.number) &&
-    rootOf(placements) === header.root;
-  return intact ? placements : undefined;
+  return placements && rootOf(placements) === header.root ? placements : undefined;
 }
 
 export type ScanStep =
   /** A block's header or placements are damaged or missing. */
   | { readonly found: "damaged block"; readonly block: number }
-  /** The table of recent batches does not list this one. */
-  | { readonly found: "unlisted batch"; readonly placement: StoredPlacement }
+  /** The id of this one is not stored, nor perhaps those of the rest of its block. */
+  | {
+    readonly found: "unlisted batch";
+    readonly placement: StoredPlacement;
+    readonly placements: readonly StoredPlacement[];
+  }
   /** The index of topics does not list this one. */
   | { readonly found: "unlisted topic"; readonly placement: StoredPlacement }
   | {
@@ -52,8 +55,10 @@ export function* scanLog(history: History): Generator<ScanStep, void> {
     const header = intactHeader(history, block);
     const placements = header && intactPlacements(history, header);
     yield { found: placements ? "intact block" : "damaged block", block };
-    for (const placement of placements?.reverse() ?? []) {
-      if (!history.recent.lists(placement)) yield { found: "unlisted batch", placement };
+    if (placements === undefined) continue;
+    const unlisted = history.batches.firstUnlisted(placements);
+    if (unlisted !== undefined) yield { found: "unlisted batch", placement: unlisted, placements };
+    for (const placement of placements.toReversed()) {
       if (placement.index < history.kept.index) continue;
       if (!history.topics.lists(placement)) yield { found: "unlisted topic", placement };
       const found = history.hasIntactBody(placement) ? "intact batch" : "damaged batch";

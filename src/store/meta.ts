@@ -1,16 +1,12 @@
 import type { Reader, Writer } from "../base/codec.ts";
 import { damaged, type Database, pack, unpack } from "./database.ts";
 
-const KEYS = ["kept", "recovery", "approval"] as const;
-
-/** The keys of the records of recent batches are this and a number. */
-export const IDS_KEY = "ids ";
+const KEYS = ["kept", "recovery", "approval", "journal", "bodies"] as const;
 
 /** A value under a damaged key would read as one that was never set. */
 export function checkMetaKeys(database: Database): void {
   for (const { key } of database.all<{ key: unknown }>("SELECT key FROM meta")) {
-    const known = KEYS.some((name) => name === key) || String(key).startsWith(IDS_KEY);
-    if (!known) throw damaged("the name of a record");
+    if (!KEYS.some((name) => name === key)) throw damaged("the name of a record");
   }
 }
 

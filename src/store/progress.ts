@@ -1,5 +1,5 @@
 /**
- * A small file that says how far the database has come. A database that has lost its newest commits
+ * A small file that says how far the store has come. A store that has lost its newest commits
  * is consistent in itself, so only a record outside it can show the loss.
  */
 import { closeSync, constants, fdatasyncSync, openSync, writeSync } from "node:fs";
@@ -8,22 +8,11 @@ import type { Reader, Writer } from "../base/codec.ts";
 import { DiskError, pack, unlessDamaged, unpack } from "./database.ts";
 import { PROGRESS, type Stamp } from "./files.ts";
 
-/** Counts of what a store holds. No commit lowers one without raising an earlier one. */
 export interface Progress {
-  readonly epoch: number;
-  readonly blocks: number;
-  readonly units: number;
-  readonly bodies: number;
-  readonly accepted: number;
+  /** To the journal and to the database. */
+  readonly commits: number;
   /** The first epoch whose messages are not pruned. */
   readonly unpruned: number;
-}
-
-const COUNTS = ["epoch", "blocks", "units", "bodies", "accepted", "unpruned"] as const;
-
-export function isBehind(found: Progress, reached: Progress): boolean {
-  const differing = COUNTS.find((count) => found[count] !== reached[count]);
-  return differing !== undefined && found[differing] < reached[differing];
 }
 
 export interface ProgressRecord extends Progress {
@@ -34,17 +23,13 @@ export interface ProgressRecord extends Progress {
 }
 
 function writeRecord(writer: Writer, record: ProgressRecord): void {
-  for (const count of COUNTS) writer.u48(record[count]);
+  writer.u48(record.commits).u48(record.unpruned);
   writer.u48(record.database.size).u48(record.database.modified).flag(record.finished);
 }
 
 function readRecord(reader: Reader): ProgressRecord {
   return {
-    epoch: reader.u48(),
-    blocks: reader.u48(),
-    units: reader.u48(),
-    bodies: reader.u48(),
-    accepted: reader.u48(),
+    commits: reader.u48(),
     unpruned: reader.u48(),
     database: { size: reader.u48(), modified: reader.u48() },
     finished: reader.flag(),
@@ -63,7 +48,7 @@ export function readProgress(folder: string): ProgressRecord | undefined {
   return unlessDamaged(() => unpack(bytes, PROGRESS, readRecord));
 }
 
-/** It is written after each commit with no sync, so it may lag the database but never leads it. */
+/** It is written after each commit with no sync, so it may lag the store but never leads it. */
 export class ProgressFile {
   readonly #descriptor: number;
   #synced = false;

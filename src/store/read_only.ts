@@ -4,6 +4,7 @@ import type { Network } from "../crypto/network.ts";
 import { Database, MEND_DAMAGE } from "./database.ts";
 import { DATABASE, onDisk, stampOf, WAL } from "./files.ts";
 import { refuse } from "./identity.ts";
+import { readOnlyJournal } from "./journal_file.ts";
 import { SegmentFiles } from "./segments.ts";
 import { Store } from "./store.ts";
 
@@ -23,8 +24,11 @@ export class ReadOnlyStore implements Disposable {
   readonly store: Store;
   readonly #cleanUp: DisposableStack;
 
-  /** The files of bodies may lie in another folder. */
-  constructor(folder: string, network: Network, bodiesFolder: string = folder) {
+  /**
+   * Shows the folder without the commits that only its journal holds. Given `original`, the folder is
+   * instead a copy of that one's database and journal, on which they are replayed.
+   */
+  constructor(folder: string, network: Network, original?: string) {
     checkDatabaseExists(folder);
     using undo = new DisposableStack();
     // SQLite makes these files for a reader, and leaves them behind.
@@ -32,9 +36,15 @@ export class ReadOnlyStore implements Disposable {
     undo.defer(() => {
       for (const name of made) onDisk(() => rmSync(join(folder, name), { force: true }));
     });
-    const database = this.database = new Database(join(folder, DATABASE), "read");
+    const database = this.database = new Database(
+      join(folder, DATABASE),
+      original === undefined ? "read" : "write",
+    );
     undo.defer(() => database.close());
-    this.store = new Store({ database, segments: new SegmentFiles(bodiesFolder), network });
+    const segments = undo.adopt(new SegmentFiles(original ?? folder), (files) => files.close());
+    const journal = readOnlyJournal(folder);
+    const withoutReplay = original === undefined;
+    this.store = new Store({ database, segments, journal, network, withoutReplay });
     this.#cleanUp = undo.move();
   }
 

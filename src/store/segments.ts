@@ -1,34 +1,58 @@
-import { closeSync, constants, fdatasyncSync, openSync, writeSync } from "node:fs";
+import { closeSync, constants, fdatasyncSync, openSync, readSync } from "node:fs";
 import { join } from "node:path";
+import { transient } from "../base/bytes.ts";
 import { Appender, newStage } from "./appender.ts";
 import { DiskError } from "./database.ts";
-import { onDisk, segmentName, segmentsIn, stampOf, syncFolder } from "./files.ts";
+import { onDisk, segmentName, segmentsIn, stampOf, syncFolder, writeAt } from "./files.ts";
+import { FileSync, type Sync } from "./sync.ts";
 
-/** One append-only file of large bodies for each epoch. Failures are `DiskError`s. */
+/** One append-only file of bodies for each epoch. Failures are `DiskError`s. */
 export interface Segments {
   epochs(): number[];
   /** Writes at `start`, which is the end of what was written so far. */
   append(epoch: number, start: number, body: Uint8Array): void;
-  /** Writes a damaged body again in its place, durably. */
-  overwrite(epoch: number, start: number, body: Uint8Array): void;
+  /** Writes bytes again in their place, durably. */
+  overwrite(epoch: number, start: number, bytes: Uint8Array): void;
   /** Nothing if the file is missing, too short, or unreadable at that place. */
   read(epoch: number, start: number, size: number): Uint8Array | undefined;
-  /** Makes every append durable. */
-  sync(): void;
+  /** What makes the appends so far durable. Nothing if they are. */
+  flush(): Sync | undefined;
   /** Cuts a file to a length. At 0 it is removed. */
   cut(epoch: number, length: number): void;
   close(): void;
 }
 
-function isBadSector(error: unknown): boolean {
-  return error instanceof Error && /\(os error 5\)/.test(error.message);
+/** The file that is appended to. */
+interface Current {
+  readonly epoch: number;
+  readonly file: Appender;
+  readonly sync: FileSync;
+  readonly inode: number | undefined;
+  /** Counts of appends. */
+  appended: number;
+  synced: number;
+}
+
+/** A file stays open for reads no longer than this, so that its loss or replacement shows. */
+const READER_MS = 50;
+
+function meansLostBytes(error: unknown): boolean {
+  const { code } = error as { code?: string };
+  return code === "ENOENT" || code === "EIO" || /\(os error 5\)/.test(String(error));
+}
+
+function closeQuietly(close: () => void): void {
+  try {
+    close();
+  } catch {
+    // The descriptor is released even then, and only synced bytes are relied on.
+  }
 }
 
 export class SegmentFiles implements Segments {
   readonly #folder: string;
-  #current:
-    | { epoch: number; file: Appender; inode: number | undefined; dirty: boolean }
-    | undefined;
+  #current: Current | undefined;
+  #reader: { epoch: number; descriptor: number; until: number } | undefined;
   /** Why appends are lost. A failed write or sync is never tried again. */
   #failure: DiskError | undefined;
   #stage: Uint8Array | undefined;
@@ -43,33 +67,27 @@ export class SegmentFiles implements Segments {
 
   append(epoch: number, start: number, body: Uint8Array): void {
     if (this.#current?.epoch !== epoch) {
-      this.sync();
+      this.flush()?.now();
       this.close();
     }
     this.#write(() => {
-      if (this.#current === undefined) {
-        const file = new Appender(this.#path(epoch), start, this.#stage ??= newStage());
-        this.#current = { epoch, file, inode: undefined, dirty: false };
-        this.#current.inode = stampOf(this.#path(epoch))?.inode;
-        syncFolder(this.#folder);
-      }
-      this.#current.dirty = true;
-      this.#current.file.append(body);
+      const current = this.#current ??= this.#open(epoch, start);
+      current.appended++;
+      current.file.append(body);
     });
   }
 
-  overwrite(epoch: number, start: number, body: Uint8Array): void {
+  overwrite(epoch: number, start: number, bytes: Uint8Array): void {
     // The appender holds the file's last block, and would write its damaged bytes back.
     if (this.#current?.epoch === epoch) {
-      this.sync();
+      this.flush()?.now();
       this.close();
     }
+    this.#closeReader();
     this.#write(() => {
       const descriptor = openSync(this.#path(epoch), constants.O_WRONLY | constants.O_CREAT);
       try {
-        for (let done = 0; done < body.length;) {
-          done += writeSync(descriptor, body, done, body.length - done, start + done);
-        }
+        writeAt(descriptor, start, bytes);
         fdatasyncSync(descriptor);
       } finally {
         closeSync(descriptor);
@@ -79,37 +97,60 @@ export class SegmentFiles implements Segments {
   }
 
   read(epoch: number, start: number, size: number): Uint8Array | undefined {
-    const current = this.#current;
-    if (current?.epoch === epoch) this.#write(() => current.file.write());
+    const file = this.#current?.epoch === epoch ? this.#current.file : undefined;
+    if (file?.lacks(start + size)) {
+      const staged = file.staged(start, size);
+      if (staged !== undefined) return staged;
+      this.#write(() => file.write());
+    }
     try {
-      using file = Deno.openSync(this.#path(epoch));
-      file.seekSync(start, Deno.SeekMode.Start);
-      const body = new Uint8Array(size);
+      const descriptor = this.#readerOf(epoch);
+      const body = transient(size);
       for (let done = 0; done < size;) {
-        const read = file.readSync(body.subarray(done));
-        if (read === null) return undefined;
+        const read = readSync(descriptor, body, done, size - done, start + done);
+        if (read === 0) return undefined;
         done += read;
       }
       return body;
     } catch (error) {
-      if (error instanceof Deno.errors.NotFound || isBadSector(error)) return undefined;
+      if (meansLostBytes(error)) return undefined;
       throw new DiskError(error);
     }
   }
 
-  sync(): void {
+  flush(): Sync | undefined {
     const current = this.#current;
-    if (!current?.dirty) return;
-    this.#write(() => {
-      current.file.sync();
-      if (stampOf(this.#path(current.epoch))?.inode === current.inode) return;
-      throw new Error(`${segmentName(current.epoch)} was deleted or replaced`);
-    });
-    current.dirty = false;
+    if (current === undefined || current.synced === current.appended) return undefined;
+    this.#write(() => current.file.write());
+    const { appended, epoch } = current;
+    const end = (): void => {
+      if (stampOf(this.#path(epoch))?.inode !== current.inode) {
+        throw new Error(`${segmentName(epoch)} was deleted or replaced`);
+      }
+      current.synced = Math.max(current.synced, appended);
+    };
+    // A later sync may have covered these appends, and closed the file.
+    const unlessDone = (action: () => void): void =>
+      this.#write(() => current.synced >= appended || action());
+    return {
+      now: (): void =>
+        unlessDone(() => {
+          current.sync.now();
+          end();
+        }),
+      inBackground: async (): Promise<void> => {
+        const failure = await current.sync.inBackground().catch((error: DiskError) => error);
+        unlessDone(() => {
+          if (failure) throw failure;
+          end();
+        });
+      },
+    };
   }
 
   cut(epoch: number, length: number): void {
     if (this.#current?.epoch === epoch) this.close();
+    this.#closeReader();
     const path = this.#path(epoch);
     onDisk(() => length === 0 ? Deno.removeSync(path) : Deno.truncateSync(path, length));
   }
@@ -117,14 +158,43 @@ export class SegmentFiles implements Segments {
   close(): void {
     const current = this.#current;
     this.#current = undefined;
-    try {
-      current?.file.close();
-    } catch {
-      // The descriptor is released even then, and only synced bytes are relied on.
-    }
+    closeQuietly(() => current?.file.close());
+    closeQuietly(() => current?.sync.close());
+    this.#closeReader();
   }
 
-  #write(action: () => void): void {
+  #open(epoch: number, start: number): Current {
+    const path = this.#path(epoch);
+    using undo = new DisposableStack();
+    const file = new Appender(path, start, this.#stage ??= newStage());
+    undo.defer(() => file.close());
+    const sync = undo.adopt(new FileSync(path), (sync) => sync.close());
+    const inode = stampOf(path)?.inode;
+    syncFolder(this.#folder);
+    undo.move();
+    return { epoch, file, sync, inode, appended: 0, synced: 0 };
+  }
+
+  #readerOf(epoch: number): number {
+    const now = performance.now();
+    if (this.#reader?.epoch !== epoch || now > this.#reader.until) {
+      this.#closeReader();
+      this.#reader = {
+        epoch,
+        descriptor: openSync(this.#path(epoch), "r"),
+        until: now + READER_MS,
+      };
+    }
+    return this.#reader.descriptor;
+  }
+
+  #closeReader(): void {
+    const reader = this.#reader;
+    this.#reader = undefined;
+    if (reader !== undefined) closeQuietly(() => closeSync(reader.descriptor));
+  }
+
+  #write(action: () => unknown): void {
     if (this.#failure) throw this.#failure;
     try {
       onDisk(action);

@@ -1,13 +1,13 @@
 /**
- * Copies the database of a node that may be running. While the shared lock on the identity is held, the
- * node leaves the database file alone and only appends to its write-ahead log, so the two copies show
+ * Copies the journal and database of a node that may be running. While the shared lock on the identity is held, the
+ * node leaves the database file alone and only appends to its write-ahead log, so the copies show
  * one of its commits. The copy is checked afterwards, since a node that restarts ignores the lock.
  */
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { equalBytes } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import { DATABASE, IDENTITY, sameWrites, stampOf, WAL } from "./files.ts";
+import { DATABASE, IDENTITY, JOURNAL, sameWrites, stampOf, WAL } from "./files.ts";
 import { checkDatabaseExists } from "./read_only.ts";
 
 const ATTEMPTS = 10;
@@ -37,6 +37,8 @@ function walHeader(folder: string): Uint8Array {
 
 function tryCopy(from: string, to: string): boolean {
   const before = stampOf(join(from, DATABASE));
+  // If the journal starts over after this, the database has all that it held.
+  mirror(from, to, JOURNAL);
   mirror(from, to, DATABASE);
   const header = walHeader(from);
   mirror(from, to, WAL);

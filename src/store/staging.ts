@@ -18,7 +18,8 @@ export class Staging {
   add(peer: Hex, hash: Hex, header: Uint8Array, bodies: ReadonlyMap<Hex, Uint8Array>): void {
     this.#database.run("REPLACE INTO staged VALUES (?, ?, ?)", peer, hash, header);
     for (const [digest, body] of bodies) {
-      this.#database.run("REPLACE INTO staged_bodies VALUES (?, ?, ?)", peer, digest, body);
+      // The journal holds on to the value, and the frame that the body came in is freed.
+      this.#database.run("REPLACE INTO staged_bodies VALUES (?, ?, ?)", peer, digest, body.slice());
     }
   }
 

@@ -2,9 +2,9 @@
 import { join } from "node:path";
 import { BLOCK_BYTES } from "./appender.ts";
 import { MEND_DAMAGE } from "./database.ts";
-import { DATABASE, sameWrites, segmentName, segmentsIn, stampOf, WAL } from "./files.ts";
+import { DATABASE, JOURNAL, sameWrites, segmentName, segmentsIn, stampOf, WAL } from "./files.ts";
 import { type Owner, refuse } from "./identity.ts";
-import { isBehind, type ProgressRecord } from "./progress.ts";
+import type { ProgressRecord } from "./progress.ts";
 import type { ReadOnlyStore } from "./read_only.ts";
 import type { Store } from "./store.ts";
 
@@ -29,18 +29,31 @@ function isChanged({ folder, reached }: Start): boolean {
     !sameWrites(stampOf(join(folder, DATABASE)), reached.database);
 }
 
-/** A file of bodies that holds more than the database knows of, and more than a crash explains. */
-function newerSegment(
-  { folder, reached }: Start,
-  { history: { bodies } }: Store,
+/** A file of bodies that holds more than a database knows of, which gives the open epoch's length. */
+export function newerSegment(
+  folder: string,
+  open: { readonly epoch: number; readonly length: number },
 ): number | undefined {
-  const crashed = sizeOf(folder, WAL) > 0 || reached?.finished === false;
-  // After a crash the progress file tells a lost commit from bodies that were never committed.
-  if (crashed && reached !== undefined) return undefined;
-  const known = Math.ceil(bodies.segmentLength / BLOCK_BYTES) * BLOCK_BYTES;
+  const known = Math.ceil(open.length / BLOCK_BYTES) * BLOCK_BYTES;
   return segmentsIn(folder).find((epoch) =>
-    crashed ? epoch > bodies.epoch + 1 : epoch >= bodies.epoch &&
-      sizeOf(folder, segmentName(epoch)) > (epoch === bodies.epoch ? known : 0)
+    epoch >= open.epoch && sizeOf(folder, segmentName(epoch)) > (epoch === open.epoch ? known : 0)
+  );
+}
+
+/** The same, unless a crash explains it. */
+function unexplainedSegment({ folder, reached }: Start, store: Store): number | undefined {
+  const { bodies } = store.history;
+  const crashed = sizeOf(folder, WAL) > 0 || store.needsReplay || reached?.finished === false;
+  if (!crashed) return newerSegment(folder, bodies);
+  // After a crash the progress file tells a lost commit from bodies that were never committed.
+  return reached ? undefined : segmentsIn(folder).find((epoch) => epoch > bodies.epoch + 1);
+}
+
+export function refuseOlder(folder: string, name: string): never {
+  refuse(
+    folder,
+    `has a database that is older than its file ${name}, so ${DATABASE}, ${WAL} or ${JOURNAL} ` +
+      `was lost or replaced; put it back, restore a backup, or ${MEND_DAMAGE}`,
   );
 }
 
@@ -51,17 +64,11 @@ function isAlone({ owner }: Start, { history }: Store): boolean {
 /** Throws if the database lacks commits that the folder's other files show. */
 export function checkNotOlder(start: Start, store: Store): void {
   const { folder, reached, recover } = start;
-  const older = (name: string): never =>
-    refuse(
-      folder,
-      `has a database that is older than its file ${name}, so ${DATABASE} or ${WAL} was ` +
-        `lost or replaced; put it back, restore a backup, or ${MEND_DAMAGE}`,
-    );
-  if (reached && isBehind(store.progress, reached) && (!recover || isAlone(start, store))) {
-    older('"progress"');
+  if (store.progress.commits < (reached?.commits ?? 0) && (!recover || isAlone(start, store))) {
+    refuseOlder(folder, '"progress"');
   }
-  const newer = recover ? undefined : newerSegment(start, store);
-  if (newer !== undefined) older(segmentName(newer));
+  const newer = recover ? undefined : unexplainedSegment(start, store);
+  if (newer !== undefined) refuseOlder(folder, segmentName(newer));
 }
 
 /** Throws unless a member can start from this store without loss. Only reads. */
@@ -70,18 +77,20 @@ export function checkStart(
   { store, database }: ReadOnlyStore,
   allowHoles: boolean,
 ): void {
-  const { folder, owner } = start;
+  const { history } = store;
   checkNotOlder(start, store);
   if (isChanged(start)) database.checkStructure();
   // A member with peers fetches lost messages again while it runs.
-  const needed = isAlone(start, store) && !allowHoles ? store.history.bodies.segmentLengths() : [];
+  const needed = isAlone(start, store) && !allowHoles
+    ? [...history.sealedFileLengths(), history.bodies]
+    : [];
   for (const { epoch, length } of needed) {
-    if (sizeOf(folder, segmentName(epoch)) >= length) continue;
+    if (sizeOf(start.folder, segmentName(epoch)) >= length) continue;
     refuse(
-      folder,
+      start.folder,
       `lacks all or the end of ${segmentName(epoch)}, and no other member has its messages; ` +
         'put it back, restore a backup, or start with "--recover" to go on without them',
     );
   }
-  store.checkSaved(owner.publicKey);
+  store.saved();
 }

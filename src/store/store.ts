@@ -8,24 +8,29 @@ import type { Archive, Gap, Saved } from "../engine/archive.ts";
 import type { Evidence, Mend, Recovery, Write } from "../engine/effects.ts";
 import type { BlockHeader, Placement } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
-import { batchId, readBatch, writeBatch } from "../poset/batch.ts";
 import { MAX_HEADER_BYTES } from "../poset/header.ts";
 import { BlockTimes } from "./block_times.ts";
-import { damaged, type Database, pack, unpack } from "./database.ts";
+import { type Database, pack, unpack } from "./database.ts";
 import { gapAt } from "./gaps.ts";
 import { History } from "./history.ts";
+import { Journal } from "./journal.ts";
+import type { JournalFile } from "./journal_file.ts";
 import { checkMetaKeys, Meta } from "./meta.ts";
+import { OpenEpoch } from "./open_epoch.ts";
 import type { Progress } from "./progress.ts";
 import type { Segments } from "./segments.ts";
 import { Staging } from "./staging.ts";
+import type { Sync } from "./sync.ts";
 
 /** What a real folder does around the store's writes. */
 export interface CommitGuard {
   /**
-   * Runs a write that ends with all committed, and throws unless it reached the folder's own files.
+   * Runs a commit of the database, and throws unless it reached the folder's own files.
    * While `copying`, a backup reads the files, and they should only grow.
    */
   around(write: (copying: boolean) => Progress): void;
+  /** Follows a commit to the journal, and throws unless the files are still the folder's own. */
+  after(progress: Progress): void;
   /** `finished` says that no file holds anything uncommitted. */
   close(closeFiles: () => void, finished: boolean): void;
 }
@@ -33,6 +38,9 @@ export interface CommitGuard {
 export interface StoreOptions {
   readonly database: Database;
   readonly segments: Segments;
+  readonly journal: JournalFile;
+  /** Shows the store without the commits that only the journal holds, and so writes nothing. */
+  readonly withoutReplay?: boolean;
   readonly network: Network;
   readonly guard?: CommitGuard | undefined;
   /** At least 1. Without it the log is kept whole. */
@@ -74,45 +82,40 @@ export class Store implements Archive {
   readonly #staging: Staging;
   readonly #blockTimes: BlockTimes;
   readonly #recovery: Meta<Recovery>;
-  readonly #outboxRows = new Map<Hex, number>();
-  #nextOutboxRow = 0;
-  #units: number;
+  readonly #journal: Journal;
+  readonly #openEpoch: OpenEpoch;
+  /** The next commit must be one of the database, since a file is left or removed. */
+  #sealed = false;
   #pruned = false;
   #resumed = false;
 
-  /** Only reads. */
+  /** Writes no file. */
   constructor(options: StoreOptions) {
+    const { segments, network, withoutReplay } = this.#options = options;
     const database = this.#database = options.database;
-    this.#options = options;
+    const journal = this.#journal = new Journal(database, options.journal);
+    if (!withoutReplay) journal.replay();
     checkMetaKeys(database);
-    this.history = new History(database, options.segments, options.network);
+    const carried = journal.found.map((frame) => frame.carried);
+    this.history = new History(database, segments, network, carried);
     this.approval = new Meta(database, "approval", BLOB);
     this.forkers = new Set(this.evidence().map(({ creator }) => creator));
     this.#staging = new Staging(database);
     this.#blockTimes = new BlockTimes(database);
+    this.#openEpoch = new OpenEpoch(database, this.history.bodies);
     this.#recovery = new Meta<Recovery>(database, "recovery", {
       write: (writer, { since }) => writer.optional(since, (epoch) => writer.u32(epoch)),
       read: (reader) => ({ since: reader.optional(() => reader.u32()) }),
     });
-    const sql = "SELECT position, id FROM outbox ORDER BY position";
-    for (const { position, id } of database.all<{ position: number; id: Hex }>(sql)) {
-      this.#outboxRows.set(id, position);
-      this.#nextOutboxRow = position + 1;
-    }
-    this.#units = database.get<{ last: number | null }>("SELECT max(position) AS last FROM units")!
-      .last ?? 0;
   }
 
   get progress(): Progress {
-    const { bodies, tip } = this.history;
-    return {
-      epoch: bodies.epoch,
-      blocks: (tip?.number ?? -1) + 1,
-      units: this.#units,
-      bodies: bodies.nextId,
-      accepted: this.#outboxRows.size,
-      unpruned: this.history.kept.unpruned,
-    };
+    return { commits: this.#journal.commits, unpruned: this.history.kept.unpruned };
+  }
+
+  /** Whether the journal holds commits of an earlier run that the database lacks. */
+  get needsReplay(): boolean {
+    return this.#journal.found.length > 0;
   }
 
   /** Why the writes since the last commit are lost, which even a read can cause. */
@@ -133,7 +136,7 @@ export class Store implements Archive {
   }
 
   get dirty(): boolean {
-    return this.#database.dirty;
+    return this.#journal.dirty || this.history.bodies.dirty;
   }
 
   /**
@@ -143,11 +146,12 @@ export class Store implements Archive {
    */
   resume(): void {
     const { history } = this;
-    history.recent.load();
-    history.bodies.trimFiles(history.kept.unpruned, true);
+    history.batches.load();
+    history.bodies.recover();
     this.#staging.clearAll();
     this.#prune();
-    this.commit();
+    this.#pruned = true;
+    this.commitDatabase();
     this.#guarded(() => this.#database.checkpoint());
     this.#resumed = true;
   }
@@ -159,27 +163,11 @@ export class Store implements Archive {
       case "body":
         return history.bodies.put(write.digest, write.body);
       case "unit":
-        return database.run(
-          "INSERT INTO units VALUES (?, ?)",
-          ++this.#units,
-          pack(write.header, BLOB.write),
-        );
-      case "accept": {
-        const row = this.#nextOutboxRow++;
-        this.#outboxRows.set(write.id, row);
-        return database.run(
-          "INSERT INTO outbox VALUES (?, ?, ?)",
-          row,
-          write.id,
-          pack(write.batch, writeBatch),
-        );
-      }
-      case "retire": {
-        const row = this.#outboxRows.get(write.id);
-        if (row === undefined) throw damaged("an accepted batch");
-        database.run("DELETE FROM outbox WHERE position = ?", row);
-        return void this.#outboxRows.delete(write.id);
-      }
+        return this.#openEpoch.addUnit(write.header, write.batches);
+      case "accept":
+        return this.#openEpoch.accept(write.id, write.batch);
+      case "retire":
+        return this.#openEpoch.retire(write.id);
       case "block":
         if (write.storedAt !== undefined) {
           this.#blockTimes.add(write.block.header.number, write.storedAt);
@@ -187,8 +175,8 @@ export class Store implements Archive {
         return history.append(write.block, write.ids, write.whole);
       case "seal":
         history.close(write.seal);
-        database.run("DELETE FROM units");
-        this.#units = 0;
+        this.#openEpoch.dropUnits();
+        this.#sealed = true;
         this.#staging.clearAll();
         return this.#prune();
       case "mend":
@@ -207,57 +195,65 @@ export class Store implements Archive {
     }
   }
 
-  /** Bodies are synced before the rows that point to them, and files are deleted after theirs. */
-  commit(): void {
-    this.#options.segments.sync();
+  /**
+   * Commits the writes so far, once the caller has run each sync that this yields. Further writes may
+   * come meanwhile, but no other commit.
+   */
+  *commit(): Generator<Sync, void> {
+    const { segments, guard } = this.#options;
+    const { bodies, extent } = this.history;
+    this.#openEpoch.endCommit();
+    const carried = bodies.endCommit();
+    const write = this.#sealed ? undefined : this.#journal.endFrame(carried);
+    if (write === undefined) return this.commitDatabase();
+    const { progress } = this;
+    const bodiesSync = carried === undefined ? segments.flush() : undefined;
+    if (bodiesSync !== undefined) yield bodiesSync;
+    yield write();
+    guard?.after(progress);
+    this.history.durable = extent;
+  }
+
+  /**
+   * Commits at once, and leaves nothing in the journal. Bodies are synced before the rows that point to
+   * them, and files are deleted after theirs.
+   */
+  commitDatabase(): void {
+    const { history } = this;
+    this.#openEpoch.endCommit();
+    history.bodies.endCommit();
+    this.#options.segments.flush()?.now();
+    this.#journal.startOver();
     let mayDelete = false;
     this.#guarded((copying) => {
       this.#database.allowCheckpoints(!copying);
       this.#database.commit();
       mayDelete = !copying;
     });
+    history.durable = history.extent;
+    this.#sealed = false;
     if (!this.#pruned || !mayDelete) return;
-    this.history.bodies.trimFiles(this.history.kept.unpruned, false);
+    history.bodies.removeFilesBefore(history.kept.unpruned);
     this.#pruned = false;
   }
 
   close(): void {
-    const { guard, segments } = this.#options;
+    const { guard, segments, journal } = this.#options;
     const closeFiles = (): void => {
-      segments.close();
-      this.#database.close();
+      using closing = new DisposableStack();
+      for (const part of [this.#database, journal, segments]) closing.defer(() => part.close());
     };
+    const committed = !this.dirty && !this.#database.inTransaction && this.failure === undefined;
     if (guard === undefined) closeFiles();
-    else guard.close(closeFiles, this.#resumed && !this.dirty && this.failure === undefined);
+    else guard.close(closeFiles, this.#resumed && committed);
   }
 
-  /** Throws if anything that the member with this key starts from is damaged. */
-  checkSaved(publicKey: Hex): void {
-    const { outbox, units } = this.saved();
-    if (outbox.some(({ batch }) => !this.#outboxRows.has(batchId(batch, publicKey)))) {
-      throw damaged("an accepted batch");
-    }
-    if (Iterator.from(units).reduce((count) => count + 1, 0) !== this.#units) {
-      throw damaged("the list of units");
-    }
-  }
-
+  /** Must come before the writes of an engine. Throws if anything that it starts from is damaged. */
   saved(): Saved {
-    const { history } = this;
-    const rows = (sql: string): unknown[] =>
-      this.#database.all<{ value: unknown }>(sql).map((row) => row.value);
-    const outbox = rows("SELECT batch AS value FROM outbox ORDER BY position").map((record) => {
-      const batch = unpack(record, "an accepted batch", readBatch);
-      const body = this.#currentBody(batch.digest);
-      if (body === undefined) throw damaged("an accepted batch");
-      return { batch, body };
-    });
     return {
-      seal: history.lastSeal,
-      tip: history.tip,
-      units: rows("SELECT header AS value FROM units ORDER BY position").values()
-        .map((record) => unpack(record, "a unit", BLOB.read)),
-      outbox,
+      seal: this.history.lastSeal,
+      tip: this.history.tip,
+      ...this.#openEpoch.load(),
       evidence: this.evidence(),
       recovery: this.#recovery.value,
     };
@@ -270,17 +266,17 @@ export class Store implements Archive {
   }
 
   hasBody(digest: Hex): boolean {
-    return this.history.bodies.idOf(digest) !== undefined;
+    return this.history.bodies.startOf(digest) !== undefined;
   }
 
   body(digest: Hex): Uint8Array | undefined {
-    const body = this.#intact(() => this.#currentBody(digest));
+    const body = this.#intact(() => this.history.bodies.find(digest));
     if (body === undefined) this.#intact(() => this.history.suspectBody(digest));
     return body;
   }
 
   placeOf(id: Hex): { index: number; count: number } | undefined {
-    return this.history.recent.placeOf(id);
+    return this.history.batches.placeOf(id);
   }
 
   seal(epoch: number): Seal | undefined {
@@ -299,7 +295,7 @@ export class Store implements Archive {
     const { history } = this;
     return this.#intact(() => {
       const header = history.header(number);
-      const missing = !header && number < this.progress.blocks &&
+      const missing = !header && number <= (history.tip?.number ?? -1) &&
         number >= history.firstBlock.number;
       if (missing) history.suspects.add({ block: number });
       return header;
@@ -332,11 +328,6 @@ export class Store implements Archive {
 
   stagedBody(peer: Hex, digest: Hex): Uint8Array {
     return this.#staging.body(peer, digest);
-  }
-
-  #currentBody(digest: Hex): Uint8Array | undefined {
-    const id = this.history.bodies.idOf(digest);
-    return id === undefined ? undefined : this.history.bodies.get(id, digest);
   }
 
   #intact<T>(read: () => T): T | undefined {

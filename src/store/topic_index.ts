@@ -1,12 +1,7 @@
 import { utf8 } from "../base/bytes.ts";
 import type { Placement } from "../ordering/block.ts";
 import type { Database } from "./database.ts";
-
-const COLUMNS =
-  "(topic BLOB NOT NULL, position INTEGER NOT NULL, PRIMARY KEY (topic, position)) WITHOUT ROWID";
-
-/** A placement's record has this many bytes before its topic, which ends it. */
-const BEFORE_TOPIC = 100;
+import { TOPIC_COLUMNS } from "./schema.ts";
 
 /**
  * Where the batches of each topic start. The rows have no checksum: a reader holds each against its
@@ -14,24 +9,18 @@ const BEFORE_TOPIC = 100;
  */
 export class TopicIndex {
   readonly #database: Database;
-  /** The table comes with the first topic, so that a folder without topics keeps its schema. */
-  #exists: boolean;
 
   constructor(database: Database) {
     this.#database = database;
-    this.#exists = database.get("SELECT 1 FROM sqlite_schema WHERE name = 'topics'") !== undefined;
   }
 
   add({ index, batch: { topic } }: Placement): void {
     if (topic === undefined) return;
-    if (!this.#exists) this.#database.run(`CREATE TABLE topics ${COLUMNS}`);
-    this.#exists = true;
     this.#database.run("INSERT OR IGNORE INTO topics VALUES (?, ?)", utf8(topic), index);
   }
 
   /** The first index of the topic's first batch that starts at `from` or later, and before `to`. */
   next(topic: string, from: number, to: number): number | undefined {
-    if (!this.#exists) return undefined;
     const sql = `SELECT position FROM topics WHERE topic = ? AND position >= ? AND position < ?
       AND typeof(position) = 'integer' AND +position >= ? ORDER BY position LIMIT 1`;
     // The last test is made on the row itself, which damage may have put out of order.
@@ -43,22 +32,32 @@ export class TopicIndex {
     return topic === undefined || this.next(topic, index, index + 1) === index;
   }
 
-  /** Call it before the placements below `index` are deleted, since they name the rows. */
-  prune(index: number): void {
-    if (!this.#exists) return;
-    const sql = `DELETE FROM topics WHERE (topic, position) IN (
-      SELECT substr(record, ${BEFORE_TOPIC + 1}), position FROM placements
-      WHERE position < ? AND length(record) > ${BEFORE_TOPIC})`;
-    this.#database.run(sql, index);
+  /** Deletes the rows of these placements, and all earlier ones of their topics. */
+  prune(placements: Iterable<Placement>): void {
+    if (this.#database.get("SELECT 1 FROM topics LIMIT 1") === undefined) return;
+    const last = new Map<string, number>();
+    for (const { index, batch: { topic } } of placements) {
+      if (topic !== undefined) last.set(topic, index);
+    }
+    for (const [topic, index] of last) {
+      this.#database.run(
+        "DELETE FROM topics WHERE topic = ? AND position <= ?",
+        utf8(topic),
+        index,
+      );
+    }
   }
 
-  /** A damaged key leaves its row out of order, where it hides others. A copy is in order again. */
-  rewrite(): void {
-    if (!this.#exists) return;
+  /**
+   * A damaged key leaves its row out of order, where it hides others. A copy is in order again. It keeps
+   * the rows from log index `from` up to `to`.
+   */
+  rewrite(from: number, to: number): void {
     const database = this.#database;
-    database.run(`CREATE TABLE sorted_topics ${COLUMNS}`);
-    database.run(`INSERT OR IGNORE INTO sorted_topics SELECT topic, position FROM topics
-      WHERE +position IN (SELECT position FROM placements)`);
+    database.run(`CREATE TABLE sorted_topics ${TOPIC_COLUMNS}`);
+    const sql = `INSERT OR IGNORE INTO sorted_topics SELECT topic, position FROM topics
+      WHERE +position >= ? AND +position < ?`;
+    database.run(sql, from, to);
     database.run("DROP TABLE topics");
     database.run("ALTER TABLE sorted_topics RENAME TO topics");
   }

@@ -40,6 +40,7 @@ export class Lockstep {
     const store = new Store({
       database: disk.database,
       segments: disk,
+      journal: disk.journal,
       network,
       retainBytes: options.retainBytes,
     });

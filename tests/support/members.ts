@@ -45,7 +45,8 @@ export class Members {
     const segments = this.disks[i]!;
     segments.crash();
     const { retainBytes } = this;
-    const store = new Store({ database: segments.database, segments, network, retainBytes });
+    const { database, journal } = segments;
+    const store = new Store({ database, segments, journal, network, retainBytes });
     const below = seeded(i);
     const ignore = () => {};
     this.stores[i] = store;

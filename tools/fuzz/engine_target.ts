@@ -87,7 +87,12 @@ class LiveCommittee implements Target {
       new Member({
         network,
         suite: this.#suites[from]!,
-        store: new Store({ database: disk.database, segments: disk, network }),
+        store: new Store({
+          database: disk.database,
+          segments: disk,
+          journal: disk.journal,
+          network,
+        }),
         random: prng,
         mode: "default",
         clock: (): number => cast.stepMs * this.#steps,

@@ -28,21 +28,21 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "sending before persisting",
     file: "src/node/member.ts",
-    find: "const sends = this.#sends.splice(0);",
-    put: "const sends = this.#sends.splice(0); const early = sends.splice(0);" +
+    find: "this.#waiting = none();",
+    put: "this.#waiting = none(); const early = due.sends.splice(0);" +
       "for (const { peer, frame } of early) this.#outlet.send(peer, frame);" +
       "if (early.length > 0) this.commit();",
   },
   {
     name: "acknowledging before persisting",
     file: "src/node/member.ts",
-    find: " || deliveries.length > 0",
+    find: " + due.deliveries.length",
     put: "",
   },
   {
     name: "bodies never synced",
     file: "src/store/store.ts",
-    find: "this.#options.segments.sync();",
+    find: "this.#options.segments.flush()?.now();",
     put: "",
   },
   {
@@ -62,6 +62,19 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     file: "src/engine/following/inquiries.ts",
     find: "if (valid) return true;",
     put: "if (valid || answer) return true;",
+  },
+  {
+    name: "a frame of the journal never synced",
+    file: "src/store/store.ts",
+    find: "yield write();",
+    put: "write();",
+  },
+  {
+    name: "effects of later events carried out with a commit",
+    file: "src/node/member.ts",
+    find: "this.#carryOut(commit.consequences);",
+    put:
+      "this.#carryOut(commit.consequences); this.#carryOut(this.#waiting); this.#waiting = none();",
   },
   {
     name: "an undecided candidate passed over",

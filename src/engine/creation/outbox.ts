@@ -64,7 +64,7 @@ export class Outbox {
   }
 
   add(id: Hex, submission: Submission): void {
-    const { batch, body } = submission;
+    const { batch } = submission;
     const { outboxBytes, outboxBatches } = this.#context.tuning;
     if (this.#bytes + batch.size > outboxBytes || this.size >= outboxBatches) {
       throw new AlephError(
@@ -75,10 +75,7 @@ export class Outbox {
     this.#all.set(id, submission);
     this.#unproposed.set(id, submission);
     this.#bytes += batch.size;
-    this.#context.out.writes.push(
-      { type: "body", digest: batch.digest, body },
-      { type: "accept", id, batch },
-    );
+    this.#store(id, submission);
   }
 
   /** The next batches for a unit whose chain has room for this much weight. */
@@ -108,8 +105,13 @@ export class Outbox {
   /** What the sealed epoch left out goes first in the new one, whose store needs the bodies too. */
   carryOver(): void {
     this.#unproposed = new Map(this.#all);
-    for (const { batch, body } of this.#all.values()) {
-      this.#context.out.writes.push({ type: "body", digest: batch.digest, body });
-    }
+    for (const [id, submission] of this.#all) this.#store(id, submission);
+  }
+
+  #store(id: Hex, { batch, body }: Submission): void {
+    this.#context.out.writes.push(
+      { type: "body", digest: batch.digest, body },
+      { type: "accept", id, batch },
+    );
   }
 }

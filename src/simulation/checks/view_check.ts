@@ -51,8 +51,8 @@ export class ViewCheck implements Observer {
     const others = this.#world.honest.filter((other) => other !== machine);
     const heights = this.unions.map(({ epoch, committee }) => {
       const self = committee.indexOf(machine.key) ?? 0;
-      const heightAt = ({ up, store, engine: { view } }: Machine): number =>
-        up && !store.dirty && view.epoch === epoch ? view.poset.heights()[self]! : 0;
+      const heightAt = ({ isDurable, engine: { view } }: Machine): number =>
+        isDurable && view.epoch === epoch ? view.poset.heights()[self]! : 0;
       return Math.min(...others.map((other) => other.up ? heightAt(other) : 0));
     });
     // It may have signed in an epoch that it had only just entered.
@@ -60,7 +60,7 @@ export class ViewCheck implements Observer {
   }
 
   flushed(machine: Machine): void {
-    if (machine.store.dirty || machine.conduct?.ghostwritten) return;
+    if (!machine.isDurable || machine.conduct?.ghostwritten) return;
     const { view } = machine.engine;
     let cursor = this.#cursors.get(machine);
     if (cursor?.view !== view) {

@@ -190,7 +190,9 @@ export class Runner {
       // The member's state may be half changed, so it must not sign again.
       this.abort(new AlephError("unavailable", "the node has crashed", { cause: error }));
       reportError(error);
-    } else if (error instanceof DiskError || error.code === "corrupt") {
+    } else if (
+      this.#failure === undefined && (error instanceof DiskError || error.code === "corrupt")
+    ) {
       this.#options.logger("error", `stopped signing and acknowledging: ${error.message}`);
       this.abort(new AlephError("unavailable", error.message, { cause: error }));
       this.#options.onFailure(this.#failure!);

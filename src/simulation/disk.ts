@@ -53,6 +53,8 @@ export class VirtualDisk implements Segments {
   readonly #onEffect: () => void;
   #files: Files = new Map();
   readonly #unsynced = new Set<[name: number, start: number]>();
+  /** A frame is synced, and the sync has not returned. */
+  #unconfirmed = false;
 
   /** `onEffect` comes at each point of a commit at which the power may fail. */
   constructor(onEffect: () => void) {
@@ -92,14 +94,21 @@ export class VirtualDisk implements Segments {
     this.database.close();
   }
 
-  /** With `keepsFrame`, a frame of the journal that is written has reached the disk before its sync. */
-  crash(keepsFrame = false): void {
+  /**
+   * With `keepsFrame`, a frame of the journal that is written has reached the disk before its sync.
+   * Returns whether the newest frame is there, though the sync's caller never learnt of it.
+   */
+  crash(keepsFrame = false): boolean {
     this.database.rollBack();
     this.database.onRun = undefined;
+    let kept = this.#unconfirmed;
     for (const [name, start] of this.#unsynced) {
-      if (name !== JOURNAL || !keepsFrame) this.#files.get(name)?.delete(start);
+      if (name === JOURNAL && keepsFrame) kept = true;
+      else this.#files.get(name)?.delete(start);
     }
     this.#unsynced.clear();
+    this.#unconfirmed = false;
+    return kept;
   }
 
   /** The database must be committed. */
@@ -130,7 +139,9 @@ export class VirtualDisk implements Segments {
     const now = (): void => {
       this.#onEffect();
       for (const write of writes) this.#unsynced.delete(write);
+      this.#unconfirmed = writes.some(([name]) => name === JOURNAL);
       if (writes.length > 0) this.#onEffect();
+      this.#unconfirmed = false;
     };
     return { now, inBackground: () => Promise.try(now) };
   }

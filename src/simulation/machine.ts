@@ -47,6 +47,8 @@ export class Machine {
   readonly ends: Map<Hex, End> = new Map();
   conduct: Conduct | undefined;
   clockOffset = 0;
+  /** Whether the last crash spared a commit whose effects were never carried out. */
+  keptUnsyncedFrame = false;
   readonly #world: World;
   readonly #random: Prng;
   readonly #clockRate: number;
@@ -131,7 +133,7 @@ export class Machine {
   crash(): void {
     this.#running = this.#fuse = undefined;
     this.#wakeAt = Infinity;
-    this.disk.crash(this.#random.chance(0.5));
+    this.keptUnsyncedFrame = this.disk.crash(this.#random.chance(0.5));
     for (const end of [...this.ends.values()]) {
       this.#world.links.close(end, { lossy: this.#random.chance(0.3) });
     }

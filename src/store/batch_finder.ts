@@ -37,7 +37,7 @@ export class BatchFinder {
   load(): void {
     const { windowStart, kept, length } = this.#history;
     let next = Math.max(kept.placement, Math.min(windowStart, this.#index.storedTo));
-    this.#tags = new TagTable();
+    this.#tags = new TagTable(Math.min(length - next, this.#index.batchesAfter(next)));
     this.#tags.floor = windowStart;
     for (const { from, to, pairs } of this.#index.parts({ from: next, to: length })) {
       this.#rebuild({ from: next, to: from });

@@ -4,10 +4,11 @@ import type { Batch } from "../poset/batch.ts";
 import { damaged, type Database } from "./database.ts";
 import type { Carried } from "./journal_frame.ts";
 import { Meta } from "./meta.ts";
-import type { Segments } from "./segments.ts";
+import { cutAfter, type Segments } from "./segments.ts";
 
 /** Up to this size the journal carries a commit's bodies, so that a light load needs one sync. */
 const CARRIED_BYTES = 16 * KiB;
+const NO_BYTES = new Uint8Array(0);
 
 /** A place in the file of an epoch. */
 export interface Location {
@@ -25,6 +26,8 @@ export function bodiesEndIn(database: Database): Meta<Location> {
 
 /** Batch bodies, each written once an epoch, and checked against its digest whenever it is read. */
 export class Bodies {
+  /** At a start, how long the open epoch's file must be. The journal has the rest. */
+  readonly syncedLength: number;
   readonly #segments: Segments;
   readonly #end: Meta<Location>;
   /** The open epoch's, by digest. */
@@ -42,6 +45,11 @@ export class Bodies {
     const end = this.#end.value ?? { epoch: 0, start: 0 };
     if (end.epoch !== epoch) throw this.#damagedList();
     this.#length = end.start;
+    const last = carried.findLastIndex(({ start }, i) => {
+      const before = carried[i - 1];
+      return before === undefined || before.start + before.bytes.length !== start;
+    });
+    this.syncedLength = carried[last]?.start ?? end.start;
   }
 
   get epoch(): number {
@@ -96,17 +104,15 @@ export class Bodies {
     return location ?? { epoch: this.#epoch, start: this.startOf(digest)! };
   }
 
-  /**
-   * Comes before each commit, and returns the new bytes if the journal should carry them. Otherwise
-   * the file must be synced.
-   */
-  endCommit(): Carried | undefined {
-    const [epoch, start] = [this.#epoch, this.#end.value?.start ?? 0];
-    const size = this.#length - start;
-    if (size === 0) return { epoch, start, bytes: new Uint8Array(0) };
-    this.#end.set({ epoch, start: this.#length });
-    const bytes = size > CARRIED_BYTES ? undefined : this.#segments.read(epoch, start, size);
-    return bytes && { epoch, start, bytes };
+  /** Comes before each commit. The journal carries the new bytes, or else the file must be synced. */
+  endCommit(): { carried: Carried; needsSync: boolean } {
+    const [epoch, start, end] = [this.#epoch, this.#end.value?.start ?? 0, this.#length];
+    const size = end - start;
+    if (size > 0) this.#end.set({ epoch, start: end });
+    const isSmall = size > 0 && size <= CARRIED_BYTES;
+    const bytes = isSmall ? this.#segments.read(epoch, start, size) : undefined;
+    if (bytes !== undefined) return { carried: { epoch, start, bytes }, needsSync: false };
+    return { carried: { epoch, start: end, bytes: NO_BYTES }, needsSync: size > 0 };
   }
 
   /** Whether a body was added since the last commit. */
@@ -132,9 +138,7 @@ export class Bodies {
       from = to;
     }
     this.#carried = [];
-    for (const epoch of this.#segments.epochs()) {
-      if (epoch >= this.#epoch) this.#segments.cut(epoch, epoch > this.#epoch ? 0 : this.#length);
-    }
+    cutAfter(this.#segments, this);
   }
 
   removeFilesBefore(epoch: number): void {

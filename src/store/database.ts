@@ -4,7 +4,6 @@ import { decode, type Reader, Writer } from "../base/codec.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 import { SCHEMA } from "./schema.ts";
 
-/** Numbers are whole, and fit 48 bits. */
 export type SqlValue = number | string | Uint8Array | null;
 
 /**
@@ -70,10 +69,19 @@ export function pack<T>(value: T, write: (writer: Writer, value: T) => unknown):
 
 export function unpack<T>(record: unknown, what: string, read: (reader: Reader) => T): T {
   if (!(record instanceof Uint8Array) || record.length < 4) throw damaged(what);
-  return decode(record, what, (reader) => {
+  return decodeStored(record, what, (reader) => {
     if (reader.u32() !== crc32(record.subarray(4))) throw damaged(what);
     return read(reader);
   });
+}
+
+/** Stored bytes that do not decode are damaged, even if their checksum fits. */
+export function decodeStored<T>(bytes: Uint8Array, what: string, read: (reader: Reader) => T): T {
+  try {
+    return decode(bytes, what, read);
+  } catch (error) {
+    throw error instanceof AlephError && error.code === "invalid" ? damaged(what) : error;
+  }
 }
 
 function translate(error: unknown): AlephError {
@@ -125,6 +133,16 @@ export class Database {
 
   all<Row>(sql: string, ...values: SQLInputValue[]): Row[] {
     return this.#use(sql, (statement) => statement.all(...values) as Row[]);
+  }
+
+  /** Holds one row at a time. Other tables may be written meanwhile. */
+  *each<Row>(sql: string): Generator<Row, void> {
+    const rows = this.#use(sql, (statement) => statement.iterate());
+    try {
+      for (let row; !(row = this.#use(sql, () => rows.next())).done;) yield row.value as Row;
+    } finally {
+      rows.return?.();
+    }
   }
 
   run(sql: string, ...values: SqlValue[]): void {

@@ -19,6 +19,7 @@ import {
   writeSynced,
 } from "./files.ts";
 import { FolderGuard, replaced } from "./folder_guard.ts";
+import type { History } from "./history.ts";
 import { checkIdentity, encodeIdentity, type Owner, refuse, STORE_VERSION } from "./identity.ts";
 import { openJournal } from "./journal_file.ts";
 import { migrate } from "./migration.ts";
@@ -95,6 +96,7 @@ export class Folder {
   readonly #lockInode: number;
   /** That of the store which was opened last. */
   #guard: FolderGuard | undefined;
+  #history: History | undefined;
   /** What this process last committed, which no replaced file can take back. */
   #reached: ProgressRecord | undefined;
 
@@ -131,7 +133,7 @@ export class Folder {
     this.#verifyLock();
     if (checkIdentity(folder, owner) < STORE_VERSION) {
       onMigration?.();
-      migrate(folder, owner, recover);
+      migrate({ folder, owner, recover, allowHoles });
     }
     const reached = (this.#reached = this.#guard?.record ?? this.#reached) ?? readProgress(folder);
     const start = { folder, owner, reached, recover };
@@ -154,8 +156,11 @@ export class Folder {
     const segments = undo.adopt(new SegmentFiles(folder), (files) => files.close());
     const store = new Store({ ...options, database, segments, journal, network, guard });
     if (isOwn) checkNotOlder(start, store);
+    // A frame whose sync failed is replayed too, and is durable only once the store has resumed.
+    if (this.#history !== undefined) store.history.durable = this.#history.durable;
     undo.move();
     this.#guard = guard;
+    this.#history = store.history;
     return store;
   }
 

@@ -1,16 +1,19 @@
 /**
- * Rewrites the tables of format 1, which has a row for each body and each placement, and keeps small
- * bodies in their rows. A damaged body or placement stays a hole, which the member then fetches.
+ * Rewrites the tables of format 1, which has a row for each body and each placement. What was damaged
+ * stays a hole, which the member then fetches. No unchecked column gets a checksum on trust.
  */
-import { type Hex, KiB } from "../base/bytes.ts";
+import type { Hex } from "../base/bytes.ts";
 import { HASH_LENGTH } from "../crypto/hash.ts";
-import { readPlacement } from "../ordering/block.ts";
-import { type Batch, batchId, MAX_BATCH_BYTES, readBatch } from "../poset/batch.ts";
+import { readBlockHeader, readPlacement } from "../ordering/block.ts";
+import type { Seal } from "../ordering/seal.ts";
+import { type Batch, batchId, readBatch } from "../poset/batch.ts";
 import { batchesOf, MAX_HEADER_BYTES } from "../poset/header.ts";
 import { listed } from "./batch_finder.ts";
 import { bodiesEndIn } from "./bodies.ts";
 import { damaged, type Database, unlessDamaged, unpack } from "./database.ts";
-import { IdIndex, tagOf } from "./id_index.ts";
+import { type Body, Format1Bodies } from "./format_1_bodies.ts";
+import { sealOf, type SealRow } from "./history.ts";
+import { IdIndex, type Span, tagOf } from "./id_index.ts";
 import type { Owner } from "./identity.ts";
 import { putAccepted, putUnit } from "./open_epoch.ts";
 import { endOf, PlacementRuns, RUN_PLACEMENTS, type StoredPlacement } from "./placement_runs.ts";
@@ -18,129 +21,75 @@ import { RecentIds } from "./recent_ids.ts";
 import { TABLES_OF_FORMAT_2 } from "./schema.ts";
 import type { Segments } from "./segments.ts";
 
-const INLINE_BYTES = 16 * KiB;
-const PAGE_ROWS = 1024;
 const REPLACED = ["units", "outbox", "placements", "recent"];
 
-/** Every column may be damaged. `key` is the row's id. */
-type Row = { key: number };
-type Body = Row & { epoch: number; size: number; start: number; digest: Hex; data: unknown };
-
 export class Format1 {
+  readonly lastSeal: Seal | undefined;
+  readonly bodies: Format1Bodies;
   readonly #database: Database;
   readonly #key: Hex;
-  readonly #openEpoch: number;
   readonly #windowStart: number;
-  /** By epoch, where its file ends. */
-  readonly #ends = new Map<number, number>();
 
-  constructor(database: Database, { network, publicKey }: Owner) {
+  /** Only reads. */
+  constructor(database: Database, segments: Segments, { network, publicKey }: Owner) {
     this.#key = publicKey;
     this.#database = database;
-    const sql = "SELECT epoch, log_length AS length FROM seals ORDER BY epoch DESC LIMIT 1";
-    const { epoch = -1, length = 0 } = database.get<{ epoch: number; length: number }>(sql) ?? {};
-    this.#openEpoch = epoch + 1;
-    this.#windowStart = length - network.duplicateWindow;
-    for (const { epoch, start, size } of this.#bodiesInFiles()) {
-      this.#ends.set(epoch, Math.max(this.#ends.get(epoch) ?? 0, start + size));
-    }
-  }
-
-  get openFile(): { epoch: number; length: number } {
-    return { epoch: this.#openEpoch, length: this.#ends.get(this.#openEpoch) ?? 0 };
+    const row = database.get<SealRow>("SELECT * FROM seals ORDER BY epoch DESC LIMIT 1");
+    this.lastSeal = row && sealOf(row);
+    const { epoch = -1, logLength = 0 } = this.lastSeal?.header ?? {};
+    this.#windowStart = logLength - network.duplicateWindow;
+    this.bodies = new Format1Bodies(database, segments, epoch + 1);
   }
 
   /** The caller syncs the files, and then commits. */
-  convert(segments: Segments): void {
+  convert(): void {
     const database = this.#database;
     for (const table of REPLACED) database.run(`ALTER TABLE ${table} RENAME TO old_${table}`);
     for (const sql of TABLES_OF_FORMAT_2) database.run(sql);
-    database.run("CREATE TABLE moved (id INTEGER PRIMARY KEY, epoch, start, size, digest)");
-    this.#moveBodies(segments);
+    this.bodies.move();
     this.#convertOpenEpoch();
     this.#convertPlacements();
     for (const table of [...REPLACED.map((name) => `old_${name}`), "bodies", "moved"]) {
       database.run(`DROP TABLE ${table}`);
     }
-    database.run("ALTER TABLE seals DROP COLUMN next_body");
+    this.#convertSeals();
     database.run("DELETE FROM meta WHERE key LIKE 'ids %'");
-    bodiesEndIn(database).set({ epoch: this.#openEpoch, start: this.openFile.length });
+    const { epoch, length } = this.bodies.openFile;
+    bodiesEndIn(database).set({ epoch, start: length });
   }
 
-  /** The rows of a query, by its column `key`. */
-  *#rows<T extends Row>(query: string): Generator<T, void> {
-    const sql = `SELECT * FROM (${query}) WHERE key > ? ORDER BY key LIMIT ${PAGE_ROWS}`;
-    for (let last = -1;;) {
-      const page = this.#database.all<T>(sql, last).filter(({ key }) => key > last);
-      if (page.length === 0) return;
-      yield* page;
-      last = page.at(-1)!.key;
-    }
-  }
-
-  #isPlausible({ epoch, size }: Body): boolean {
-    return Number.isInteger(epoch) && epoch >= 0 && epoch <= this.#openEpoch &&
-      Number.isInteger(size) && size > 0 && size <= MAX_BATCH_BYTES;
-  }
-
-  /** Those that follow on the one before, since a repair would write to their place. */
-  *#bodiesInFiles(): Generator<Body, void> {
-    const sql = `SELECT id AS key, epoch, size, start, digest FROM bodies WHERE start NOT NULL`;
-    let before: Body | undefined;
-    for (const body of this.#rows<Body>(sql)) {
-      const start = before?.epoch === body.epoch ? before.start + before.size : 0;
-      if (body.start === start && this.#isPlausible(body)) yield body;
-      before = body;
-    }
-  }
-
-  #moveBodies(segments: Segments): void {
-    const note = ({ key, epoch, start, size, digest }: Body): void =>
-      this.#database.run(
-        "INSERT INTO moved VALUES (?, ?, ?, ?, ?)",
-        key,
-        epoch,
-        start,
-        size,
-        digest,
-      );
-    for (const body of this.#bodiesInFiles()) note(body);
-    for (const body of this.#rows<Body>("SELECT id AS key, * FROM bodies WHERE start IS NULL")) {
-      const { epoch, size, data } = body;
-      if (!this.#isPlausible(body) || size > INLINE_BYTES) continue;
-      const start = this.#ends.get(epoch) ?? 0;
-      const fits = data instanceof Uint8Array && data.length === size;
-      segments.append(epoch, start, fits ? data : new Uint8Array(size));
-      this.#ends.set(epoch, start + size);
-      note({ ...body, start });
+  /** Their totals now give the lengths of the files. */
+  #convertSeals(): void {
+    const database = this.#database;
+    database.run("ALTER TABLE seals DROP COLUMN next_body");
+    for (let epoch = 0, total = 0; epoch < this.bodies.openFile.epoch; epoch++) {
+      total += this.bodies.lengthOf(epoch);
+      database.run("UPDATE seals SET total_bytes = ? WHERE epoch = ?", total, epoch);
     }
   }
 
   #convertOpenEpoch(): void {
     const database = this.#database;
-    const sql = "SELECT digest, start FROM moved WHERE epoch = ?";
-    const starts = new Map(
-      database.all<Body>(sql, this.#openEpoch).map((b) => [b.digest, b.start]),
-    );
-    const startOf = ({ digest }: Batch): number => {
-      const start = starts.get(digest);
-      if (start === undefined) throw damaged(`the list of the batches of epoch ${this.#openEpoch}`);
-      return start;
+    const { epoch } = this.bodies.openFile;
+    const rows = database.all<Body>("SELECT * FROM moved WHERE epoch = ?", epoch);
+    const bodies = new Map(rows.map((body) => [body.digest, body]));
+    const startOf = (batch: Batch): number => {
+      const place = this.bodies.placeOf(batch, bodies.get(batch.digest));
+      if (place === undefined) throw damaged(`the list of the batches of epoch ${epoch}`);
+      return place.start;
     };
-    type Unit = Row & { header: unknown };
-    for (const row of this.#rows<Unit>("SELECT position AS key, header FROM old_units")) {
+    const units = "SELECT position AS key, header FROM old_units ORDER BY position";
+    for (const row of database.each<{ key: number; header: unknown }>(units)) {
       const header = unpack(row.header, "a unit", (reader) => reader.blob(MAX_HEADER_BYTES));
       putUnit(database, row.key, { header, starts: batchesOf(header).map(startOf) });
     }
-    type Accepted = Row & { batch: unknown };
-    for (const row of this.#rows<Accepted>("SELECT position AS key, batch FROM old_outbox")) {
-      const batch = unpack(row.batch, "an accepted batch", readBatch);
-      putAccepted(database, row.key, {
-        id: batchId(batch, this.#key),
-        batch,
-        start: startOf(batch),
+    // Only the order of these rows matters, so their keys are not relied on.
+    database.all<{ batch: unknown }>("SELECT batch FROM old_outbox ORDER BY position")
+      .forEach((row, position) => {
+        const batch = unpack(row.batch, "an accepted batch", readBatch);
+        const id = batchId(batch, this.#key);
+        putAccepted(database, position, { id, batch, start: startOf(batch) });
       });
-    }
   }
 
   #convertPlacements(): void {
@@ -160,21 +109,34 @@ export class Format1 {
 
   *#runs(): Generator<StoredPlacement[], void> {
     const sql = `SELECT position AS key, block, record, epoch, start, size, digest
-      FROM old_placements LEFT JOIN moved ON moved.id = body`;
+      FROM old_placements LEFT JOIN moved ON moved.id = body ORDER BY position`;
     let run: StoredPlacement[] = [];
-    for (const row of this.#rows<Body & { block: number; record: unknown }>(sql)) {
+    let span: Span & { block: number } | undefined;
+    for (const row of this.#database.each<Body & { block: number; record: unknown }>(sql)) {
       const placement = unlessDamaged(() => unpack(row.record, "a batch", readPlacement));
-      const { key, block, epoch, start, size, digest } = row;
-      if (placement?.index !== key || !Number.isInteger(block) || block < 0) continue;
+      const { key, block } = row;
+      if (span?.block !== block) span = { block, ...this.#spanOf(block) };
+      if (placement?.index !== key || key < span.from || key >= span.to) continue;
       const last = run.at(-1);
       if (last && (last.block !== block || endOf(last) !== key || run.length === RUN_PLACEMENTS)) {
         yield run;
         run = [];
       }
-      const isOwn = size === placement.batch.size && digest === placement.batch.digest;
-      run.push({ ...placement, block, body: isOwn ? { epoch, start } : undefined });
+      run.push({ ...placement, block, body: this.bodies.placeOf(placement.batch, row) });
     }
     if (run.length > 0) yield run;
+  }
+
+  /** The entries that a block may hold, as far as the intact headers tell. */
+  #spanOf(block: number): Span {
+    const [before, own] = [block - 1, block].map((number) =>
+      this.#database.get<{ header: unknown }>("SELECT header FROM blocks WHERE number = ?", number)
+    );
+    if (own === undefined || !Number.isInteger(block) || block < 0) return { from: 0, to: 0 };
+    const [from = 0, to = Infinity] = [before, own].map((row) =>
+      unlessDamaged(() => unpack(row?.header, "a block", readBlockHeader).logLength)
+    );
+    return { from, to };
   }
 
   /** A member cannot order while it lacks an id of the duplicate window. */
@@ -184,7 +146,9 @@ export class Format1 {
     type Recent = { id: unknown; position: number; count: number };
     for (const { id, position, count } of this.#database.all<Recent>(sql, from, to)) {
       const isId = id instanceof Uint8Array && id.length === HASH_LENGTH;
-      if (isId && count > 0) recent.put([{ id: id.toHex(), index: position, count }]);
+      if (isId && Number.isInteger(position) && Number.isInteger(count) && count > 0) {
+        recent.put([{ id: id.toHex(), index: position, count }]);
+      }
     }
   }
 }

@@ -23,7 +23,7 @@ import {
 import type { Carried } from "./journal_frame.ts";
 import { Meta } from "./meta.ts";
 import { endOf, PlacementRuns, type StoredPlacement } from "./placement_runs.ts";
-import type { Segments } from "./segments.ts";
+import type { FileLength, Segments } from "./segments.ts";
 import { Suspects } from "./suspects.ts";
 import { TopicIndex } from "./topic_index.ts";
 
@@ -46,7 +46,7 @@ interface FirstBlock {
   readonly previous: BlockHeader | undefined;
 }
 
-interface SealRow {
+export interface SealRow {
   readonly epoch: number;
   /** 1 if the seal changes the committee. */
   readonly handover: number;
@@ -63,7 +63,7 @@ export interface Extent {
   readonly lastFilled: BlockHeader | undefined;
 }
 
-function sealOf(row: SealRow): Seal {
+export function sealOf(row: SealRow): Seal {
   const what = `the seal of epoch ${row.epoch}`;
   const seal = unpack(row.seal, what, readSeal);
   if (seal.header.epoch === row.epoch && seal.header.logLength === row.log_length) return seal;
@@ -208,7 +208,7 @@ export class History {
   }
 
   /** By epoch, how long the files of sealed epochs must be. */
-  sealedFileLengths(): { epoch: number; length: number }[] {
+  sealedFileLengths(): FileLength[] {
     const sql = `SELECT epoch, total_bytes - coalesce(
         (SELECT total_bytes FROM seals AS before WHERE before.epoch = seals.epoch - 1), 0
       ) AS length FROM seals WHERE epoch >= ?`;

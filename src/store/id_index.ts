@@ -6,6 +6,8 @@ import { type Database, pack, unlessDamaged, unpack } from "./database.ts";
 /** The tags of this many consecutive batches are stored at once, split into buckets by their value. */
 const PART_BATCHES = 16_384;
 const BUCKETS = 32;
+/** The column has no checksum, and damage can give it any type. */
+const PART_ENDS = "FROM ids WHERE bucket = 0 AND typeof(log_length) = 'integer'";
 
 /** The entries from `from` up to `to`. */
 export interface Span {
@@ -52,8 +54,14 @@ export class IdIndex {
 
   /** The log's length after the newest stored part. */
   get storedTo(): number {
-    const sql = "SELECT max(log_length) AS length FROM ids WHERE bucket = 0";
+    const sql = `SELECT max(log_length) AS length ${PART_ENDS}`;
     return this.#database.get<{ length: number | null }>(sql)!.length ?? 0;
+  }
+
+  /** At most how many batches follow an index, if no part is missing. */
+  batchesAfter(index: number): number {
+    const sql = `SELECT count(*) AS parts ${PART_ENDS} AND log_length > ?`;
+    return (this.#database.get<{ parts: number }>(sql, index)!.parts + 1) * PART_BATCHES;
   }
 
   add(tag: number, index: number, count: number): void {
@@ -66,7 +74,7 @@ export class IdIndex {
 
   /** The stored parts that end in this span, oldest first. A damaged one is deleted. */
   *parts({ from, to }: Span): Generator<Tags, void> {
-    const sql = "SELECT log_length AS length FROM ids WHERE bucket = 0 AND log_length > ?";
+    const sql = `SELECT log_length AS length ${PART_ENDS} AND log_length > ?`;
     for (const { length } of this.#database.all<{ length: number }>(`${sql} ORDER BY 1`, from)) {
       const buckets = Array.from({ length: BUCKETS }, (_, i) => this.#bucket(i, length));
       const first = buckets[0];
@@ -87,7 +95,7 @@ export class IdIndex {
   *candidates(tag: number, end: number): Generator<Tags, void> {
     const open = this.#open;
     if (open.from < end) yield open;
-    const sql = "SELECT min(log_length) AS length FROM ids WHERE bucket = 0 AND log_length >= ?";
+    const sql = `SELECT min(log_length) AS length ${PART_ENDS} AND log_length >= ?`;
     let to = this.#database.get<{ length: number | null }>(sql, end)!.length ?? end;
     for (let part; to > 0 && (part = this.#bucket(tag % BUCKETS, to)); to = part.from) yield part;
   }

@@ -13,8 +13,6 @@ import {
 import { Meta } from "./meta.ts";
 import type { Sync } from "./sync.ts";
 
-const NOTHING_CARRIED: Carried = { epoch: 0, start: 0, bytes: new Uint8Array(0) };
-
 /**
  * Makes the database's open transaction durable piece by piece, each with one write and one sync, which
  * can run beside the event loop. When the file is full the transaction is committed, and the file is
@@ -75,11 +73,11 @@ export class Journal {
    * Ends a commit, and returns the function that writes it. Nothing if there is no room, and the
    * database must be committed instead.
    */
-  endFrame(carried: Carried | undefined): (() => Sync) | undefined {
+  endFrame(carried: Carried): (() => Sync) | undefined {
     const offset = this.#offset;
-    if (offset === JOURNAL_BYTES || this.#statements.overflow) return undefined;
+    if (offset === JOURNAL_BYTES || !this.#statements.fit) return undefined;
     const position = { salt: this.#base.value!.salt, commits: this.#commits + 1 };
-    const frame = this.#statements.toFrame(position, carried ?? NOTHING_CARRIED);
+    const frame = this.#statements.toFrame(position, carried);
     if (offset + frame.length > JOURNAL_BYTES) return undefined;
     this.#statements = new Statements();
     this.#offset += frame.length;

@@ -1,9 +1,9 @@
 /** One commit in the journal: the statements that it ran, and the bodies that it carries. */
 import { crc32 } from "node:zlib";
 import { type Hex, KiB, MiB, transient, utf8 } from "../base/bytes.ts";
-import { decode, type Reader, Writer } from "../base/codec.ts";
+import { type Reader, Writer } from "../base/codec.ts";
 import { BLOCK_BYTES } from "./appender.ts";
-import type { SqlValue } from "./database.ts";
+import { decodeStored, type SqlValue } from "./database.ts";
 
 export const JOURNAL_BYTES: number = MiB;
 export const SALT_LENGTH = 8;
@@ -13,9 +13,12 @@ const PREFIX_BYTES = 8;
 const MAX_TEXTS = 255;
 const MAX_VALUES = 8;
 const MAX_SQL_BYTES = KiB;
+const INTEGER_LIMIT = 2 ** 48;
+/** A frame may only change rows. Other statements could reach beyond the database. */
+const CHANGES_ROWS = /^(INSERT|REPLACE|UPDATE|DELETE) /;
 const TYPES = { null: 0, integer: 1, text: 2, blob: 3 } as const;
 
-/** Bytes of a file of bodies that no sync has covered. */
+/** The end of the open epoch's file, which no sync has covered. It may be empty. */
 export interface Carried {
   readonly epoch: number;
   readonly start: number;
@@ -47,34 +50,21 @@ export class Statements {
   readonly #writer = new Writer();
   readonly #texts: string[] = [];
   #count = 0;
+  #fit = true;
 
   get isEmpty(): boolean {
     return this.#count === 0;
   }
 
-  /** Whether they no longer fit a frame. Later ones are then not kept. */
-  get overflow(): boolean {
-    return this.#writer.length > JOURNAL_BYTES || this.#texts.length === MAX_TEXTS;
+  /** Whether a frame can hold them all. If not, they are no longer kept. */
+  get fit(): boolean {
+    return this.#fit;
   }
 
   /** Large values are not copied, and must stay as they are. */
   add(sql: string, values: readonly SqlValue[]): void {
-    if (this.overflow) return;
-    const writer = this.#writer;
-    const number = this.#texts.indexOf(sql);
-    if (number >= 0) writer.u8(number);
-    else {
-      if (!encodedTexts.has(sql)) encodedTexts.set(sql, utf8(sql));
-      writer.u8(this.#texts.push(sql) - 1).blob(encodedTexts.get(sql)!);
-    }
-    writer.u8(values.length);
-    for (const value of values) {
-      if (value === null) writer.u8(TYPES.null);
-      else if (typeof value === "number") writer.u8(TYPES.integer).u48(value);
-      else if (typeof value === "string") writer.u8(TYPES.text).blob(utf8(value));
-      else writer.u8(TYPES.blob).blob(value);
-    }
     this.#count++;
+    this.#fit &&= this.#addText(sql) && this.#addValues(values);
   }
 
   toFrame({ salt, commits }: Position, { epoch, start, bytes }: Carried): Uint8Array {
@@ -91,6 +81,32 @@ export class Statements {
     prefix.setUint32(4, length);
     prefix.setUint32(0, crc32(frame.subarray(4, end)));
     return frame;
+  }
+
+  #addText(sql: string): boolean {
+    const number = this.#texts.indexOf(sql);
+    if (number >= 0) {
+      this.#writer.u8(number);
+      return true;
+    }
+    if (!encodedTexts.has(sql)) encodedTexts.set(sql, utf8(sql));
+    const text = encodedTexts.get(sql)!;
+    this.#writer.u8(this.#texts.push(sql) - 1).blob(text);
+    return this.#texts.length <= MAX_TEXTS && text.length <= MAX_SQL_BYTES &&
+      CHANGES_ROWS.test(sql);
+  }
+
+  #addValues(values: readonly SqlValue[]): boolean {
+    const writer = this.#writer.u8(values.length);
+    for (const value of values) {
+      if (value === null) writer.u8(TYPES.null);
+      else if (typeof value === "string") writer.u8(TYPES.text).blob(utf8(value));
+      else if (typeof value !== "number") writer.u8(TYPES.blob).blob(value);
+      // A number that was read from a damaged row may be any.
+      else if (!Number.isInteger(value) || value < 0 || value >= INTEGER_LIMIT) return false;
+      else writer.u8(TYPES.integer).u48(value);
+    }
+    return values.length <= MAX_VALUES && writer.length <= JOURNAL_BYTES;
   }
 }
 
@@ -113,6 +129,7 @@ function readStatements(reader: Reader): Frame["statements"] {
     const number = reader.u8();
     if (number === texts.length) texts.push(readText(reader, MAX_SQL_BYTES));
     const sql = texts[number] ?? reader.fail(`statement ${number} has no text`);
+    if (!CHANGES_ROWS.test(sql)) reader.fail("a statement does more than change rows");
     const length = reader.u8();
     if (length > MAX_VALUES) reader.fail(`a statement has ${length} values`);
     statements.push({ sql, values: Array.from({ length }, () => readValue(reader)) });
@@ -128,7 +145,8 @@ export function readFrame(input: Uint8Array, expected: Position): Frame | undefi
   if (end > input.length || prefix.getUint32(0) !== crc32(input.subarray(4, end))) return undefined;
   const name = new Writer().hex(expected.salt).u48(expected.commits).finish();
   if (name.some((byte, i) => input[PREFIX_BYTES + i] !== byte)) return undefined;
-  return decode(input.subarray(PREFIX_BYTES + name.length, end), "journal", (reader) => ({
+  const content = input.subarray(PREFIX_BYTES + name.length, end);
+  return decodeStored(content, "the journal", (reader) => ({
     carried: { epoch: reader.u32(), start: reader.u48(), bytes: reader.blob(JOURNAL_BYTES) },
     statements: readStatements(reader),
     length: padded(end),

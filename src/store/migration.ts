@@ -1,56 +1,70 @@
 /**
- * Converts a data folder of format 1. Files of bodies only grow, the database changes in one transaction,
- * and the identity changes last, so a start after a kill at any point loses nothing.
+ * Converts a data folder of format 1. No committed body is overwritten, the database changes in one
+ * transaction, and the identity changes last, so a start after a kill at any point loses nothing.
  */
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { Database } from "./database.ts";
+import { bodiesEndIn } from "./bodies.ts";
+import { damaged, Database } from "./database.ts";
 import {
   DATABASE,
   IDENTITY,
   NEW_IDENTITY,
   onDisk,
   PROGRESS,
-  segmentName,
   stampOf,
   syncFolder,
-  WAL,
   writeSynced,
 } from "./files.ts";
 import { Format1 } from "./format_1.ts";
-import { encodeIdentity, type Owner } from "./identity.ts";
-import { checkDatabaseExists } from "./read_only.ts";
-import { SegmentFiles } from "./segments.ts";
-import { newerSegment, refuseOlder } from "./start_check.ts";
+import { checkFormat1, type Migration } from "./format_1_check.ts";
+import { encodeIdentity } from "./identity.ts";
+import { checkDatabaseExists, openForReading } from "./read_only.ts";
+import { cutAfter, SegmentFiles, type Segments } from "./segments.ts";
 
-function convert(folder: string, owner: Owner, recover: boolean): void {
-  const crashed = stampOf(join(folder, WAL)) !== undefined;
-  using stack = new DisposableStack();
-  const database = stack.adopt(new Database(join(folder, DATABASE), "write"), (d) => d.close());
-  if (database.get("SELECT 1 FROM sqlite_schema WHERE name = 'ids'") !== undefined) return;
-  const segments = stack.adopt(new SegmentFiles(folder), (files) => files.close());
-  const old = new Format1(database, owner);
-  const { epoch, length } = old.openFile;
-  const newer = recover || crashed ? undefined : newerSegment(folder, old.openFile);
-  if (newer !== undefined) refuseOlder(folder, segmentName(newer));
-  try {
-    old.convert(segments);
-    segments.flush()?.now();
-  } catch (error) {
-    // Closing the database removes the sign of a crash, and a longer file would then be refused.
-    if (segments.epochs().includes(epoch)) segments.cut(epoch, length);
-    throw error;
-  }
-  database.shrink();
-  database.commit();
+function isConverted(database: Database): boolean {
+  return database.get("SELECT 1 FROM sqlite_schema WHERE name = 'ids'") !== undefined;
 }
 
-export function migrate(folder: string, owner: Owner, recover: boolean): void {
+function check(migration: Migration, segments: Segments): void {
+  const { folder, owner } = migration;
+  using stack = new DisposableStack();
+  const database = openForReading(folder, stack);
+  if (isConverted(database)) return;
+  const begun = stampOf(join(folder, NEW_IDENTITY)) !== undefined;
+  checkFormat1(migration, database, new Format1(database, segments, owner), begun);
+}
+
+function convert({ folder, owner }: Migration, segments: Segments): void {
+  using stack = new DisposableStack();
+  const database = stack.adopt(new Database(join(folder, DATABASE), "write"), (d) => d.close());
+  if (!isConverted(database)) {
+    // The last commit of a node that was killed may be readable, and yet not on the disk.
+    database.checkpoint();
+    new Format1(database, segments, owner).convert();
+    segments.flush()?.now();
+    database.shrink();
+    database.commit();
+  }
+  database.checkpoint();
+  const end = bodiesEndIn(database).value;
+  if (end === undefined) throw damaged("the list of batches");
+  // No sign of a crash will be left to explain bodies that were never committed.
+  cutAfter(segments, { epoch: end.epoch, length: end.start });
+}
+
+/** Refuses, and changes nothing, if the folder's files do not belong together. */
+export function migrate(migration: Migration): void {
+  const { folder, owner } = migration;
   checkDatabaseExists(folder);
-  convert(folder, owner, recover);
+  using stack = new DisposableStack();
+  const segments = stack.adopt(new SegmentFiles(folder), (files) => files.close());
+  check(migration, segments);
   onDisk(() => {
-    rmSync(join(folder, PROGRESS), { force: true });
     writeSynced(join(folder, NEW_IDENTITY), encodeIdentity(owner));
+    syncFolder(folder);
+    convert(migration, segments);
+    rmSync(join(folder, PROGRESS), { force: true });
     syncFolder(folder);
     Deno.renameSync(join(folder, NEW_IDENTITY), join(folder, IDENTITY));
     syncFolder(folder);

@@ -15,29 +15,30 @@ export interface Progress {
   readonly unpruned: number;
 }
 
-export interface ProgressRecord extends Progress {
+export interface LastRun {
   /** The database file as the node left it. */
   readonly database: Omit<Stamp, "inode">;
   /** The node stopped with everything committed. */
   readonly finished: boolean;
 }
 
+export type ProgressRecord = Progress & LastRun;
+
 function writeRecord(writer: Writer, record: ProgressRecord): void {
   writer.u48(record.commits).u48(record.unpruned);
   writer.u48(record.database.size).u48(record.database.modified).flag(record.finished);
 }
 
-function readRecord(reader: Reader): ProgressRecord {
-  return {
-    commits: reader.u48(),
-    unpruned: reader.u48(),
-    database: { size: reader.u48(), modified: reader.u48() },
-    finished: reader.flag(),
-  };
+export function readLastRun(reader: Reader): LastRun {
+  return { database: { size: reader.u48(), modified: reader.u48() }, finished: reader.flag() };
+}
+
+export function readProgressRecord(reader: Reader): ProgressRecord {
+  return { commits: reader.u48(), unpruned: reader.u48(), ...readLastRun(reader) };
 }
 
 /** Nothing if the file is missing or damaged, as a power cut may leave it. */
-export function readProgress(folder: string): ProgressRecord | undefined {
+export function readProgressFile<T>(folder: string, read: (reader: Reader) => T): T | undefined {
   let bytes: Uint8Array;
   try {
     bytes = Deno.readFileSync(join(folder, PROGRESS));
@@ -45,7 +46,11 @@ export function readProgress(folder: string): ProgressRecord | undefined {
     if (error instanceof Deno.errors.NotFound) return undefined;
     throw new DiskError(error);
   }
-  return unlessDamaged(() => unpack(bytes, PROGRESS, readRecord));
+  return unlessDamaged(() => unpack(bytes, PROGRESS, read));
+}
+
+export function readProgress(folder: string): ProgressRecord | undefined {
+  return readProgressFile(folder, readProgressRecord);
 }
 
 /** It is written after each commit with no sync, so it may lag the store but never leads it. */

@@ -18,6 +18,16 @@ export function checkDatabaseExists(folder: string): void {
   );
 }
 
+/** Once `stack` is disposed, the folder's files are as they were. */
+export function openForReading(folder: string, stack: DisposableStack): Database {
+  // SQLite makes these files for a reader, and leaves them behind.
+  const made = [`${DATABASE}-shm`, ...stampOf(join(folder, WAL)) ? [] : [WAL]];
+  stack.defer(() => {
+    for (const name of made) onDisk(() => rmSync(join(folder, name), { force: true }));
+  });
+  return stack.adopt(new Database(join(folder, DATABASE), "read"), (open) => open.close());
+}
+
 /** A store that is only read, in a folder on which no node runs. Its files stay as they are. */
 export class ReadOnlyStore implements Disposable {
   readonly database: Database;
@@ -31,16 +41,9 @@ export class ReadOnlyStore implements Disposable {
   constructor(folder: string, network: Network, original?: string) {
     checkDatabaseExists(folder);
     using undo = new DisposableStack();
-    // SQLite makes these files for a reader, and leaves them behind.
-    const made = [`${DATABASE}-shm`, ...stampOf(join(folder, WAL)) ? [] : [WAL]];
-    undo.defer(() => {
-      for (const name of made) onDisk(() => rmSync(join(folder, name), { force: true }));
-    });
-    const database = this.database = new Database(
-      join(folder, DATABASE),
-      original === undefined ? "read" : "write",
-    );
-    undo.defer(() => database.close());
+    const database = this.database = original === undefined
+      ? openForReading(folder, undo)
+      : undo.adopt(new Database(join(folder, DATABASE), "write"), (copy) => copy.close());
     const segments = undo.adopt(new SegmentFiles(original ?? folder), (files) => files.close());
     const journal = readOnlyJournal(folder);
     const withoutReplay = original === undefined;

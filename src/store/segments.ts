@@ -22,6 +22,18 @@ export interface Segments {
   close(): void;
 }
 
+export interface FileLength {
+  readonly epoch: number;
+  readonly length: number;
+}
+
+/** Removes all that follows the end of the open epoch's file. */
+export function cutAfter(segments: Segments, open: FileLength): void {
+  for (const epoch of segments.epochs()) {
+    if (epoch >= open.epoch) segments.cut(epoch, epoch > open.epoch ? 0 : open.length);
+  }
+}
+
 /** The file that is appended to. */
 interface Current {
   readonly epoch: number;
@@ -39,6 +51,10 @@ const READER_MS = 50;
 function meansLostBytes(error: unknown): boolean {
   const { code } = error as { code?: string };
   return code === "ENOENT" || code === "EIO" || /\(os error 5\)/.test(String(error));
+}
+
+function raise(error: Error): never {
+  throw error;
 }
 
 function closeQuietly(close: () => void): void {
@@ -140,10 +156,9 @@ export class SegmentFiles implements Segments {
         }),
       inBackground: async (): Promise<void> => {
         const failure = await current.sync.inBackground().catch((error: DiskError) => error);
-        unlessDone(() => {
-          if (failure) throw failure;
-          end();
-        });
+        // While the file is open, the failure may be that of a later append.
+        if (failure && this.#current === current) this.#write(() => raise(failure));
+        unlessDone(() => failure ? raise(failure) : end());
       },
     };
   }
@@ -152,7 +167,13 @@ export class SegmentFiles implements Segments {
     if (this.#current?.epoch === epoch) this.close();
     this.#closeReader();
     const path = this.#path(epoch);
-    onDisk(() => length === 0 ? Deno.removeSync(path) : Deno.truncateSync(path, length));
+    onDisk(() => {
+      if (length === 0) return Deno.removeSync(path);
+      using file = Deno.openSync(path, { write: true });
+      file.truncateSync(length);
+      // After a power cut, nothing might explain why the file is longer than the store knows.
+      file.syncDataSync();
+    });
   }
 
   close(): void {

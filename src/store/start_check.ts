@@ -4,8 +4,9 @@ import { BLOCK_BYTES } from "./appender.ts";
 import { MEND_DAMAGE } from "./database.ts";
 import { DATABASE, JOURNAL, sameWrites, segmentName, segmentsIn, stampOf, WAL } from "./files.ts";
 import { type Owner, refuse } from "./identity.ts";
-import type { ProgressRecord } from "./progress.ts";
+import type { LastRun, ProgressRecord } from "./progress.ts";
 import type { ReadOnlyStore } from "./read_only.ts";
+import type { FileLength } from "./segments.ts";
 import type { Store } from "./store.ts";
 
 export interface Start {
@@ -17,12 +18,12 @@ export interface Start {
   readonly recover: boolean;
 }
 
-function sizeOf(folder: string, name: string): number {
+export function sizeOf(folder: string, name: string): number {
   return stampOf(join(folder, name))?.size ?? 0;
 }
 
 /** Whether the database may have been copied or put together by hand since the node last wrote it. */
-function isChanged({ folder, reached }: Start): boolean {
+export function isChanged(folder: string, reached: LastRun | undefined): boolean {
   const hasWal = sizeOf(folder, WAL) > 0;
   if (reached === undefined) return hasWal;
   return (reached.finished && hasWal) ||
@@ -32,7 +33,7 @@ function isChanged({ folder, reached }: Start): boolean {
 /** A file of bodies that holds more than a database knows of, which gives the open epoch's length. */
 export function newerSegment(
   folder: string,
-  open: { readonly epoch: number; readonly length: number },
+  open: FileLength,
 ): number | undefined {
   const known = Math.ceil(open.length / BLOCK_BYTES) * BLOCK_BYTES;
   return segmentsIn(folder).find((epoch) =>
@@ -71,6 +72,18 @@ export function checkNotOlder(start: Start, store: Store): void {
   if (newer !== undefined) refuseOlder(folder, segmentName(newer));
 }
 
+/** For a committee of one, whose files of bodies nobody else can fill. */
+export function checkLengths(folder: string, needed: readonly FileLength[]): void {
+  for (const { epoch, length } of needed) {
+    if (sizeOf(folder, segmentName(epoch)) >= length) continue;
+    refuse(
+      folder,
+      `lacks all or the end of ${segmentName(epoch)}, and no other member has its messages; ` +
+        'put it back, restore a backup, or start with "--recover" to go on without them',
+    );
+  }
+}
+
 /** Throws unless a member can start from this store without loss. Only reads. */
 export function checkStart(
   start: Start,
@@ -79,18 +92,11 @@ export function checkStart(
 ): void {
   const { history } = store;
   checkNotOlder(start, store);
-  if (isChanged(start)) database.checkStructure();
+  if (isChanged(start.folder, start.reached)) database.checkStructure();
   // A member with peers fetches lost messages again while it runs.
-  const needed = isAlone(start, store) && !allowHoles
-    ? [...history.sealedFileLengths(), history.bodies]
-    : [];
-  for (const { epoch, length } of needed) {
-    if (sizeOf(start.folder, segmentName(epoch)) >= length) continue;
-    refuse(
-      start.folder,
-      `lacks all or the end of ${segmentName(epoch)}, and no other member has its messages; ` +
-        'put it back, restore a backup, or start with "--recover" to go on without them',
-    );
+  if (isAlone(start, store) && !allowHoles) {
+    const { epoch, syncedLength: length } = history.bodies;
+    checkLengths(start.folder, [...history.sealedFileLengths(), { epoch, length }]);
   }
   store.saved();
 }

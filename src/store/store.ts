@@ -203,11 +203,11 @@ export class Store implements Archive {
     const { segments, guard } = this.#options;
     const { bodies, extent } = this.history;
     this.#openEpoch.endCommit();
-    const carried = bodies.endCommit();
+    const { carried, needsSync } = bodies.endCommit();
     const write = this.#sealed ? undefined : this.#journal.endFrame(carried);
     if (write === undefined) return this.commitDatabase();
     const { progress } = this;
-    const bodiesSync = carried === undefined ? segments.flush() : undefined;
+    const bodiesSync = needsSync ? segments.flush() : undefined;
     if (bodiesSync !== undefined) yield bodiesSync;
     yield write();
     guard?.after(progress);

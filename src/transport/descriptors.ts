@@ -4,7 +4,7 @@
  */
 
 /** What no incoming connection may take: the store opens a file for each read and each epoch. */
-export const STORE_DESCRIPTORS = 16;
+export const STORE_DESCRIPTORS = 24;
 
 /** One count serves for this many connections. */
 const STEP = 64;

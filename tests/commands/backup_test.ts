@@ -43,16 +43,15 @@ systemTest("while a backup copies, the node only appends, and prunes afterwards"
     const sizeOfLog = () => Deno.statSync(join(member.data, "store.db-wal")).size;
     for (let n = 1; n < 8 || sizeOfLog() < 5_000_000; n++) {
       await Promise.all(
-        [0, 1, 2, 3, 4, 5, 6, 7].map((k) =>
-          node.submit(large(n).slice(k, 16_000), { idempotencyKey: `${n} ${k}` })
-        ),
+        [0, 1, 2, 3, 4, 5, 6, 7].map((k) => node.submit(small(k), { idempotencyKey: `${n} ${k}` })),
       );
     }
     assert.ok(node.status().firstIndex > 0);
     assert.equal(fingerprint(member.data)["store.db"], before);
     assert.equal(segmentsIn(member.data)[0], first);
   }
-  await node.submit(small(0));
+  // Files are deleted when the database is next committed, as it is at each seal.
+  for (const { epoch } = node.status(); node.status().epoch === epoch;) await node.submit(small(0));
   assert.notEqual(segmentsIn(member.data)[0], first);
 });
 

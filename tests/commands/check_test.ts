@@ -5,7 +5,13 @@ import { DatabaseSync } from "node:sqlite";
 import type { AlephNode } from "../../mod.ts";
 import { readSeal, writeSeal } from "../../src/ordering/seal.ts";
 import { pack, unpack } from "../../src/store/database.ts";
-import { editDatabase, fingerprint, flipBit, segmentsIn } from "../support/folders.ts";
+import {
+  editDatabase,
+  fingerprint,
+  flipBit,
+  queryDatabase,
+  segmentsIn,
+} from "../support/folders.ts";
 import { copyFolder, large, loneMember, small } from "../support/lone_member.ts";
 import { eventually, systemTest } from "../support/system.ts";
 
@@ -54,20 +60,20 @@ systemTest("check", async (dir, t) => {
     ["a cut file", (data) => Deno.truncateSync(firstFile(data), 5000), /^entr(y|ies) 0 /m],
     ["a missing file", (data) => rmSync(firstFile(data)), /^entr(y|ies) 0 /m],
     [
-      "missing bodies",
-      sql("DELETE FROM bodies WHERE id IN (SELECT body FROM placements WHERE position IN (4, 5))"),
+      "two bodies in a row",
+      (data) => [large(5), small(6)].map((message) => flipBit(data, message)),
       /^entries 4 to 5 are/,
     ],
     ["a missing placement", sql("DELETE FROM placements WHERE position = 1"), /records of block/],
     [
       "a placement in the wrong block",
-      sql("UPDATE placements SET block = 1 WHERE position = 0"),
+      sql("REPLACE INTO placements SELECT 0, record FROM placements WHERE position = 1"),
       /records of block 0/,
     ],
     ["a missing header", sql("DELETE FROM blocks WHERE number = 1"), /records of block 1 /],
     [
       "a damaged id",
-      sql("UPDATE recent SET id = zeroblob(32) WHERE position = 3"),
+      sql("UPDATE recent SET record = zeroblob(48) WHERE position = 3"),
       /id of the batch at entry 3/,
     ],
     ["a missing seal", sql("DELETE FROM seals WHERE epoch = 0"), /seal of epoch 0 is damaged/],
@@ -102,11 +108,10 @@ systemTest("a flipped id changes no order, and the node writes it again by itsel
     await submitAll(node);
   }
   const path = join(member.data, "store.db");
-  const database = new DatabaseSync(path);
-  const { id } = database.prepare("SELECT id FROM recent ORDER BY id LIMIT 1").get()!;
-  database.close();
+  const sql = "SELECT substr(record, 13, 32) AS id FROM recent WHERE position = 3";
+  const { id } = queryDatabase<{ id: Uint8Array }>(member.data, sql)[0]!;
   const bytes = readFileSync(path);
-  for (let at; (at = bytes.indexOf(id as Uint8Array)) >= 0;) bytes.fill(255, at, at + 4);
+  for (let at; (at = bytes.indexOf(id)) >= 0;) bytes.fill(255, at, at + 4);
   Deno.writeFileSync(path, bytes);
   assert.match((await member.check()).stdout, /the id of the batch at entry \d is damaged/);
   await using node = await member.start();

@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { KiB, utf8 } from "../../src/base/bytes.ts";
+import { sha256 } from "../../src/crypto/hash.ts";
 import { selfCommand } from "../../src/local/self_command.ts";
+import { packMessages } from "../../src/poset/batch.ts";
 import {
   assertSound,
   execute,
@@ -17,7 +19,10 @@ import {
   Traffic,
 } from "../support/cluster.ts";
 import { programTest } from "../support/programs.ts";
+import { writesIn } from "../support/traced_writes.ts";
 import { eventually } from "../support/system.ts";
+
+const COMMITS = /(journal|store\.db-wal)$/;
 
 /** Puts a program in front of the last member's command line. */
 function wrapLast({ nodes }: LocalCluster, ...wrapper: string[]) {
@@ -127,34 +132,45 @@ programTest("strace", "system calls", async (strace, dir, t) => {
     async fn() {
       await using cluster = new LocalCluster(join(dir, "order"), { nodes: 2 });
       const calls = "--trace=write,writev,pwrite64,sendto,sendmsg,fsync,fdatasync";
-      const node = wrapLast(cluster, ...tracer("order", calls, "--string-limit=5000"));
+      // A slow sync lets anything that does not wait for it come first.
+      const flags = ["-xx", "--string-limit=70000", "--inject=fdatasync:delay_enter=5000"];
+      const node = wrapLast(cluster, ...tracer("order", calls, ...flags));
       await cluster.start();
       const marks = ["small-0", "large-1", "small-2", "large-3"];
-      const ids: string[] = [];
+      const batches: { mark: string; id: string; digest: string }[] = [];
       for (const [i, mark] of marks.entries()) {
         const body = mark.padEnd(mark.startsWith("large") ? 20 * KiB : 20, ".");
-        ids.push((await post(node, body, "?wait=accepted")).id);
+        const { id } = await post(node, body, "?wait=accepted");
+        batches.push({ mark, id, digest: sha256(packMessages([utf8(body)])) });
         await cluster.agreement(i + 1);
       }
       await node.kill("SIGTERM");
 
-      const unsynced = new Set<string>();
-      const stored = new Set<string>();
       const told: string[] = [];
-      for (const line of Deno.readTextFileSync(join(dir, "order.trace")).split("\n")) {
-        const [, call, file = ""] = /^\d+ +(\w+)\(\d+<([^>]*)>/.exec(line) ?? [];
-        if (/(store\.db-wal|epoch-\d+\.bin)$/.test(file)) {
-          if (call!.endsWith("sync")) unsynced.delete(file);
-          else unsynced.add(file);
-          const isCommit = call!.endsWith("sync") && file.endsWith("-wal");
-          if (isCommit) assert.deepEqual([...unsynced], [], "bodies are synced before their rows");
-          for (const mark of marks) if (line.includes(mark)) stored.add(mark);
-        } else if (file.startsWith("socket:")) {
-          assert.deepEqual([...unsynced], [], line);
-          for (const [i, mark] of marks.entries()) {
-            if (!line.includes(mark) && !line.includes(ids[i]!)) continue;
-            assert.ok(stored.has(mark), line);
-            told.push(`${mark} ${line.includes(mark) ? "sent" : "acknowledged"}`);
+      for (const { file, bytes, synced } of writesIn(join(dir, "order.trace"))) {
+        const isStored = (hex: string, where: RegExp) =>
+          synced.some((write) => where.test(write.file) && write.bytes.includes(hex));
+        for (const { mark, id, digest } of batches) {
+          const body = utf8(mark).toHex();
+          if (COMMITS.test(file) && bytes.includes(id) && !bytes.includes(body)) {
+            assert.ok(isStored(body, /./), `${mark} is synced before a commit names it`);
+          }
+          if (!file.startsWith("socket:")) continue;
+          if (bytes.includes(utf8(id).toHex())) {
+            assert.ok(
+              isStored(body, /./) && isStored(id, COMMITS),
+              `${mark} is stored when acknowledged`,
+            );
+            told.push(`${mark} acknowledged`);
+          }
+          if (bytes.includes(digest)) {
+            // This reaches past the batch, into what only the unit holds.
+            const unit = bytes.slice(bytes.indexOf(digest)).slice(0, 2 * 112);
+            assert.ok(
+              isStored(body, /./) && isStored(unit, COMMITS),
+              `${mark} is stored when sent`,
+            );
+            told.push(`${mark} sent`);
           }
         }
       }
@@ -169,7 +185,7 @@ programTest("strace", "system calls", async (strace, dir, t) => {
     name: "after a failed sync nothing is acknowledged until the store is written again",
     ignore,
     async fn() {
-      await using cluster = new LocalCluster(join(dir, "sync"), { nodes: 1 });
+      await using cluster = new LocalCluster(join(dir, "sync"), { nodes: 1, epochUnits: 8 });
       const wal = join(cluster.nodes[0]!.options.data, "store.db-wal");
       const inject = ["--trace=fsync,fdatasync", "--inject=fsync,fdatasync:error=EIO:when=20..21"];
       const node = wrapLast(cluster, ...tracer("sync", `--trace-path=${wal}`, ...inject));

@@ -67,17 +67,17 @@ systemTest("a member heals", async (dir, t) => {
 
   await t.step("F37: holes and damaged records are found and filled with no reader", async () => {
     await d.kill("SIGTERM");
+    assert.ok(messages.filter((_, i) => i % 2).map((small) => flipBit(data, small)).every(Boolean));
     const [first, second, ...later] = segmentsIn(data).map((name) => join(data, name));
     rmSync(first!);
     Deno.truncateSync(second!, 1000);
     Deno.truncateSync(later.at(-1)!, 0);
-    assert.ok(flipBit(data, messages[1]!));
     editDatabase(
       data,
       `
       DELETE FROM blocks WHERE number = 2;
       UPDATE placements SET record = x'00' WHERE position = 3;
-      UPDATE recent SET id = zeroblob(32) WHERE position = 4;
+      UPDATE recent SET record = zeroblob(48) WHERE position = 4;
     `,
     );
     assert.equal((await check()).code, 1);

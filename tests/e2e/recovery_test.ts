@@ -54,7 +54,7 @@ systemTest("members come back from crashes and absences", async (dir, t) => {
     const { epoch } = await d.status();
     await d.kill();
     const segment = `epoch-${String(epoch).padStart(8, "0")}.bin`;
-    for (const torn of ["store.db-wal", segment]) {
+    for (const torn of ["journal", "store.db-wal", segment]) {
       appendFileSync(join(d.options.data, torn), randomBytes(5000));
     }
     await cluster.start();

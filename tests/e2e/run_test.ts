@@ -82,6 +82,7 @@ systemTest("a data folder serves one node of one network and key", async (dir, t
     }
     assert.deepEqual(Object.keys(fingerprint(data)).sort(), [
       "identity.json",
+      "journal",
       "lock",
       "progress",
       "store.db",

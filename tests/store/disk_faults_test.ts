@@ -29,7 +29,7 @@ programTest(
 
 programTest("strace", "system calls that fail", async (_, dir, t) => {
   // Some systems let no process trace its parent.
-  const ignore = await traced(join(dir, "trial"), undefined, () => {}).then(
+  const ignore = await traced(join(dir, "trial"), {}, () => {}).then(
     () => false,
     () => true,
   );
@@ -43,7 +43,17 @@ programTest("strace", "system calls that fail", async (_, dir, t) => {
       async fn() {
         const plan = { error: "EIO", fresh, limit };
         const { failed, refusals } = await failEachCall(join(dir, String(fresh)), plan);
-        for (const call of ["pread64", "read", "pwrite64", "fsync", "fdatasync", "openat"]) {
+        for (
+          const call of [
+            "pread64",
+            "read",
+            "pwrite64",
+            "fsync",
+            "fdatasync",
+            "openat",
+            "background fdatasync",
+          ]
+        ) {
           assert.ok(failed[call]! > 0, call);
         }
         assert.ok(refusals > 0);

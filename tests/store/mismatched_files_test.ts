@@ -14,7 +14,7 @@ import {
   readLog,
   request,
 } from "../support/cluster.ts";
-import { fingerprint, segmentsIn } from "../support/folders.ts";
+import { editDatabase, fingerprint, queryDatabase, segmentsIn } from "../support/folders.ts";
 import { copyFolder, large, loneMember, messagesOf, small } from "../support/lone_member.ts";
 import { programTest } from "../support/programs.ts";
 import { systemTest } from "../support/system.ts";
@@ -71,7 +71,11 @@ for (
       }
       for (const harm of Object.keys(harms)) {
         assert.ok(refused.includes(`stopped ${harm} store.db`), harm);
-        assert.ok(refused.includes(`killed ${harm} store.db-wal`), harm);
+        // The newest commit is in one of these two.
+        assert.ok(
+          ["journal", "store.db-wal"].some((name) => refused.includes(`killed ${harm} ${name}`)),
+          harm,
+        );
       }
       assert.deepEqual(refused.filter((trial) => /lock|progress/.test(trial)), []);
     },
@@ -104,6 +108,33 @@ systemTest(
     assert.deepEqual(fingerprint(member.data), before);
   },
 );
+
+systemTest("a start is refused before it cuts a file by a damaged record", async (dir) => {
+  const member = loneMember(dir);
+  const record = "SELECT value FROM meta WHERE key = 'bodies'";
+  let older = "";
+  for (const n of [1, 2]) {
+    if (n === 2) {
+      older = queryDatabase<{ value: Uint8Array }>(member.data, record)[0]!.value.toHex();
+    }
+    await using node = await member.start();
+    await node.submit(large(n));
+  }
+  for (
+    const [i, harm] of [
+      `UPDATE meta SET value = x'${older}' WHERE key = 'bodies'`,
+      "UPDATE meta SET value = x'00' WHERE key = 'bodies'",
+      "DELETE FROM meta WHERE key = 'bodies'",
+      "DELETE FROM placements",
+    ].entries()
+  ) {
+    const data = copyFolder(member.data, join(dir, `${i}`));
+    editDatabase(data, harm);
+    const before = fingerprint(data);
+    await assert.rejects(member.start({ data, recover: true }), { code: "corrupt" }, harm);
+    assert.deepEqual(fingerprint(data), before, harm);
+  }
+});
 
 systemTest("F25: with --recover, a lone member goes on without a lost file", async (dir) => {
   const member = loneMember(dir, 8);
@@ -140,6 +171,8 @@ systemTest(
       "the database is emptied": () => Deno.truncateSync(path("store.db")),
       "the write-ahead log is deleted": () => rmSync(path("store.db-wal")),
       "the write-ahead log is emptied": () => Deno.truncateSync(path("store.db-wal")),
+      "the journal is deleted": () => rmSync(path("journal")),
+      "the journal is emptied": () => Deno.truncateSync(path("journal")),
       "the file of bodies is deleted": () => rmSync(path("epoch-00000000.bin")),
     };
     for (const [name, change] of Object.entries(changes)) {
@@ -148,6 +181,10 @@ systemTest(
         await using node = await member.start();
         await node.submit(large(1));
         copyFolder(member.data, old);
+        // A full journal goes to the write-ahead log.
+        while (Deno.statSync(path("store.db-wal")).size === 0) {
+          await node.submit(large(2).slice(0, 15_000));
+        }
         await node.submit(large(2));
         change();
         await assert.rejects(node.submit(large(3), { wait: "accepted" }), /deleted/);

@@ -1,12 +1,12 @@
 /** A process in which the disk fills up between a large write and a read, before any commit. */
 import assert from "node:assert/strict";
-import { KiB } from "../../src/base/bytes.ts";
+import { Database } from "../../src/store/database.ts";
 import { loneMember, messagesOf } from "../support/lone_member.ts";
 import { eventually } from "../support/system.ts";
 
 const [dir, prlimit] = Deno.args as [string, string];
 const range = (from: number, to: number) => Array.from({ length: to - from }, (_, i) => from + i);
-const message = (n: number) => new Uint8Array(15 * KiB).fill(n % 256).with(0, n >> 8);
+const message = (n: number) => new Uint8Array(100).fill(n % 256).with(0, n >> 8);
 
 function limitFiles(size: string) {
   const args = [`--pid=${Deno.pid}`, `--fsize=${size}:`];
@@ -14,13 +14,19 @@ function limitFiles(size: string) {
 }
 
 Deno.addSignalListener("SIGXFSZ", () => {});
+// Only so small a cache fills up between two commits.
+const { checkpoint } = Database.prototype;
+Database.prototype.checkpoint = function () {
+  this.all("PRAGMA cache_size = 4");
+  checkpoint.call(this);
+};
 const member = loneMember(dir);
 const node = await member.start({ logger: (level, text) => console.log(level, text) });
 const submit = (n: number) => node.submit(message(n), { idempotencyKey: String(n) });
 await Promise.all(range(0, 20).map(submit));
 
 // These fill SQLite's cache with changed pages, so that the read has to write one of them.
-const waiting = range(20, 300).map(submit);
+const waiting = range(20, 900).map(submit);
 limitFiles("4096");
 const read = await node.log().next().then(() => "served", () => "refused");
 limitFiles("unlimited");
@@ -29,8 +35,8 @@ const answers = await Promise.allSettled(waiting);
 console.log(`${answers.filter(({ status }) => status === "fulfilled").length} were acknowledged`);
 
 await eventually("the node to work again", () => node.status().ready);
-const again = await Promise.all(range(0, 300).map(submit));
-assert.deepEqual(again.map(({ index }) => index), range(0, 300));
-assert.deepEqual(await messagesOf(node), range(0, 300).map(message));
+const again = await Promise.all(range(0, 900).map(submit));
+assert.deepEqual(again.map(({ index }) => index), range(0, 900));
+assert.deepEqual(await messagesOf(node), range(0, 900).map(message));
 await node.stop();
 Deno.exit((await member.check()).code);

@@ -20,7 +20,7 @@ systemTest("bodies of any size read back, before a sync and after a crash and a 
     bodies = [...bodies, { start: end(), body }];
     if (below(3) === 0) check(bodies.at(-1)!);
     if (below(2) === 0) {
-      files.sync();
+      files.flush()?.now();
       synced = bodies;
     }
     if (below(4) === 0) {

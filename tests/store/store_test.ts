@@ -22,7 +22,7 @@ function flip(net: Members, table: string, column: string) {
     const flipped = value.with(-1, value.at(-1)! ^ 1);
     database.run(`UPDATE ${table} SET ${column} = ? WHERE ${column} = ?`, flipped, value);
   }
-  database.commit();
+  net.stores[0]!.commitDatabase();
 }
 
 Deno.test("a crash keeps what was committed, and nothing else", () => {
@@ -36,11 +36,11 @@ Deno.test("a crash keeps what was committed, and nothing else", () => {
   assert.deepEqual(net.read(), [small(1), large(2), large(3), small(5)]);
 });
 
-Deno.test("a body that was synced without its row is cut from the file", () => {
+Deno.test("a body that was synced without its commit is cut from the file", () => {
   using net = new Members(1);
   order(net, large(1));
   net.submit(large(2));
-  net.disks[0]!.sync();
+  net.disks[0]!.flush().now();
   net.restart();
   order(net, large(3));
   assert.deepEqual(net.read(), [large(1), large(3)]);
@@ -76,28 +76,36 @@ Deno.test("F22: with a size to retain, rows and files level off", () => {
 });
 
 Deno.test("a size to retain that is given later prunes at the start, and shrinks the database", () => {
-  using net = new Members(1, { epochUnits: 8 });
-  order(net, ...Array.from({ length: 100 }, (_, i) => large(i).slice(0, 10 * KiB)));
+  using net = new Members(1, { epochUnits: 8, duplicateWindow: 16 });
+  for (let n = 0; n < 5000; n++) {
+    net.submit(Uint8Array.of(n >> 8, n));
+    if (n % 50 === 49) net.run(1);
+  }
   const before = net.databaseBytes;
+  assert.ok(net.disks[0]!.epochs().length > 4);
   net.retainBytes = 1;
   net.restart();
   assert.ok(net.databaseBytes < before / 4, `${before}, ${net.databaseBytes}`);
+  assert.ok(net.disks[0]!.epochs().length <= 2);
 });
 
 for (
-  const [table, column] of [["bodies", "data"], ["placements", "record"], ["blocks", "header"]]
+  const [table, column] of [["bodies"], ["placements", "record"], ["blocks", "header"]]
 ) {
   Deno.test(`F5: a flipped bit in ${table} reaches neither a client nor a peer`, () => {
     using net = new Members(1);
     order(net, small(1));
-    flip(net, table!, column!);
+    if (column === undefined) net.spoilBody(0);
+    else flip(net, table!, column);
     assert.throws(() => net.read(), DAMAGE);
     const store = net.stores[0]!;
     assert.equal(table === "blocks" ? store.blockHeader(0) : store.loggedBody(0), undefined);
   });
 }
 
-for (const [table, column] of [["units", "header"], ["outbox", "batch"], ["seals", "seal"]]) {
+for (
+  const [table, column] of [["units", "record"], ["outbox", "record"], ["seals", "seal"]]
+) {
   Deno.test(`F5: a flipped bit in ${table} stops the start, and names the mend`, () => {
     using net = new Members(1, { epochUnits: 8 });
     net.run(30_000);
@@ -110,13 +118,14 @@ for (const [table, column] of [["units", "header"], ["outbox", "batch"], ["seals
 Deno.test("F5: a repeated submission never gets a damaged index", () => {
   using net = new Members(1);
   order(net, small(1), small(2));
-  net.disks[0]!.database.run("UPDATE recent SET position = 1");
-  assert.deepEqual(net.stores[0]!.placeOf(net.idOf(small(1))), { index: 0, count: 1 });
+  net.spoil("DELETE FROM recent WHERE position = 0");
+  net.spoil("UPDATE recent SET position = 0");
+  assert.equal(net.stores[0]!.placeOf(net.idOf(small(1)))?.index, 0);
 });
 
 for (
   const harm of [
-    "UPDATE recent SET id = zeroblob(32) WHERE position = 0",
+    "UPDATE recent SET record = zeroblob(4) WHERE position = 0",
     "DELETE FROM recent",
     "UPDATE placements SET record = x'00' WHERE position = 0",
   ]
@@ -124,8 +133,7 @@ for (
   Deno.test(`a repeated batch is still left out after: ${harm}`, () => {
     using net = new Members(1, { epochUnits: 8 });
     order(net, small(1), small(2), small(3));
-    net.disks[0]!.database.run(harm);
-    net.disks[0]!.database.commit();
+    net.spoil(harm);
     order(net, small(1));
     net.restart();
     order(net, small(1), small(4));
@@ -140,7 +148,6 @@ Deno.test("thousands of batches are known for the window, whatever happens to th
     net.submit(message(n));
     if (n % 500 === 499) net.run(1);
   }
-  const { database } = net.disks[0]!;
   const check = () => {
     const { windowStart } = net.stores[0]!.history;
     assert.ok(windowStart > 0 && windowStart <= 2000);
@@ -153,30 +160,12 @@ Deno.test("thousands of batches are known for the window, whatever happens to th
   for (
     const harm of [
       () => {},
-      () => flip(net, "meta", "value"),
-      () => database.run("DELETE FROM meta"),
+      () => flip(net, "recent", "record"),
+      () => net.spoil("DELETE FROM recent"),
     ]
   ) {
     harm();
-    database.commit();
     net.restart();
     check();
   }
 });
-
-for (
-  const harm of [
-    "UPDATE bodies SET start = 1 WHERE start > 0",
-    "UPDATE bodies SET size = size - 1",
-    "DELETE FROM placements",
-  ]
-) {
-  Deno.test(`a start is refused before it cuts a file, after: ${harm}`, () => {
-    using net = new Members(1);
-    order(net, large(1), large(2));
-    net.disks[0]!.database.run(harm);
-    net.disks[0]!.database.commit();
-    assert.throws(() => net.restart(), DAMAGE);
-    assert.deepEqual(net.disks[0]!.read(0, 20 * KiB + 4)?.slice(4), large(2));
-  });
-}

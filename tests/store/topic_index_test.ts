@@ -16,11 +16,11 @@ const unlisted = (log: StoredLog) =>
     step.found === "unlisted topic" ? step.placement : []
   );
 
-Deno.test("only a batch with a topic gets a row, and the table comes with the first", () => {
+Deno.test("only a batch with a topic gets a row", () => {
   using log = new StoredLog();
   log.append(undefined, [{}]);
   log.append(5, [{}, {}]);
-  assert.throws(() => rows(log), /no such table/);
+  assert.deepEqual(rows(log), []);
   assert.deepEqual(log.reader.read(0, ALL, { topic: "a" }), { batches: [], next: 3 });
   log.append(6, [{}, { topic: "'; DROP TABLE topics --", count: 3 }, { topic: "1" }, {
     topic: "01",
@@ -63,9 +63,9 @@ systemTest(
     const path = join(dir, "store.db");
     const truth = Array.from({ length: 20 }, (_, i) => 2 * i + 1);
     {
-      using log = new StoredLog(path);
+      using log = new StoredLog(dir);
       for (const time of truth) log.append(time, [{ topic: "other" }, { topic: "wanted" }]);
-      log.database.commit();
+      log.commit();
     }
     // In the index, and nowhere else, the topic is followed by the position as one byte.
     const file = Deno.readFileSync(path);
@@ -73,13 +73,13 @@ systemTest(
     assert.ok(at > 0);
     Deno.writeFileSync(path, file.with(at + 2, 0x7a));
 
-    using log = new StoredLog(path);
+    using log = new StoredLog(dir);
     assert.notDeepEqual(indexes(log, 0, { topic: "wanted" }), truth);
     assert.deepEqual(indexes(log, 0, { topic: "zanted" }), []);
     log.database.checkStructure();
     assert.ok(unlisted(log).length > 0);
     for (const placement of unlisted(log)) log.history.topics.add(placement);
-    log.history.topics.rewrite();
+    log.history.topics.rewrite(0, log.history.length);
     assert.deepEqual([unlisted(log), indexes(log, 0, { topic: "wanted" })], [[], truth]);
     assert.deepEqual(indexes(log, 0, { topic: "zanted" }), []);
   },

@@ -31,6 +31,11 @@ export function editDatabase(dir: string, sql: string) {
   database.close();
 }
 
+export function queryDatabase<Row>(dir: string, sql: string) {
+  using database = new DatabaseSync(join(dir, "store.db"));
+  return database.prepare(sql).all() as Row[];
+}
+
 /** Flips a bit in every copy of these bytes in the folder's files, and counts the copies. */
 export function flipBit(dir: string, bytes: Uint8Array) {
   let copies = 0;

@@ -104,6 +104,21 @@ export class Members {
       .map(({ body }) => body.slice(4));
   }
 
+  /** Damages a member's database, as its disk might. */
+  spoil(sql: string, i = 0) {
+    this.disks[i]!.database.run(sql);
+    this.stores[i]!.commitDatabase();
+  }
+
+  /** Changes the last byte of the stored body of an entry. */
+  spoilBody(index: number, i = 0) {
+    const { body, batch } = this.stores[i]!.history.placementAt(index)!;
+    const bytes = this.disks[i]!.read(body!.epoch, body!.start, batch.size)!;
+    this.disks[i]!.overwrite(body!.epoch, body!.start, bytes.with(-1, bytes.at(-1)! ^ 1));
+    // The journal may hold a sound copy.
+    this.stores[i]!.commitDatabase();
+  }
+
   /** The size of the first member's database. */
   get databaseBytes() {
     const sql = "SELECT page_count * page_size AS bytes FROM pragma_page_count, pragma_page_size";

@@ -1,4 +1,5 @@
 /** A log that is written straight into a store, block by block, with no engine. */
+import { join } from "node:path";
 import { utf8 } from "../../src/base/bytes.ts";
 import type { Roster } from "../../src/config/peers_file.ts";
 import type { CheckedPage, ProvedBlock } from "../../src/contract/checked_page.ts";
@@ -14,6 +15,7 @@ import { batchId, describeBatch, packMessages } from "../../src/poset/batch.ts";
 import { VirtualDisk } from "../../src/simulation/disk.ts";
 import { Database } from "../../src/store/database.ts";
 import { History } from "../../src/store/history.ts";
+import { SegmentFiles, type Segments } from "../../src/store/segments.ts";
 
 const SIGNER = signerOf(new Uint8Array(32).fill(7));
 const FOUNDERS = new Committee([SIGNER.publicKey]);
@@ -32,12 +34,15 @@ export class StoredLog {
   readonly database: Database;
   readonly history: History;
   readonly reader: LogReader;
-  readonly #disk = new VirtualDisk(() => {});
+  readonly #segments: Segments;
 
-  /** Without a path, the database is in memory. */
-  constructor(path?: string) {
-    this.database = path === undefined ? this.#disk.database : new Database(path);
-    this.history = new History(this.database, this.#disk, ROSTER.network);
+  /** Without a folder, all is in memory. */
+  constructor(folder?: string) {
+    const disk = folder === undefined ? new VirtualDisk(() => {}) : undefined;
+    this.database = disk?.database ?? new Database(join(folder!, "store.db"));
+    this.#segments = disk ?? new SegmentFiles(folder!);
+    this.history = new History(this.database, this.#segments, ROSTER.network);
+    this.history.batches.load();
     this.reader = new LogReader(this.history);
   }
 
@@ -51,7 +56,7 @@ export class StoredLog {
       logLength += count;
       const body = packMessages(Array(count).fill(utf8(topic ?? "none")));
       const batch = describeBatch(body, index.toString(16).padStart(32, "0"), false, topic);
-      if (bodies.idOf(batch.digest) === undefined) bodies.put(batch.digest, body);
+      bodies.put(batch.digest, body);
       return { index, creator: SIGNER.publicKey, batch };
     });
     const number = (tip?.number ?? -1) + 1;
@@ -72,9 +77,16 @@ export class StoredLog {
       placements.map((p) => batchId(p.batch, p.creator)),
       true,
     );
+    history.durable = history.extent;
     if (!sealed) return;
     const attestations = [attest(SIGNER, blockHash(header))];
     history.close({ header: { ...header, next: FOUNDERS }, attestations });
+  }
+
+  commit() {
+    this.history.bodies.endCommit();
+    this.#segments.flush()?.now();
+    this.database.commit();
   }
 
   blocks(from: number, filter: Filter, messages = Infinity) {
@@ -85,8 +97,8 @@ export class StoredLog {
   }
 
   [Symbol.dispose]() {
-    if (this.database !== this.#disk.database) this.database.close();
-    this.#disk.close();
+    if (this.#segments instanceof SegmentFiles) this.database.close();
+    this.#segments.close();
   }
 }
 

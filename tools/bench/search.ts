@@ -1,5 +1,4 @@
 /** How long it takes to find a time or a rare topic, in a log and in one ten times as long. */
-import { join } from "node:path";
 import { invariant } from "../../src/base/errors.ts";
 import { percentile } from "../../src/bench/load.ts";
 import type { Arguments } from "../../src/commands/command.ts";
@@ -30,9 +29,9 @@ function fill(log: StoredLog, entries: number, count: number): number[] {
       rare.push(log.history.length);
     }
     log.append(block, plans);
-    if (block % 1000 === 0) log.database.commit();
+    if (block % 1000 === 0) log.commit();
   }
-  log.database.commit();
+  log.commit();
   return rare;
 }
 
@@ -49,7 +48,7 @@ function compare(dir: string, entries: number, count: number): string[][] {
   const sizes = [entries, 10 * entries];
   const logs = sizes.map((size) => {
     progress(`writing ${figure(size)} entries`);
-    const log = stack.use(new StoredLog(join(dir, `${size}.db`)));
+    const log = stack.use(new StoredLog(Deno.makeTempDirSync({ dir })));
     return { log, rare: fill(log, size, count) };
   });
   const below = (bound: number): number => Math.floor(Math.random() * bound);

@@ -1,4 +1,4 @@
-/** Makes system calls of this thread fail, with strace attached from outside. */
+/** Makes system calls of this process fail, with strace attached from outside. */
 import { basename, join } from "node:path";
 import * as files from "../../src/store/files.ts";
 
@@ -12,37 +12,58 @@ export interface Fault {
   readonly when: string;
 }
 
-export interface Traced<T> {
-  readonly result: T;
-  /** The name of each call on the folder, in order. */
-  readonly calls: readonly string[];
-  /** The lines of the calls that were made to fail. */
-  readonly failed: readonly string[];
+export interface Tracing {
+  readonly faults?: readonly Fault[];
+  /** Only the files whose names match. */
+  readonly files?: RegExp;
+  /** Other threads too. strace counts the calls of each thread apart. */
+  readonly allThreads?: boolean;
 }
 
-function pathsIn(folder: string): string[] {
-  const { IDENTITY, NEW_IDENTITY, LOCK, SCRATCH, DATABASE, WAL, PROGRESS, segmentName } = files;
-  const names = [IDENTITY, NEW_IDENTITY, LOCK, SCRATCH, DATABASE, WAL, PROGRESS, ""].concat(
-    [`${DATABASE}-shm`, `${DATABASE}-journal`],
-    Array.from({ length: EPOCHS }, (_, epoch) => segmentName(epoch)),
-  );
-  return names.map((name) => join(folder, name));
+export interface Call {
+  readonly name: string;
+  /** Nothing for this one. */
+  readonly thread: string | undefined;
 }
+
+export interface Traced<T> {
+  readonly result: T;
+  /** The calls on the folder, in order. */
+  readonly calls: readonly Call[];
+  /** Those that were made to fail. */
+  readonly failed: readonly Call[];
+}
+
+const NAMES = [
+  files.IDENTITY,
+  files.NEW_IDENTITY,
+  files.LOCK,
+  files.SCRATCH,
+  files.JOURNAL,
+  files.PROGRESS,
+  ...["", "-wal", "-shm", "-journal"].map((ending) => files.DATABASE + ending),
+  ...Array.from({ length: EPOCHS }, (_, epoch) => files.segmentName(epoch)),
+  // The folder itself.
+  "",
+];
 
 /** Runs `action` while the calls on a data folder are traced, and some fail. Throws if it cannot trace. */
 export async function traced<T>(
   folder: string,
-  fault: Fault | undefined,
+  { faults = [], files = /^/, allThreads = false }: Tracing,
   action: () => T | Promise<T>,
 ): Promise<Traced<T>> {
   const output = `${folder}.trace`;
+  const self = basename(Deno.readLinkSync("/proc/thread-self"));
   const tracer = new Deno.Command("strace", {
     args: [
-      `--attach=${basename(Deno.readLinkSync("/proc/thread-self"))}`,
+      ...allThreads ? ["--follow-forks", `--attach=${Deno.pid}`] : [`--attach=${self}`],
       `--output=${output}`,
       "--string-limit=0",
-      ...pathsIn(folder).map((path) => `--trace-path=${path}`),
-      ...fault ? [`--inject=${fault.call}:error=${fault.error}:when=${fault.when}`] : [],
+      ...NAMES.filter((name) => files.test(name)).map((name) =>
+        `--trace-path=${join(folder, name)}`
+      ),
+      ...faults.map(({ call, error, when }) => `--inject=${call}:error=${error}:when=${when}`),
     ],
     stdin: "null",
     stderr: "piped",
@@ -61,9 +82,15 @@ export async function traced<T>(
     await messages.cancel();
   }
   const lines = Deno.readTextFileSync(output).split("\n");
+  const callsIn = (lines: string[], pattern: RegExp): Call[] =>
+    lines.flatMap((line) => {
+      const [, thread, name] = pattern.exec(line) ?? [];
+      return name === undefined ? [] : { name, thread: thread === self ? undefined : thread };
+    });
   return {
     result,
-    calls: lines.flatMap((line) => /^(\w+)\(/.exec(line)?.[1] ?? []),
-    failed: lines.filter((line) => line.endsWith("(INJECTED)")),
+    calls: callsIn(lines, /^(\d+)? *(\w+)\(/),
+    // A call that another thread interrupted ends in a line of its own.
+    failed: callsIn(lines, /^(\d+)? *(?:<\.\.\. )?(\w+).*\(INJECTED\)$/),
   };
 }

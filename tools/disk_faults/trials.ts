@@ -13,9 +13,9 @@ import {
 import { checkFolder } from "../../src/store/folder_check.ts";
 import type { Owner } from "../../src/store/identity.ts";
 import { freePorts } from "../../src/transport/free_ports.ts";
-import { type Fault, traced } from "./injection.ts";
+import { type Call, traced, type Tracing } from "./injection.ts";
 
-/** Small and large in turn, so that both rows and files are written. */
+/** Small and large in turn, so that the journal carries some bodies and not others. */
 const SIZES = [100, 20 * KiB, 100, 20 * KiB, 100, 20 * KiB, 100, 20 * KiB, 100, 20 * KiB];
 /** A folder starts with this many of them, of which some are pruned. */
 const STORED = 6;
@@ -26,8 +26,11 @@ const MAX_RETRIES = 3000;
 /** strace skips a call that it fails, so a failed `close` would keep a lock that a real one gives up. */
 const NEVER_FAILED = ["close"];
 
+/** The files that are synced on other threads. Each kind has its own runs, or one would always fail first. */
+const SYNCED_IN_BACKGROUND = [/^journal$/, /^epoch-/];
+
 export interface Outcome {
-  /** By system call, how many were made to fail. */
+  /** By system call, how many were made to fail. Those of other threads are named "background …". */
   readonly failed: Record<string, number>;
   /** The starts that were refused by name. The start after each succeeded. */
   refusals: number;
@@ -145,23 +148,33 @@ export async function failEachCall(dir: string, { error, limit, fresh }: Plan): 
     await bench.run(0, from);
     Deno.renameSync(data, template);
   }
-  const trial = async (fault: Fault | undefined): Promise<readonly string[]> => {
+  const trial = async (tracing: Tracing): Promise<readonly Call[]> => {
     rmSync(data, { recursive: true, force: true });
     if (!fresh) cpSync(template, data, { recursive: true, preserveTimestamps: true });
     try {
-      const { calls, failed } = await traced(data, fault, () => bench.run(from, to));
+      const { calls, failed } = await traced(data, tracing, () => bench.run(from, to));
       await bench.verify(to);
-      if (fault) outcome.failed[fault.call] = (outcome.failed[fault.call] ?? 0) + failed.length;
+      for (const { name, thread } of failed) {
+        const kind = thread === undefined ? name : `background ${name}`;
+        outcome.failed[kind] = (outcome.failed[kind] ?? 0) + 1;
+      }
       return calls;
     } catch (cause) {
-      throw new Error(`the run with ${JSON.stringify(fault)} went wrong`, { cause });
+      throw new Error(`the run with ${Deno.inspect(tracing)} went wrong`, { cause });
     }
   };
-  for (const [call, { length }] of Map.groupBy(await trial(undefined), (call) => call)) {
+  for (const [call, { length }] of Map.groupBy(await trial({}), ({ name }) => name)) {
     if (NEVER_FAILED.includes(call)) continue;
     const count = Math.min(limit, length);
     for (let i = 1; i <= count; i++) {
-      await trial({ call, error, when: String(Math.ceil(i * length / count)) });
+      await trial({ faults: [{ call, error, when: String(Math.ceil(i * length / count)) }] });
+    }
+  }
+  for (const files of SYNCED_IN_BACKGROUND) {
+    const scope = { files, allThreads: true };
+    const calls = (await trial(scope)).filter(({ thread }) => thread !== undefined);
+    for (let when = 1; when <= Math.min(limit, calls.length); when++) {
+      await trial({ ...scope, faults: [{ call: calls[0]!.name, error, when: String(when) }] });
     }
   }
   return outcome;

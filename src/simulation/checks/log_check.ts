@@ -59,6 +59,7 @@ export class LogCheck implements Observer {
     const told = this.#toldBy(machine);
     const { nextNumber, hash } = machine.engine.tip;
     told.promised = new Set();
+    if (machine.keptUnsyncedFrame) this.#appendUnreported(machine);
     if (nextNumber < told.blocks || (nextNumber > 0 && hash !== this.#hashes[nextNumber - 1])) {
       violated("integrity", `node ${machine.node} came back with another log than it reported`);
     }
@@ -96,6 +97,14 @@ export class LogCheck implements Observer {
       );
       const lost = kept.find(({ index }) => store.loggedBody(index) === undefined);
       if (lost) violated("integrity", `node ${machine.node} cannot read entry ${lost.index}`);
+    }
+  }
+
+  /** Blocks that reached a disk just before a crash bind the log as if they had been reported. */
+  #appendUnreported({ store: { history } }: Machine): void {
+    for (let number = this.blocks.length; number <= (history.tip?.number ?? -1); number++) {
+      const header = history.header(number)!;
+      this.#append({ header, placements: history.placementsOf(header) }, blockHash(header));
     }
   }
 

@@ -20,11 +20,6 @@ function filled() {
   return net;
 }
 
-function spoil(net: Members, sql: string, member = 0) {
-  net.disks[member]!.database.run(sql);
-  net.disks[member]!.database.commit();
-}
-
 function damageIn(net: Members) {
   return [...scanLog(net.stores[0]!.history)].filter(({ found }) => found.startsWith("damaged"));
 }
@@ -43,26 +38,30 @@ function readThrough(net: Members, from = 0) {
   return waits;
 }
 
-const OF_ENTRY_2 = "id = (SELECT body FROM placements WHERE position = 2)";
-const HARMS = [
-  "UPDATE bodies SET data = zeroblob(size) WHERE start IS NULL",
-  `UPDATE bodies SET start = start + 1 WHERE ${OF_ENTRY_2}`,
-  `DELETE FROM bodies WHERE ${OF_ENTRY_2}`,
-  "UPDATE placements SET body = body + 1 WHERE position = 3",
-  "UPDATE placements SET block = block + 1 WHERE position = 3",
-  "UPDATE placements SET record = x'00' WHERE position IN (0, 5)",
-  "DELETE FROM placements WHERE position < 6",
-  "UPDATE blocks SET header = x'00'",
-  "DELETE FROM blocks WHERE number < 5",
-];
+const sql = (text: string) => (net: Members) => net.spoil(text);
+const HARMS: Record<string, (net: Members) => void> = {
+  "small bodies": (net) => [1, 3, 5, 7, 9, 11].forEach((index) => net.spoilBody(index)),
+  "a large body": (net) => net.spoilBody(2),
+  "the place of a body"(net) {
+    const { history } = net.stores[0]!;
+    history.runs.put([{ ...history.placementAt(2)!, body: undefined }]);
+  },
+  "another batch's record": sql(
+    "UPDATE placements SET record = (SELECT record FROM placements WHERE position = 4) WHERE position = 3",
+  ),
+  "the key of a placement": sql("UPDATE placements SET position = 1000 WHERE position = 3"),
+  "damaged placements": sql("UPDATE placements SET record = x'00' WHERE position IN (0, 5)"),
+  "missing placements": sql("DELETE FROM placements WHERE position < 6"),
+  "damaged headers": sql("UPDATE blocks SET header = x'00'"),
+  "missing headers": sql("DELETE FROM blocks WHERE number < 5"),
+  "no files": ({ disks: [disk] }) => disk!.epochs().forEach((epoch) => disk!.cut(epoch, 0)),
+};
 
 Deno.test("what a reader finds damaged is fetched again, and stays after a restart", async (t) => {
   using net = filled();
-  for (const harm of [...HARMS, "no files"]) {
-    await t.step(harm, () => {
-      const disk = net.disks[0]!;
-      if (harm === "no files") { for (const epoch of disk.epochs()) disk.cut(epoch, 0); }
-      else spoil(net, harm);
+  for (const [name, harm] of Object.entries(HARMS)) {
+    await t.step(name, () => {
+      harm(net);
       assert.ok(readThrough(net) > 0);
       net.run(1500);
       for (const step of damageIn(net)) {
@@ -81,11 +80,8 @@ Deno.test("what a reader finds damaged is fetched again, and stays after a resta
 Deno.test("what is found damaged while serving a peer is fetched again", () => {
   using net = filled();
   const store = net.stores[0]!;
-  spoil(
-    net,
-    "UPDATE bodies SET data = x'00' WHERE id = (SELECT body FROM placements WHERE position = 1)",
-  );
-  spoil(net, "DELETE FROM blocks WHERE number = 3");
+  net.spoilBody(1);
+  net.spoil("DELETE FROM blocks WHERE number = 3");
   assert.deepEqual([store.loggedBody(1), store.blockHeader(3)], [undefined, undefined]);
   net.run(1500);
   assert.deepEqual(damageIn(net), []);
@@ -105,7 +101,7 @@ function falsify(message: Message): Message {
   };
 }
 
-for (const harm of [HARMS[0]!, HARMS[5]!, HARMS[8]!]) {
+for (const harm of ["small bodies", "damaged placements", "missing headers"]) {
   Deno.test(`a liar and a silent peer do not keep a member from mending: ${harm}`, () => {
     using net = filled();
     let [liar, silent] = [-1, -1];
@@ -117,7 +113,7 @@ for (const harm of [HARMS[0]!, HARMS[5]!, HARMS[8]!]) {
       else if (silent < 0 && from !== liar) silent = from;
       return from === liar ? falsify(message) : from === silent ? undefined : message;
     };
-    spoil(net, harm);
+    HARMS[harm]!(net);
     assert.ok(readThrough(net) > 0);
     assert.ok(liar > 0 && silent > 0);
     assert.equal(net.members[0]!.engine.peers.size, 2);
@@ -126,14 +122,8 @@ for (const harm of [HARMS[0]!, HARMS[5]!, HARMS[8]!]) {
 
 Deno.test("an entry that no peer has holds up no other, and is asked for at a slow pace", () => {
   using net = filled();
-  const lose = (index: number, member: number) =>
-    spoil(
-      net,
-      `UPDATE bodies SET data = x'00' WHERE id = (SELECT body FROM placements WHERE position = ${index})`,
-      member,
-    );
-  for (const member of [0, 1, 2, 3]) lose(1, member);
-  lose(5, 0);
+  for (const member of [0, 1, 2, 3]) net.spoilBody(1, member);
+  net.spoilBody(5);
   assert.throws(() => net.read(1), { code: "corrupt" });
   assert.equal(readThrough(net, 2), 1);
   let requests = 0;
@@ -162,7 +152,8 @@ Deno.test("a block with more batches than a page is fetched again", () => {
   const block = headers.find(({ batches }) => batches > PAGE_RECORDS)!;
   const index = block.logLength - 1;
   const before = net.read(index);
-  spoil(net, `UPDATE placements SET record = x'00' WHERE position = ${index}`);
+  const run = history.runs.at(index)![0]!.index;
+  net.spoil(`UPDATE placements SET record = x'00' WHERE position = ${run}`);
   assert.throws(() => net.read(index), { code: "corrupt" });
   net.run(1500);
   assert.deepEqual(net.read(index), before);

@@ -24,7 +24,7 @@ export interface LastRun {
 
 export type ProgressRecord = Progress & LastRun;
 
-function writeRecord(writer: Writer, record: ProgressRecord): void {
+export function writeProgressRecord(writer: Writer, record: ProgressRecord): void {
   writer.u48(record.commits).u48(record.unpruned);
   writer.u48(record.database.size).u48(record.database.modified).flag(record.finished);
 }
@@ -65,7 +65,7 @@ export class ProgressFile {
   }
 
   write(record: ProgressRecord): void {
-    const bytes = pack(record, writeRecord);
+    const bytes = pack(record, writeProgressRecord);
     writeSync(this.#descriptor, bytes, 0, bytes.length, 0);
     // A power cut must not bring back the record that the last run finished.
     if (!this.#synced) fdatasyncSync(this.#descriptor);

@@ -2,7 +2,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import type { Network } from "../crypto/network.ts";
 import { Database, MEND_DAMAGE } from "./database.ts";
-import { DATABASE, onDisk, stampOf, WAL } from "./files.ts";
+import { DATABASE, stampOf, WAL } from "./files.ts";
 import { refuse } from "./identity.ts";
 import { readOnlyJournal } from "./journal_file.ts";
 import { SegmentFiles } from "./segments.ts";
@@ -23,7 +23,11 @@ export function openForReading(folder: string, stack: DisposableStack): Database
   // SQLite makes these files for a reader, and leaves them behind.
   const made = [`${DATABASE}-shm`, ...stampOf(join(folder, WAL)) ? [] : [WAL]];
   stack.defer(() => {
-    for (const name of made) onDisk(() => rmSync(join(folder, name), { force: true }));
+    try {
+      for (const name of made) rmSync(join(folder, name), { force: true });
+    } catch {
+      // They do no harm, and an error here would hide the reader's own.
+    }
   });
   return stack.adopt(new Database(join(folder, DATABASE), "read"), (open) => open.close());
 }

@@ -165,7 +165,7 @@ programTest("strace", "system calls", async (strace, dir, t) => {
           }
           if (bytes.includes(digest)) {
             // This reaches past the batch, into what only the unit holds.
-            const unit = bytes.slice(bytes.indexOf(digest)).slice(0, 2 * 112);
+            const unit = bytes.slice(bytes.indexOf(digest)).slice(0, 2 * 96);
             assert.ok(
               isStored(body, /./) && isStored(unit, COMMITS),
               `${mark} is stored when sent`,

@@ -21,9 +21,11 @@ Database.prototype.checkpoint = function () {
   checkpoint.call(this);
 };
 const member = loneMember(dir);
-const node = await member.start({ logger: (level, text) => console.log(level, text) });
+let node = await member.start();
 const submit = (n: number) => node.submit(message(n), { idempotencyKey: String(n) });
 await Promise.all(range(0, 20).map(submit));
+await node.stop();
+node = await member.start({ logger: (level, text) => console.log(level, text) });
 
 // These fill SQLite's cache with changed pages, so that the read has to write one of them.
 const waiting = range(20, 900).map(submit);

@@ -1,12 +1,14 @@
 import type { Arguments } from "../../src/commands/command.ts";
 import { scratchFolder } from "../support/scratch.ts";
 import { runTool } from "../support/tool.ts";
+import { killMigration } from "./migration.ts";
 import { failEachCall } from "./trials.ts";
 
 await runTool("disk-faults", {
   description:
     "Fails each system call of a node on its data folder in turn, while clients submit\n" +
-    "and read. The exit code is 1 unless the log is whole after each. Needs strace.",
+    "and read, and ends the conversion of a folder of format 1 at each of its writes.\n" +
+    "The exit code is 1 unless the log is whole after each. Needs strace.",
   flags: { error: { value: "NAME", default: "EIO", help: "EIO, ENOSPC or EMFILE" } },
   examples: ["deno task disk-faults --error ENOSPC"],
   async run(args: Arguments): Promise<number> {
@@ -25,6 +27,11 @@ await runTool("disk-faults", {
           Object.entries(failed).map(([call, count]) => `${call} ${count}`).join(", "),
       );
     }
+    using scratch = scratchFolder("disk-faults");
+    const points = await killMigration(scratch.path, Infinity);
+    console.log(
+      `a folder of format 1: its conversion was ended at ${points} points, and nothing lost`,
+    );
     return 0;
   },
 });

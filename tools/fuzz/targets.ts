@@ -28,6 +28,7 @@ import { engineTarget, MEMBERS_ALONE, WITH_FOLLOWERS } from "./engine_target.ts"
 import type { Target } from "./harness.ts";
 import { binarySample, jsonSample, mutate, mutating, type Sample, wordSample } from "./mutation.ts";
 import { checkedPage, filterQuery, logPage } from "./reading_targets.ts";
+import { STORE_TARGETS } from "./store_targets.ts";
 import * as upgrade from "../../src/transport/websocket_upgrade.ts";
 import * as valid from "./samples.ts";
 
@@ -238,4 +239,5 @@ export const TARGETS: Readonly<Record<string, (prng: Prng) => Target | Promise<T
   "peers-file": peersFile,
   "tokens-file": tokensFile,
   "poset-file": posetFile,
+  ...STORE_TARGETS,
 };

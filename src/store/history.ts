@@ -244,7 +244,7 @@ export class History {
     const runs: (readonly StoredPlacement[])[] = [];
     for (let end = logLength, left = batches; left > 0;) {
       const run = this.runs.at(end - 1);
-      if (run?.[0]!.block !== number) throw this.damagedBlock(number);
+      if (run?.[0]?.block !== number) throw this.damagedBlock(number);
       runs.push(run);
       [end, left] = [run[0]!.index, left - run.length];
     }

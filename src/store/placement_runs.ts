@@ -58,7 +58,7 @@ export function readRun(reader: Reader): Run {
 
 function runOf({ position, record }: Row): Run | undefined {
   const run = unlessDamaged(() => unpack(record, "a batch", readRun));
-  return run?.[0]!.index === position ? run : undefined;
+  return run?.[0]?.index === position ? run : undefined;
 }
 
 /** A row that is damaged reads as missing. */

@@ -81,6 +81,7 @@ systemTest("a data folder serves one node of one network and key", async (dir, t
       assert.match(error.message, /the node is stopping/);
     }
     assert.deepEqual(Object.keys(fingerprint(data)).sort(), [
+      "epoch-00000000.bin",
       "identity.json",
       "journal",
       "lock",
@@ -105,9 +106,9 @@ systemTest("a data folder serves one node of one network and key", async (dir, t
 
     const path = join(data, "identity.json");
     const identity = JSON.parse(Deno.readTextFileSync(path));
-    Deno.writeTextFileSync(path, JSON.stringify({ ...identity, version: 2 }));
+    Deno.writeTextFileSync(path, JSON.stringify({ ...identity, version: 3 }));
     const newer = fingerprint(data);
-    await assertRefused(node, {}, 1, /format version 2, not 1/);
+    await assertRefused(node, {}, 1, /format version 3, not 1 or 2/);
     assert.deepEqual(fingerprint(data), newer);
   });
 });

@@ -73,7 +73,7 @@ Deno.test("a page of batches beyond the log's end does not stop a member that he
   // The peer with the oldest connection is asked first.
   for (const node of [1, 2]) run.world.links.close(member.ends.get(run.machine(node).key)!);
   run.pass(3000);
-  member.disk.database.run("DELETE FROM placements WHERE position = 7");
+  member.disk.database.run("DELETE FROM placements WHERE position <= 7");
   run.world.observers.splice(run.world.observers.indexOf(run.conduct), 1);
   assert.ok(run.pass(8000, () => member.store.history.placementAt(7) !== undefined));
   assert.ok(asked > 0);

@@ -376,11 +376,10 @@ class Node implements Service {
   }
 
   #askForAttestation(member: Hex, block: number): void {
-    if (this.#engine.needsRelays) this.#runner.tell((m) => m.handle({ type: "inquire", block }));
-    else {this.#peering.links.send(
-        member,
-        encodeMessage({ type: "getAttestation", block, hops: 0 }),
-      );}
+    const engine = this.#engine;
+    if (engine.needsRelays) return this.#runner.tell((m) => m.handle({ type: "inquire", block }));
+    const frame = encodeMessage({ type: "getAttestation", block, hops: 0 }, engine.wireOf(member));
+    this.#peering.links.send(member, frame);
   }
 
   #failAll(error: AlephError): void {

@@ -14,6 +14,8 @@ export const SECRET_KEY_LENGTH = 32;
 const PKCS8_PREFIX = "302e020100300506032b657004220420";
 const SPKI_PREFIX = "302a300506032b6570032100";
 
+const NEUTRAL_POINT: Hex = "01".padEnd(2 * KEY_LENGTH, "0");
+
 const MAX_CACHED_KEYS = 1024;
 const publicKeys = new Map<Hex, KeyCheck | undefined>();
 
@@ -48,7 +50,10 @@ function checkOf(publicKey: Hex): KeyCheck {
   if (native === undefined) return portableCheckOf(publicKey);
   const der = fromHex(SPKI_PREFIX + publicKey) as Buffer;
   const key = native.createPublicKey({ key: der, format: "der", type: "spki" });
-  return (message, signature) => native.verify(null, message, key, signature);
+  // Members accept the neutral point as R. Some runtimes, such as Node 26, do not.
+  return (message, signature) =>
+    native.verify(null, message, key, signature) ||
+    (toHex(signature).startsWith(NEUTRAL_POINT) && portableCheckOf(publicKey)(message, signature));
 }
 
 function importKey(publicKey: Hex): KeyCheck | undefined {

@@ -21,9 +21,11 @@ export type {
   Barrier,
   Log,
   LogEntry,
+  Ordered,
   ReadOptions,
   SubmitOptions,
   Submitted,
+  Unordered,
   ValidatedMessage,
 } from "./src/contract/log.ts";
 export type { ReceiptEntry } from "./src/receipts/receipt.ts";

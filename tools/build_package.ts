@@ -7,9 +7,13 @@ import { dirname, join, relative, resolve } from "node:path";
 // Named here, and not in deno.json, so that only packing downloads it.
 // deno-lint-ignore no-import-prefix
 import ts from "npm:typescript@5.9.3";
+import { bundleForBrowsers } from "./support/browser_bundle.ts";
 import { runDeno } from "./support/run_deno.ts";
 
 const OUT = "dist/npm";
+
+/** What the declarations need of the standard library, whatever the target of the user's project. */
+const LIBRARIES = '/// <reference lib="es2022" />\n/// <reference lib="esnext.disposable" />\n';
 
 /** Only those that mod.ts needs. `deno check` has checked the source, so this does not. */
 function writeDeclarations(): void {
@@ -31,7 +35,7 @@ function writeDeclarations(): void {
         return `${keyword}"${stem}.js"`;
       });
       mkdirSync(dirname(target), { recursive: true });
-      writeFileSync(target, linked);
+      writeFileSync(target, path === resolve("mod.ts") ? LIBRARIES + linked : linked);
     });
     if (emitSkipped) throw new Error(`cannot write the declarations of ${path}`);
   }
@@ -41,4 +45,5 @@ rmSync(OUT, { recursive: true, force: true });
 for (const name of ["cli", "mod"]) {
   await runDeno("bundle", "--quiet", "--output", `${OUT}/${name}.js`, `${name}.ts`);
 }
+writeFileSync(`${OUT}/portable.js`, await bundleForBrowsers("src/library/portable.ts"));
 writeDeclarations();

@@ -1,11 +1,16 @@
 #!/usr/bin/env bash
 # Installs the last commit with npm, from a tarball and from a git URL, each in an empty folder,
-# and tries the command and the library there.
+# and tries the command there, a member inside a Deno program, and the client in every runtime.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
+
+RUNTIMES=(
+  node-oldest@npm:node@20.0.0 node-newest@npm:node@26.10.0 bun@1.4.4
+  typescript-5@npm:typescript@5.9.3 typescript-newest@npm:typescript@7.0.2
+)
 
 try_install() {
   echo "Installing $1"
@@ -25,6 +30,8 @@ const index: string = entry.index;
 console.log(index, new TextDecoder().decode(entry.data));
 END
   npx --no -- deno run --check=all --allow-all use.ts | grep -x "0 hello"
+  deno run --config "$root/deno.json" --allow-all "$root/tools/npm_client/main.ts" \
+    "$PWD" "$scratch/runtimes/node_modules"
 }
 
 free_port() {
@@ -43,6 +50,7 @@ else
   git -C "$scratch/aleph" -c user.name=check -c user.email=check@localhost commit --quiet -m Copy
   git -C "$scratch/aleph" reset --quiet --hard
 fi
+npm install --loglevel=error --prefix "$scratch/runtimes" "${RUNTIMES[@]}"
 (cd "$scratch/aleph" && npm pack --loglevel=error --pack-destination "$scratch")
 try_install "$scratch"/aleph-*.tgz
 try_install "git+file://$scratch/aleph"

@@ -43,7 +43,7 @@ const replicas = nodes.map((node, i) => runReplica(node, ledgers[i]!, i === 3 ? 
 async function pay(transfer: Transfer, member = owners.get(transfer.from)!.home): Promise<void> {
   const message = owners.get(transfer.from)!.wallet.sign(genesis.name, transfer);
   const { index } = await member.submit(message, { exclusive: true });
-  while (ledgers.some((ledger) => ledger.logLength <= index!)) await sleep(5);
+  while (ledgers.some((ledger) => ledger.logLength <= index)) await sleep(5);
 }
 
 await pay({ from: "alice", to: "bob", amount: 60n, sequence: 1 });

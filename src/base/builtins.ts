@@ -4,6 +4,8 @@
  */
 import type * as NodeBuffer from "node:buffer";
 import type * as NodeCrypto from "node:crypto";
+import type * as NodeFs from "node:fs";
+import type * as NodeNet from "node:net";
 import type * as NodePath from "node:path";
 
 function builtin<T>(name: string): T | undefined {
@@ -12,4 +14,13 @@ function builtin<T>(name: string): T | undefined {
 
 export const nativeBuffer: typeof NodeBuffer | undefined = builtin("node:buffer");
 export const nativeCrypto: typeof NodeCrypto | undefined = builtin("node:crypto");
+export const nativeFs: typeof NodeFs | undefined = builtin("node:fs");
+export const nativeNet: typeof NodeNet | undefined = builtin("node:net");
 export const nativePath: typeof NodePath | undefined = builtin("node:path");
+
+export const IN_DENO: boolean = "Deno" in globalThis;
+
+/** Deno's refusal of a permission, which says by itself what to do. */
+export function isNotPermitted(error: unknown): error is Error {
+  return error instanceof Error && error.name === "NotCapable";
+}

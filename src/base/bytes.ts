@@ -1,4 +1,5 @@
 import { nativeBuffer } from "./builtins.ts";
+import { portableFromBase64, portableFromHex, portableToHex } from "./encodings.ts";
 
 /** Lower-case hex digits. Hashes and keys are held this way so that they compare and index. */
 export type Hex = string;
@@ -8,6 +9,8 @@ export const MiB: number = 1024 * KiB;
 export const GiB: number = 1024 * MiB;
 
 const encoder = new TextEncoder();
+
+const HAS_ENCODINGS = "fromHex" in Uint8Array;
 
 const SLAB_BYTES = 32 * KiB;
 let slab = new Uint8Array(0);
@@ -37,12 +40,28 @@ export function utf8(text: string): Uint8Array {
 }
 
 export function toHex(bytes: Uint8Array): Hex {
-  return bytes.toHex();
+  return HAS_ENCODINGS ? bytes.toHex() : portableToHex(bytes);
 }
 
 /** Throws a `SyntaxError` on anything but pairs of hex digits. */
 export function fromHex(hex: Hex): Uint8Array {
-  return Uint8Array.fromHex(hex);
+  return HAS_ENCODINGS ? Uint8Array.fromHex(hex) : portableFromHex(hex);
+}
+
+export function setFromHex(target: Uint8Array, hex: Hex): void {
+  if (HAS_ENCODINGS) target.setFromHex(hex);
+  else target.set(portableFromHex(hex));
+}
+
+/** Nothing unless the text is the one spelling of its bytes in padded standard base64. */
+export function fromCanonicalBase64(text: string): Uint8Array | undefined {
+  if (!HAS_ENCODINGS) return portableFromBase64(text);
+  try {
+    const bytes = Uint8Array.fromBase64(text, { lastChunkHandling: "strict" });
+    return text.length === 4 * Math.ceil(bytes.length / 3) ? bytes : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {

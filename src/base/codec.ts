@@ -2,7 +2,7 @@
  * The primitives of every binary format: big-endian integers of fixed width, so that each value has
  * exactly one encoding.
  */
-import { concat, type Hex, toHex, transient } from "./bytes.ts";
+import { concat, type Hex, setFromHex, toHex, transient } from "./bytes.ts";
 import { AlephError } from "./errors.ts";
 
 /** Byte strings from this length on are referenced by a writer's output instead of copied. */
@@ -62,7 +62,7 @@ export class Writer {
   /** The bytes that the digits spell, with no length. */
   hex(hex: Hex): this {
     const offset = this.#reserve(hex.length / 2);
-    this.#buffer.subarray(offset, this.#end).setFromHex(hex);
+    setFromHex(this.#buffer.subarray(offset, this.#end), hex);
     return this;
   }
 

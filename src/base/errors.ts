@@ -4,6 +4,8 @@ export type ErrorCode =
   | "invalid"
   /** Input over a size limit. */
   | "too_large"
+  /** The network's rules, a member's release or this runtime lack the feature. */
+  | "unsupported"
   /** A queue is full; the same request may succeed later. */
   | "overloaded"
   /** The node cannot do this now: it is stopping, its disk fails, or it lacks peers. */

@@ -1,5 +1,6 @@
 /** Holds what a member says against receipts. */
 import { AlephError } from "../base/errors.ts";
+import { groupBy } from "../base/standard.ts";
 import type { Roster } from "../config/peers_file.ts";
 import type { LoggedBatch } from "../contract/batches.ts";
 import { BATCH_HEADER } from "../contract/submission.ts";
@@ -75,7 +76,7 @@ export async function checkByReceipts(
   batches: readonly LoggedBatch[],
 ): Promise<void> {
   for (const { batch, body } of batches) checkBody(batch, body);
-  const blocks = Map.groupBy(batches, ({ epoch, level }) => `${epoch}/${level}`);
+  const blocks = groupBy(batches, ({ epoch, level }) => `${epoch}/${level}`);
   const unproved: LoggedBatch[] = [];
   await inGroups([...blocks.values()], async (block) => {
     const { header } = await checkBatch(witness, block[0]!);

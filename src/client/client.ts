@@ -1,4 +1,6 @@
+import { toHex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import { DISPOSE } from "../base/standard.ts";
 import { rosterOf } from "../config/sources.ts";
 import { Batcher, type Send } from "../contract/batcher.ts";
 import { entriesOf } from "../contract/entries.ts";
@@ -21,10 +23,10 @@ export interface ClientOptions {
   readonly members: readonly (string | { readonly url: string; readonly token?: string })[];
   /** The bearer token of the members that are given without one. */
   readonly token?: string;
-  /** Certificates of a private CA to trust, in PEM. `HOST:PORT` then means HTTPS. */
+  /** Certificates of a private CA to trust, in PEM. `HOST:PORT` then means HTTPS. Needs Deno. */
   readonly ca?: string;
   /**
-   * The peers file: its path, or its bytes. With it, every entry, index and receipt is checked
+   * The peers file: its path or, as a browser must give it, its bytes. With it, every entry, index and receipt is checked
    * against the signatures of f+1 members before it is handed out.
    */
   readonly peers?: string | Uint8Array;
@@ -74,7 +76,8 @@ export function connect(options: ClientOptions): Client {
 
   const send: Send = (body, options) => {
     const { wait = "ordered", exclusive = false, idempotencyKey, topic, signal } = options;
-    const key = idempotencyKey ?? crypto.randomUUID();
+    // A page that is served over plain HTTP has no `randomUUID`.
+    const key = idempotencyKey ?? toHex(crypto.getRandomValues(new Uint8Array(16)));
     const path = `/v1/batches?wait=${wait}&exclusive=${exclusive}${queryOf({ topic })}`;
     const headers = { "content-type": "application/octet-stream", "idempotency-key": key };
     // The creator is part of an exclusive batch's identity, so a second member would log it again.
@@ -123,7 +126,7 @@ export function connect(options: ClientOptions): Client {
       }, { signal });
     },
     close,
-    [Symbol.dispose]: close,
+    [DISPOSE]: close,
   };
 }
 

@@ -1,10 +1,13 @@
 /** Single requests to one member, which may be slow, broken or lying. */
+import { IN_DENO, isNotPermitted } from "../base/builtins.ts";
 import { concat, KiB, MiB } from "../base/bytes.ts";
-import { AlephError, type ErrorCode, messageOf, PrunedError } from "../base/errors.ts";
+import { AlephError, type ErrorCode, PrunedError } from "../base/errors.ts";
+import { parseUrl } from "../base/standard.ts";
 import { printable } from "../base/text.ts";
-import { certificateAdvice } from "../config/tls_advice.ts";
 import { checkToken } from "../config/token.ts";
+import { onAbort } from "../contract/abort.ts";
 import { needsRules2 } from "../crypto/committee.ts";
+import { fetchFailureOf, TRUSTING_A_CA } from "./fetch_failure.ts";
 import { describeProxy, httpClientFor } from "./proxy.ts";
 
 export const DEFAULT_ATTEMPT_MS = 5000;
@@ -38,6 +41,9 @@ export class RequestError extends AlephError {
   }
 }
 
+/** The member was reached, and its certificate was refused. */
+export class CertificateError extends RequestError {}
+
 export interface RequestOptions {
   /** With a body the request is a POST. */
   readonly body?: Uint8Array;
@@ -51,7 +57,7 @@ export interface RequestOptions {
 
 /** Takes `HOST:PORT` or a URL, which may have a path in front of the routes. */
 export function apiUrl(address: string, scheme = "http"): string {
-  const url = URL.parse(address.includes("://") ? address : `${scheme}://${address}`);
+  const url = parseUrl(address.includes("://") ? address : `${scheme}://${address}`);
   const plain = url !== null && url.username + url.password + url.search + url.hash === "";
   // The URL standard would read a bare port as an IPv4 address.
   if (plain && /^https?:$/.test(url.protocol) && !/^\d+$/.test(address)) {
@@ -72,6 +78,9 @@ export class Endpoint {
 
   /** With `ca`, the PEM of a private CA, an address without a scheme means HTTPS. */
   constructor(address: string, { token, ca }: { token?: string; ca?: string } = {}) {
+    if (ca !== undefined && !IN_DENO) {
+      throw new AlephError("unsupported", `the option "ca" needs Deno; ${TRUSTING_A_CA}`);
+    }
     this.url = apiUrl(address, ca === undefined ? "http" : "https");
     if (token !== undefined) checkToken(token);
     this.#authorization = token === undefined ? {} : { authorization: `Bearer ${token}` };
@@ -85,7 +94,7 @@ export class Endpoint {
     const attempt = new AbortController();
     const abort = (): void => attempt.abort();
     const timer = setTimeout(abort, timeoutMs);
-    signal?.addEventListener("abort", abort);
+    const stopWaiting = onAbort(signal, abort);
     try {
       this.#http ??= { client: httpClientFor(new URL(this.url), this.#ca) };
       const response = await fetch(this.url + path, {
@@ -103,14 +112,17 @@ export class Endpoint {
       throw this.#refusal(response, answer, path);
     } catch (error) {
       signal?.throwIfAborted();
-      if (error instanceof AlephError || error instanceof Deno.errors.NotCapable) throw error;
-      const problem = attempt.signal.aborted
-        ? `${this.url} gave no answer in ${Math.round(timeoutMs / 100) / 10} s`
-        : `cannot reach ${this.url}: ${causeOf(error)}`;
-      throw new RequestError("unavailable", this.#withProxy(problem));
+      if (error instanceof AlephError || isNotPermitted(error)) throw error;
+      if (attempt.signal.aborted) {
+        const problem = `${this.url} gave no answer in ${Math.round(timeoutMs / 100) / 10} s`;
+        throw new RequestError("unavailable", this.#withProxy(problem));
+      }
+      const { text, ofCertificate } = fetchFailureOf(error);
+      const problem = this.#withProxy(`cannot reach ${this.url}: ${text}`);
+      throw new (ofCertificate ? CertificateError : RequestError)("unavailable", problem);
     } finally {
       clearTimeout(timer);
-      signal?.removeEventListener("abort", abort);
+      stopWaiting();
     }
   }
 
@@ -135,20 +147,24 @@ export class Endpoint {
   async #read(response: Response, limit: number): Promise<Uint8Array> {
     const chunks: Uint8Array[] = [];
     let length = 0;
-    for await (const chunk of response.body ?? []) {
+    // Not every browser can iterate over a stream.
+    const reader = response.body?.getReader();
+    for (let chunk; (chunk = (await reader?.read())?.value) !== undefined;) {
       chunks.push(chunk);
       if ((length += chunk.length) <= limit) continue;
+      await reader!.cancel();
       throw new RequestError("unavailable", `${this.url} sent an answer of over ${limit} bytes`);
     }
     return chunks.length === 1 ? chunks[0]! : concat(chunks);
   }
 
   #refusal({ status, headers }: Response, body: Uint8Array, path: string): AlephError {
-    const { message, firstIndex } = Object(fieldsOf(body)?.error);
+    const { code, message, firstIndex } = Object(fieldsOf(body)?.error);
     if (status === 410 && Number.isSafeInteger(firstIndex)) {
       return new PrunedError(Number(/(?:from=|receipts\/)(\d+)/.exec(path)?.[1]), firstIndex);
     }
-    // A member of the first release, which runs only rules 1, does not know these.
+    // A member of the first release, which runs only rules 1, does not know these. It has no code
+    // for that, so its text must serve.
     const unknown = /^unknown query parameter "(topic|since)"/.exec(
       typeof message === "string" ? message : "",
     )?.[1];
@@ -160,8 +176,9 @@ export class Endpoint {
       ? printable(message.slice(0, MAX_ERROR_TEXT))
       : this.#withProxy(`status ${status}; ${PROXY_PROBLEMS[status] ?? "is it a member's API?"}`);
     const seconds = Number(/^\d+$/.exec(headers.get("retry-after") ?? "")?.[0] ?? 1);
+    const unsupported = status === 400 && (code === "unsupported" || unknown !== undefined);
     return new RequestError(
-      CODE_OF[status] ?? "unavailable",
+      unsupported ? "unsupported" : CODE_OF[status] ?? "unavailable",
       `${this.url}: ${text}`,
       status === 429 ? 1000 * Math.min(seconds, MAX_RETRY_AFTER_SECONDS) : undefined,
     );
@@ -174,18 +191,4 @@ function fieldsOf(body: Uint8Array): Record<string, unknown> | undefined {
   } catch {
     return undefined;
   }
-}
-
-/** The last link of the runtime's chain of causes, and its mend. */
-function causeOf(error: unknown): string {
-  const cause = error instanceof Error && error.cause !== undefined ? error.cause : error;
-  const text = messageOf(cause).replace(/ \(os error \d+\)/g, "");
-  const certificate = /invalid peer certificate: .*/.exec(text)?.[0];
-  if (certificate !== undefined) return `${certificate}; ${certificateAdvice(certificate)}`;
-  const mend = /corrupt message/.test(text)
-    ? "it answers without TLS, so write http:// before the address, or give the node --api-tls-cert"
-    : /invalid HTTP version/.test(text)
-    ? "if the node has --api-tls-cert, write https:// before the address"
-    : "check the address and that the node runs";
-  return `${text.split(": ").at(-1)!.toLowerCase()}; ${mend}`;
 }

@@ -1,6 +1,6 @@
 /** Chooses members, and repeats a request until one of them gives a good answer. */
-import { setTimeout as sleep } from "node:timers/promises";
 import { AlephError, PrunedError } from "../base/errors.ts";
+import { onAbort, sleep } from "../contract/abort.ts";
 import { faultyOf } from "../crypto/committee.ts";
 import { type Endpoint, RequestError } from "./endpoint.ts";
 
@@ -27,6 +27,14 @@ export interface Attempt {
  * other `AlephError` says that its answer was false.
  */
 export type Ask<T> = (endpoint: Endpoint, attempt: Attempt) => Promise<T>;
+
+interface RunOptions {
+  readonly signal?: AbortSignal;
+  /** No member but the first is ever asked. */
+  readonly firstOnly?: boolean;
+  /** These members are never asked. */
+  readonly except?: ReadonlyMap<Endpoint, unknown>;
+}
 
 interface Member {
   readonly endpoint: Endpoint;
@@ -77,12 +85,20 @@ export class Failover {
     this.#report(error, endpoint.url);
   }
 
-  /** With `firstOnly`, no member but the first is ever asked. Those in `except` never are. */
-  async run<T>(
-    ask: Ask<T>,
-    options: { signal?: AbortSignal; firstOnly?: boolean; except?: ReadonlyMap<Endpoint, unknown> },
-  ): Promise<T> {
-    const signal = options.signal ? AbortSignal.any([options.signal, this.#closed]) : this.#closed;
+  async run<T>(ask: Ask<T>, options: RunOptions): Promise<T> {
+    if (options.signal === undefined) return await this.#run(ask, options, this.#closed);
+    const either = new AbortController();
+    const stops = [options.signal, this.#closed].map((signal) =>
+      onAbort(signal, () => either.abort(signal.reason))
+    );
+    try {
+      return await this.#run(ask, options, either.signal);
+    } finally {
+      for (const stop of stops) stop();
+    }
+  }
+
+  async #run<T>(ask: Ask<T>, options: RunOptions, signal: AbortSignal): Promise<T> {
     const all = this.#members;
     const order = options.firstOnly
       ? all.slice(0, 1)
@@ -94,7 +110,7 @@ export class Failover {
       const turn = nextTurn(turns);
       const { member } = turn;
       const rest = Math.min(member.restUntil, deadline) - performance.now();
-      if (rest > 0) await sleep(rest, undefined, { signal }).catch(() => signal.throwIfAborted());
+      if (rest > 0) await sleep(rest, signal);
       const left = deadline - performance.now();
       if (failure !== undefined && (left <= 0 || member.restUntil >= deadline)) {
         throw this.#gaveUp(turns, failure);

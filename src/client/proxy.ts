@@ -1,5 +1,8 @@
-/** Which requests go through the environment's proxy. Those for this machine never do. */
-import { BlockList, isIP } from "node:net";
+/**
+ * Which requests go through the environment's proxy in Deno. Those for this machine never do. Other
+ * runtimes follow their own rules.
+ */
+import { IN_DENO, nativeNet } from "../base/builtins.ts";
 import { addressOf, isLoopback } from "../config/address.ts";
 import { mayUseVariable, variable } from "../config/environment.ts";
 
@@ -17,6 +20,7 @@ export function isThisMachine(url: URL): boolean {
 
 /** An entry of `no_proxy` is `*`, a domain with its subdomains, an address or a subnet. */
 function covers(entry: string, host: string): boolean {
+  const { BlockList, isIP } = nativeNet!;
   if (entry === "*") return true;
   if (isIP(host) === 0) return `.${host}`.endsWith(`.${entry.replace(/^\*?\./, "")}`);
   const [family, width] = isIP(host) === 4 ? ["ipv4", 32] as const : ["ipv6", 128] as const;
@@ -35,6 +39,7 @@ function isExempt(url: URL): boolean {
 
 /** Words for an error about a request that goes through a proxy. They never hold its password. */
 export function describeProxy(url: URL): string | undefined {
+  if (!IN_DENO) return undefined;
   const name = proxyVariables(url).find(variable);
   if (name === undefined || isExempt(url)) return undefined;
   const proxy = variable(name)!.replace(/^(\w+:\/\/)?.*@/s, "$1");
@@ -44,6 +49,7 @@ export function describeProxy(url: URL): string | undefined {
 
 /** The client with which to fetch from `url`, or nothing if the runtime's own will do. */
 export function httpClientFor(url: URL, ca: string | undefined): Deno.HttpClient | undefined {
+  if (!IN_DENO) return undefined;
   const options = ca === undefined ? undefined : { caCerts: [ca] };
   const mayBeProxied = proxyVariables(url).some((name) => !mayUseVariable(name) || variable(name));
   if (mayBeProxied && isExempt(url)) {

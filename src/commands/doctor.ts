@@ -1,7 +1,7 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
-import { Endpoint } from "../client/endpoint.ts";
+import { CertificateError, Endpoint } from "../client/endpoint.ts";
 import { isThisMachine } from "../client/proxy.ts";
 import { readKeyFile } from "../config/key_file.ts";
 import { nodesOf, ownPeer, readPeersFile, type Roster } from "../config/peers_file.ts";
@@ -72,7 +72,7 @@ async function fetchStatus(
       endpoint.close();
     }
   }
-  return errors.find((error) => error.message.includes("certificate")) ?? errors[0]!;
+  return errors.find((error) => error instanceof CertificateError) ?? errors[0]!;
 }
 
 function checkFiles(args: Arguments, report: Report): Member | undefined {

@@ -2,7 +2,6 @@ import { utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Submitted } from "../contract/log.ts";
 import { checkSubmitOptions, WAIT_LEVELS } from "../contract/submission.ts";
-import { needsRules2 } from "../crypto/committee.ts";
 import { apiAddresses, CLIENT_FLAGS, firstStatus, openClient } from "./api_flags.ts";
 import type { Arguments, Command } from "./command.ts";
 import { writeOut } from "./message_text.ts";
@@ -69,9 +68,9 @@ async function run(args: Arguments): Promise<number> {
     if (!(cause instanceof AlephError)) throw cause;
     const silent = progress.pending && ["unavailable", "overloaded"].includes(cause.code);
     // Of several members, one may have taken the batch before the others refused it.
-    const denied = cause.code === "forbidden" && apiAddresses(args).length === 1;
-    const unsupported = cause.message.endsWith(needsRules2("")) && apiAddresses(args).length === 1;
-    if (denied || unsupported || cause.code === "too_large") progress.refused();
+    const denied = ["forbidden", "unsupported"].includes(cause.code) &&
+      apiAddresses(args).length === 1;
+    if (denied || cause.code === "too_large") progress.refused();
     const reason = silent ? await reasonForSilence(args) : "";
     throw new AlephError(cause.code, `${cause.message}.${reason} ${progress.describe()}`, {
       cause,

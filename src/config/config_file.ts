@@ -1,5 +1,5 @@
 /** Reading and writing the small files that an operator keeps. */
-import { nativePath } from "../base/builtins.ts";
+import { IN_DENO, isNotPermitted, nativeFs, nativePath } from "../base/builtins.ts";
 import { MiB, utf8 } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 
@@ -7,26 +7,46 @@ export const MAX_CONFIG_BYTES: number = MiB;
 
 /** Turns the system's refusal into one line. `action` is as in "cannot read key file x". */
 export function fileError(error: unknown, action: string, mend: string): Error {
-  if (error instanceof AlephError || error instanceof Deno.errors.NotCapable) return error;
-  const cause = messageOf(error).replace(/ \(os error \d+\).*$/s, "").toLowerCase();
+  if (error instanceof AlephError || isNotPermitted(error)) return error;
+  const cause = messageOf(error).replace(/ \(os error \d+\).*$/s, "")
+    .replace(/^E[A-Z]+: ([^,]+),.*$/s, "$1").toLowerCase();
   return new AlephError("configuration", `cannot ${action}: ${cause}; ${mend}`, { cause: error });
+}
+
+type OpenFile = Pick<Deno.FsFile, "readSync" | "close">;
+
+function openFile(path: string, what: string): OpenFile {
+  if (IN_DENO) return Deno.openSync(path);
+  const fs = nativeFs;
+  if (fs === undefined) {
+    const limit = "a path needs Deno, Bun, or Node 20.16 or later";
+    throw new AlephError("configuration", `give the ${what} as a Uint8Array; ${limit}`);
+  }
+  const descriptor = fs.openSync(path, "r");
+  return {
+    readSync: (buffer: Uint8Array): number | null => fs.readSync(descriptor, buffer) || null,
+    close: (): void => fs.closeSync(descriptor),
+  };
 }
 
 /** Also reads a pipe, through which a secret may be handed over. `what` is as in "key file". */
 export function readConfigFile(path: string, what: string, mendIfMissing: string): Uint8Array {
   const buffer = new Uint8Array(MAX_CONFIG_BYTES + 1);
   let length = 0;
+  let file: OpenFile | undefined;
   try {
-    using file = Deno.openSync(path);
+    file = openFile(path, what);
     while (length < buffer.length) {
       const count = file.readSync(buffer.subarray(length));
       if (count === null) return buffer.slice(0, length);
       length += count;
     }
   } catch (error) {
-    const missing = error instanceof Deno.errors.NotFound;
+    const missing = Object(error).code === "ENOENT";
     const mend = missing ? mendIfMissing : "check the path and its permissions";
     throw fileError(error, `read ${what} ${path}`, mend);
+  } finally {
+    file?.close();
   }
   throw new AlephError("configuration", `${path} is over 1 MiB, so it is no ${what}`);
 }

@@ -4,6 +4,7 @@
  */
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import { parseUrl } from "../base/standard.ts";
 import { printable } from "../base/text.ts";
 import { KEY_LENGTH } from "../crypto/committee.ts";
 import { isPublicKey } from "../crypto/keys.ts";
@@ -42,7 +43,7 @@ export function parsePublicKey(text: string): Hex {
 export function parsePeerUrl(text: string): string {
   const trimmed = text.trim();
   if (trimmed.length > MAX_URL_LENGTH) fail(`is longer than ${MAX_URL_LENGTH} characters`);
-  const url = /^wss?:\/\/\S+$/i.test(trimmed) ? URL.parse(trimmed) : null;
+  const url = /^wss?:\/\/\S+$/i.test(trimmed) ? parseUrl(trimmed) : null;
   if (trimmed.includes("@")) {
     fail("must hold no user name or password; the key identifies a member");
   }

@@ -1,11 +1,16 @@
 /** Joins messages that are submitted at about the same time into batches. */
 import { MiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import { withResolvers } from "../base/standard.ts";
 import { countMessages, packMessages } from "../poset/batch.ts";
-import type { SubmitOptions, Submitted } from "./log.ts";
+import { abortable } from "./abort.ts";
+import type { Ordered, SubmitOptions, Submitted, Unordered } from "./log.ts";
 import { checkSubmitOptions, messageBytes } from "./submission.ts";
 
-/** Submits one packed batch. */
+type Message = Uint8Array | string;
+type UntilOrdered = SubmitOptions & { readonly wait?: "ordered" };
+
+/** Submits one packed batch. The answer has an index exactly if its status is `ordered`. */
 export type Send = (body: Uint8Array, options: SubmitOptions) => Promise<Submitted>;
 
 const BATCH_BYTES = MiB;
@@ -31,15 +36,6 @@ interface Lane {
   inFlight: number;
 }
 
-function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  if (signal === undefined) return promise;
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    signal.addEventListener("abort", abort, { once: true });
-    promise.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
-  });
-}
-
 export class Batcher {
   readonly #send: Send;
   readonly #lanes = new Map<string, Lane>();
@@ -49,7 +45,9 @@ export class Batcher {
     this.#send = send;
   }
 
-  async submit(message: Uint8Array | string, options: SubmitOptions = {}): Promise<Submitted> {
+  submit(message: Message, options?: UntilOrdered): Promise<Ordered>;
+  submit(message: Message, options?: SubmitOptions): Promise<Ordered | Unordered>;
+  async submit(message: Message, options: SubmitOptions = {}): Promise<Submitted> {
     // A key stands for one batch, so a retry must not find the message in different company.
     if (options.idempotencyKey !== undefined) return await this.submitBatch([message], options);
     checkSubmitOptions(options);
@@ -61,7 +59,7 @@ export class Batcher {
     // An exclusive message must not pass one of another topic by joining an earlier draft.
     let draft = lane.options.exclusive ? lane.drafts.at(-1) : lane.open.get(topic);
     if (draft === undefined || draft.topic !== topic || draft.weight + weight > BATCH_BYTES) {
-      draft = { topic, messages: [], answer: Promise.withResolvers(), weight: 0 };
+      draft = { topic, messages: [], answer: withResolvers(), weight: 0 };
       lane.drafts.push(draft);
       lane.open.set(topic, draft);
       queueMicrotask(() => this.#flush(lane));
@@ -72,8 +70,10 @@ export class Batcher {
     return { status, index: index === undefined ? undefined : index + offset };
   }
 
+  submitBatch(messages: readonly Message[], options?: UntilOrdered): Promise<Ordered>;
+  submitBatch(messages: readonly Message[], options?: SubmitOptions): Promise<Ordered | Unordered>;
   async submitBatch(
-    messages: readonly (Uint8Array | string)[],
+    messages: readonly Message[],
     options: SubmitOptions = {},
   ): Promise<Submitted> {
     checkSubmitOptions(options);

@@ -68,6 +68,22 @@ export interface Submitted {
   readonly index: number | undefined;
 }
 
+/** A submission that is in the log. */
+export interface Ordered extends Submitted {
+  /** It is durably in the member's log. */
+  readonly status: "ordered";
+  /** The index of the message, or of the first of a batch. */
+  readonly index: number;
+}
+
+/** A submission that has no place in the log yet. */
+export interface Unordered extends Submitted {
+  /** How far it has got. */
+  readonly status: "accepted" | "validated";
+  /** It has none yet. */
+  readonly index: undefined;
+}
+
 /** The answer to a barrier. */
 export interface Barrier {
   /** Every entry that was ordered anywhere before the call has a lower index, and can be read. */
@@ -91,12 +107,22 @@ export interface ReadOptions {
 /** What an embedded node and a client both offer. Methods fail with an `AlephError`. */
 export interface Log {
   /** Submits one message of at most 1 MiB. A string is sent as UTF-8. */
-  submit(message: Uint8Array | string, options?: SubmitOptions): Promise<Submitted>;
+  submit(
+    message: Uint8Array | string,
+    options?: SubmitOptions & { readonly wait?: "ordered" },
+  ): Promise<Ordered>;
+  /** With a lower `wait`, the answer has an index only if its `status` is `ordered`. */
+  submit(message: Uint8Array | string, options?: SubmitOptions): Promise<Ordered | Unordered>;
   /** Submits messages that enter the log together and in this order: at most 16 MiB. */
   submitBatch(
     messages: readonly (Uint8Array | string)[],
+    options?: SubmitOptions & { readonly wait?: "ordered" },
+  ): Promise<Ordered>;
+  /** With a lower `wait`, the answer has an index only if its `status` is `ordered`. */
+  submitBatch(
+    messages: readonly (Uint8Array | string)[],
     options?: SubmitOptions,
-  ): Promise<Submitted>;
+  ): Promise<Ordered | Unordered>;
   /** The entries that match, in order, with none missing and none repeated. */
   log(options?: ReadOptions): AsyncGenerator<LogEntry, void>;
   /**

@@ -232,7 +232,7 @@ export class Engine {
       }
       if (submission.batch.topic !== undefined && view.committee.rules < 2) {
         throw new AlephError(
-          this.state === "catching-up" ? "unavailable" : "invalid",
+          this.state === "catching-up" ? "unavailable" : "unsupported",
           needsRules2("a topic"),
         );
       }

@@ -14,6 +14,7 @@ export class HttpError extends Error {
 
 const STATUS_OF: Readonly<Record<ErrorCode, number>> = {
   invalid: 400,
+  unsupported: 400,
   forbidden: 403,
   not_found: 404,
   pruned: 410,

@@ -164,7 +164,7 @@ class Node implements Service {
   checkFilter(filter: Filter): void {
     if (!isFiltered(filter) || this.#engine.view.committee.rules >= 2) return;
     const feature = filter.topic === undefined ? "reading from a time" : "a topic";
-    throw new AlephError("invalid", needsRules2(feature));
+    throw new AlephError("unsupported", needsRules2(feature));
   }
 
   read(from: number, limit: PageLimit, filter?: Filter): Page {

@@ -3,6 +3,7 @@
  * two leaves beside its place, to know that it was shown every batch of it.
  */
 import type { Hex } from "../base/bytes.ts";
+import { groupBy } from "../base/standard.ts";
 import { hashOf, tagged } from "../crypto/hash.ts";
 import { writeTopic } from "../poset/topic.ts";
 import type { Placement } from "./block.ts";
@@ -25,7 +26,7 @@ export function topicLeafHash({ key, root }: TopicLeaf): Hex {
 
 /** `hashes` are those of the placements. */
 export function topicLeaves(placements: readonly Placement[], hashes: readonly Hex[]): TopicLeaf[] {
-  const groups = Map.groupBy(hashes, (_, i) => placements[i]!.batch.topic);
+  const groups = groupBy(hashes, (_, i) => placements[i]!.batch.topic);
   const leaves: TopicLeaf[] = [];
   for (const [topic, group] of groups) {
     if (topic !== undefined) leaves.push({ key: topicKey(topic), root: merkleRoot(group) });

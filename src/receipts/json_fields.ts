@@ -1,4 +1,4 @@
-import type { Hex } from "../base/bytes.ts";
+import { fromCanonicalBase64, type Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { quoted } from "../base/text.ts";
 import { LATEST_TIME } from "../ordering/seal.ts";
@@ -65,14 +65,8 @@ export class Field {
 
   /** Only the one canonical spelling, so that no change of the text leaves the bytes as they were. */
   base64(): Uint8Array {
-    const text = this.#value as string;
-    try {
-      const bytes = Uint8Array.fromBase64(text, { lastChunkHandling: "strict" });
-      if (text.length === 4 * Math.ceil(bytes.length / 3)) return bytes;
-    } catch {
-      // Reported below.
-    }
-    this.fail("must be padded standard base64");
+    const bytes = typeof this.#value === "string" ? fromCanonicalBase64(this.#value) : undefined;
+    return bytes ?? this.fail("must be padded standard base64");
   }
 
   orNull(): Field | undefined {

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { MiB, utf8 } from "../../src/base/bytes.ts";
 import { connect } from "../../src/client/client.ts";
+import { needsRules2 } from "../../src/crypto/committee.ts";
 import { type ApiCommittee, apiTest, text } from "../support/api.ts";
 import { runAleph, spawnAleph } from "../support/command_line.ts";
 import { savedForms } from "../support/saved_text.ts";
@@ -85,3 +86,18 @@ apiTest(
     assert.deepEqual((await logOf(c)).map(text).sort(), ["a", "b", "c", "d", "single"]);
   },
 );
+
+apiTest("a refusal for lack of a feature is known by its code, not its words", {}, async (c) => {
+  const refusing = (code: string, message: string) => {
+    const url = c.front(
+      0,
+      ({ pathname }, pass) =>
+        pathname === "/v1/batches"
+          ? Response.json({ error: { code, message } }, { status: 400 })
+          : pass(),
+    );
+    return runAleph(["submit", "--api", url, "--topic", "a", "hello"], "", {}, c.dir);
+  };
+  assert.match((await refusing("unsupported", "no")).err, /Nothing was submitted/);
+  assert.match((await refusing("invalid", needsRules2("it"))).err, /may still be ordered/);
+});

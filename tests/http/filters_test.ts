@@ -14,7 +14,7 @@ import { eventually } from "../support/system.ts";
 
 const TOPIC = "orders/é +&<b>\u202e";
 const QUERY = `topic=${encodeURIComponent(TOPIC)}`;
-const UPGRADE = { code: "invalid", message: /needs rules 2.*aleph committee upgrade/ };
+const UPGRADE = { code: "unsupported", message: /needs rules 2.*aleph committee upgrade/ };
 
 const entries = (log: Log, options: ReadOptions = {}) => Array.fromAsync(log.log(options));
 const indexes = (found: { index: number }[]) => found.map(({ index }) => index);

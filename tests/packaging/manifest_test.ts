@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import * as library from "../../mod.ts";
 import manifest from "../../package.json" with { type: "json" };
 import { VERSION } from "../../src/base/version.ts";
+import * as portable from "../../src/library/portable.ts";
 import { HEAP_FLAG } from "../../src/local/self_command.ts";
 import { ROOT } from "../support/api.ts";
 import { execute } from "../support/cluster.ts";
@@ -11,6 +13,10 @@ const read = (path: string) => Deno.readTextFile(new URL(`../../${path}`, import
 
 Deno.test("package.json has the product's version", () => {
   assert.equal(manifest.version, VERSION);
+});
+
+Deno.test("the package has the same exports outside Deno, where only startNode differs", () => {
+  assert.deepEqual({ ...portable, startNode: library.startNode }, { ...library });
 });
 
 systemTest("the lock file holds no address, and nothing from package.json", async () => {

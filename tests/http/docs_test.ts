@@ -7,7 +7,7 @@ import { type ApiCommittee, ROOT, withCommittee } from "../support/api.ts";
 import { programTest } from "../support/programs.ts";
 import { freePorts, systemTest } from "../support/system.ts";
 
-const PAGES = ["api", "library", "receipts", "payments"];
+const PAGES = ["api", "library", "receipts", "payments", "python"];
 const EXAMPLE = /^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?/gms;
 const pageOf = (name: string) => Deno.readTextFileSync(join(ROOT, "docs", `${name}.md`));
 
@@ -22,7 +22,7 @@ function localised(code: string, c: ApiCommittee) {
     .replace(/127\.0\.0\.1:720(\d)/g, (_, i) => new URL(c.urls[i]!).host)
     .replace(/--base-port \d+/g, () => `--base-port ${freePorts(4)[0]}`)
     .replace('"./mod.ts"', JSON.stringify(pathToFileURL(join(ROOT, "mod.ts"))))
-    .replace(" examples/", ' "$ROOT"/examples/');
+    .replaceAll(" examples/", ' "$ROOT"/examples/');
 }
 
 async function run(language: string, code: string, shown: string | undefined, dir: string) {
@@ -72,7 +72,7 @@ async function runPage(name: string, c: ApiCommittee) {
 
 for (const name of PAGES) {
   programTest(
-    "curl",
+    name === "python" ? "python3" : "curl",
     `the examples of docs/${name}.md run as shown`,
     (_, dir) => withCommittee(dir, { nodes: 4 }, (c) => runPage(name, c)),
   );

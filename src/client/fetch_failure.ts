@@ -14,10 +14,10 @@ export interface FetchFailure {
 }
 
 function mendOf(cause: string): string {
-  if (/corrupt message|wrong.version.number/i.test(cause)) {
+  if (/corrupt message|wrong version number|server speak TLS/i.test(cause)) {
     return "it answers without TLS, so write http:// before the address, or give the node --api-tls-cert";
   }
-  if (/invalid HTTP version/.test(cause)) {
+  if (/invalid HTTP version|does not match the HTTP/i.test(cause)) {
     return "if the node has --api-tls-cert, write https:// before the address";
   }
   const origin = IN_DENO ? undefined : globalThis.location?.origin;
@@ -32,8 +32,9 @@ export function fetchFailureOf(error: unknown): FetchFailure {
   const certificate = (IN_DENO ? /invalid peer certificate: .*/ : /.*certificate.*/).exec(text)
     ?.[0];
   if (certificate === undefined) {
-    const last = text.split(": ").at(-1)!.toLowerCase();
-    return { text: `${last}; ${mendOf(text)}`, ofCertificate: false };
+    // Deno's text is a chain of causes, Bun's goes on with hints, and OpenSSL's error has a reason.
+    const gist = IN_DENO ? text.split(": ").at(-1)! : Object(first).reason ?? text.split(". ")[0];
+    return { text: `${String(gist).toLowerCase()}; ${mendOf(text)}`, ofCertificate: false };
   }
   const mend = IN_DENO
     ? certificateAdvice(certificate)

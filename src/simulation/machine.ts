@@ -159,8 +159,12 @@ export class Machine {
   }
 
   handle(event: Event): void {
+    const { outbox } = this.engine;
+    const waiting = outbox.size;
     this.member.handle(event);
     this.touch();
+    if (event.type !== "submit" || outbox.size === waiting) return;
+    for (const each of this.#world.observers) each.admitted?.(this, outbox.idOf(event.batch));
   }
 
   receive(peer: Hex, frame: Uint8Array): void {

@@ -20,6 +20,8 @@ export interface Observer {
   flushed?(machine: Machine): void;
   /** The steps that it took in the poset since its last flush. */
   worked?(machine: Machine, steps: number): void;
+  /** A client's batch has entered the machine's outbox. */
+  admitted?(machine: Machine, id: Hex): void;
   delivered?(machine: Machine, delivery: Delivery): void;
   dropped?(machine: Machine, peer: Machine, reason: string): void;
   logged?(machine: Machine, level: LogLevel, message: string): void;

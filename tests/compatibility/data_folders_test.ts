@@ -10,7 +10,7 @@ import {
 } from "../../tools/fixtures/fixture.ts";
 import { eventually, freePorts, systemTest } from "../support/system.ts";
 
-const FIXTURES = ["1/killed", "1/pruned", "1/changed", "2/upgraded"];
+const FIXTURES = ["1/killed", "1/pruned", "1/changed", "2/upgraded", "3/killed"];
 
 /** A fresh copy of a fixture, moved to free ports. */
 class Copy {

@@ -3,8 +3,8 @@ import { calmPlan, type Fault, range } from "../../src/simulation/plan.ts";
 import { Simulation } from "../../src/simulation/simulation.ts";
 import { assertEachOnce, pass, steadyLoad } from "../support/simulation.ts";
 
-for (const members of [1, 4, 7]) {
-  Deno.test(`F6: power fails everywhere, and all that was acknowledged survives (N = ${members})`, () => {
+for (const [members, syncTime] of [[1, 0], [1, 0.5], [4, 0], [4, 0.5], [7, 0]] as const) {
+  Deno.test(`F6: power fails everywhere, and all that was acknowledged survives (N = ${members}, syncs take ${syncTime})`, () => {
     // Each blackout strikes each member at another point of a flush.
     const faults = range(5).flatMap((i) =>
       range(members).map((node): Fault => (
@@ -12,7 +12,9 @@ for (const members of [1, 4, 7]) {
       ))
     );
     const settings = { epochUnits: 4 * members };
-    using run = new Simulation(calmPlan(members, { faults, settings, duration: 60, batches: 0 }));
+    using run = new Simulation(
+      calmPlan(members, { faults, settings, syncTime, duration: 60, batches: 0 }),
+    );
     const acknowledged = steadyLoad(run, range(members), 1);
     assert.ok(pass(run).reached.crash >= 3 * members);
     assertEachOnce(run, acknowledged);

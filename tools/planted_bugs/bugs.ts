@@ -70,6 +70,12 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     put: "write();",
   },
   {
+    name: "large bodies not synced before their frame",
+    file: "src/store/store.ts",
+    find: "if (bodiesSync !== undefined) yield bodiesSync;",
+    put: "",
+  },
+  {
     name: "effects of later events carried out with a commit",
     file: "src/node/member.ts",
     find: "this.#carryOut(commit.consequences);",

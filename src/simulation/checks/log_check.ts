@@ -12,6 +12,8 @@ interface Told {
   blocks: number;
   /** Accepted, and not yet seen in a block there. */
   readonly owed: Set<Hex>;
+  /** By batch id, how many commits had begun when it entered the outbox. */
+  readonly admitted: Map<Hex, number>;
   /** Since its last start. */
   promised: Set<Hex>;
 }
@@ -74,11 +76,15 @@ export class LogCheck implements Observer {
     this.#told.delete(machine);
   }
 
+  admitted(machine: Machine, id: Hex): void {
+    this.#toldBy(machine).admitted.set(id, machine.store.progress.commits);
+  }
+
   delivered(machine: Machine, delivery: Delivery): void {
     if (!machine.honest) return;
     const told = this.#toldBy(machine);
     if (delivery.type === "block") this.#onBlock(machine, delivery.block, delivery.ids);
-    else if (delivery.type === "accepted") this.#onAccepted(told, delivery.id, delivery.index);
+    else if (delivery.type === "accepted") this.#onAccepted(machine, delivery.id, delivery.index);
     else if (delivery.type === "validated") {
       const earlier = told.promised;
       this.#reports.push({ ...delivery, earlier, earlierCount: earlier.size });
@@ -109,15 +115,20 @@ export class LogCheck implements Observer {
   }
 
   #toldBy(machine: Machine): Told {
-    const told = this.#told.get(machine) ?? { blocks: 0, owed: new Set(), promised: new Set() };
+    const told = this.#told.get(machine) ??
+      { blocks: 0, owed: new Set(), admitted: new Map(), promised: new Set() };
     this.#told.set(machine, told);
     return told;
   }
 
-  #onAccepted(told: Told, id: Hex, index: number | undefined): void {
+  #onAccepted(machine: Machine, id: Hex, index: number | undefined): void {
     if (index !== undefined) {
       if (this.places.get(id)?.some((place) => place.index === index)) return;
       violated("integrity", `a retry was told index ${index}, which holds another batch`);
+    }
+    const told = this.#toldBy(machine);
+    if (told.admitted.get(id) === machine.store.progress.commits) {
+      violated("integrity", `node ${machine.node} accepted a batch that no commit holds`);
     }
     this.#allowed.set(id, (this.#allowed.get(id) ?? 0) + 1);
     told.owed.add(id);

@@ -46,7 +46,7 @@ export interface Context extends EngineOptions {
 }
 
 /** Further followers fetch their units, within the budget that all followers share. */
-const MAX_PUSHED_FOLLOWERS = 4;
+export const MAX_PUSHED_FOLLOWERS = 4;
 
 export function peersAndFollowers({ peers, followers }: Context): Hex[] {
   return [...peers.keys(), ...followers.keys()];

@@ -282,13 +282,18 @@ export class Engine {
       case "push":
       case "units":
       case "ancestors":
-      case "evidence":
+      case "evidence": {
         if (message.epoch !== epoch.view.epoch) return;
         if (message.type === "evidence") return epoch.onEvidence(message.headers);
-        if (message.type === "push") return void epoch.repair.receive(peer, message.parcels);
         if (message.type === "ancestors") return epoch.repair.onAncestors(peer, message.parcels);
-        epoch.gossip?.onUnits(peer, message);
-        return epoch.repair.onUnits(peer, message);
+        const place = epoch.view.poset.units.length;
+        if (message.type === "push") epoch.repair.receive(peer, message.parcels);
+        else {
+          epoch.gossip?.onUnits(peer, message);
+          epoch.repair.onUnits(peer, message);
+        }
+        return epoch.forwarder.note(peer, place);
+      }
       default:
         return this.#serve(peer, message);
     }
@@ -372,6 +377,7 @@ export class Engine {
     if (this.#enterNext()) return context.out.wake(context.now);
     this.#server.tick(this.#epoch);
     this.#epoch.relay.tick();
+    this.#epoch.forwarder.tick((peer) => this.isFollower(peer));
     this.#shared.fetcher.beginTick();
     this.#epoch.repair.tick();
     this.#catchUp.tick(this.#followers.prunersOf(this.view));

@@ -7,8 +7,10 @@ import { batchId } from "../poset/batch.ts";
 import { compactHeader, decodeHeader } from "../poset/header.ts";
 import { type Context, peersAndFollowers } from "./context.ts";
 import { Creator } from "./creation/creator.ts";
+import { Deferral } from "./creation/deferral.ts";
 import type { Outbox } from "./creation/outbox.ts";
 import type { Promised } from "./effects.ts";
+import { Forwarder } from "./following/forwarder.ts";
 import type { LogTip } from "./log_tip.ts";
 import type { Status } from "./messages.ts";
 import { StallWatch } from "./stall_watch.ts";
@@ -31,6 +33,8 @@ export class Epoch {
   readonly view: View;
   readonly repair: Repair;
   readonly relay: Relay;
+  readonly forwarder: Forwarder;
+  readonly deferral: Deferral;
   readonly gossip: Gossip | undefined;
   readonly #context: Context;
   readonly #tip: LogTip;
@@ -54,7 +58,9 @@ export class Epoch {
     this.repair = new Repair(context, this.view, fetcher);
     this.#stalls = new StallWatch(context, this.view);
     this.relay = new Relay(context, this.view);
-    this.#creator = new Creator(context, this.view, outbox);
+    this.forwarder = new Forwarder(context, this.view);
+    this.deferral = new Deferral(context, this.view);
+    this.#creator = new Creator(context, this.view, outbox, this.deferral);
     if (context.mode === "paper") this.gossip = new Gossip(context, this.view, this.repair);
   }
 
@@ -136,6 +142,9 @@ export class Epoch {
       // In a small committee one unit can make the next one due.
       this.#context.out.wake(this.#context.now);
     }
+    if (this.deferral.takeNews()) {
+      for (const peer of this.#context.peers.keys()) this.sendStatus(peer);
+    }
     this.gossip?.tick();
     this.#stalls.tick();
     this.#promise(this.view.promises.collect(this.view.sequencer.certainLevel));
@@ -165,9 +174,16 @@ export class Epoch {
   }
 
   #pauses(peer: Hex): boolean {
-    if (this.#context.followers.has(peer)) return true;
+    if (this.#context.followers.has(peer) || this.#hasBetterSource(peer)) return true;
     const epoch = this.#context.peers.get(peer)?.epoch ?? 0;
     return epoch > this.view.epoch || this.repair.intake.isCrowded(peer);
+  }
+
+  /** A node that hears from a member needs no units passed on by a follower. */
+  #hasBetterSource(peer: Hex): boolean {
+    const { committee, self } = this.view;
+    return self === undefined && committee.indexOf(peer) === undefined &&
+      committee.keys.some((key) => this.#context.peers.has(key));
   }
 
   #order(): void {

@@ -37,6 +37,9 @@ const SLOWING_CONDUCTS: readonly ConductName[] = [
   "splitting",
   "hoarding",
 ];
+/** These need links or accomplices that suit them, so they have a kind of plan to themselves. */
+const GAP_CONDUCTS: readonly ConductName[] = ["decoying", "bursting", "sponsoring-in-turn"];
+const MIXED_CONDUCTS = CONDUCTS.filter((conduct) => !GAP_CONDUCTS.includes(conduct));
 const FORKING_CONDUCTS: readonly ConductName[] = [
   "equivocating",
   "hidden-branches",
@@ -141,7 +144,7 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
   // A member that loses its disk counts towards f, in the smallest committee of the run.
   const tolerated = faultyOf(Math.min(members, ...changes.map(({ nodes }) => nodes.length)));
   const spoilt = random.chance(0.7) ? tolerated : random.between(0, tolerated);
-  const conducts = random.chance(0.3) ? FORKING_CONDUCTS : CONDUCTS;
+  const conducts = random.chance(0.3) ? FORKING_CONDUCTS : MIXED_CONDUCTS;
   const traitors: Traitor[] = [];
   for (const node of random.shuffled(range(members)).slice(0, spoilt)) {
     if (random.chance(0.2)) faults.push(...randomLoss(random, node, duration));
@@ -254,6 +257,21 @@ function steadyPlan(random: Prng, { seed, members, rules }: Plan): Plan {
   });
 }
 
+/** Traitors make gaps that are slow to fill: among the faults of a mixed plan, or on a calm network. */
+function gapPlan(random: Prng, mixed: Plan): Plan {
+  const { seed, members, rules } = mixed;
+  const conduct: ConductName = members < 7
+    ? random.pick(["decoying", "bursting"] as const)
+    : "sponsoring-in-turn";
+  if (mixed.traitors.length > 0 && random.chance(0.4)) {
+    return { ...mixed, traitors: mixed.traitors.map((traitor) => ({ ...traitor, conduct })) };
+  }
+  const traitors = range(faultyOf(members)).map((node) => ({ node, conduct, volume: 0 }));
+  const bandwidth = conduct === "bursting" ? range(members).map((i) => i === 0 ? 0 : 1000) : [];
+  const load = { duration: 10, batches: 3, probes: 16 };
+  return calmPlan(members, { seed, rules, traitors, bandwidth, jitter: 0, ...load });
+}
+
 /** Links of seconds, up to a minute, on which every timer runs out many times over. */
 function distantPlan(random: Prng, mixed: Plan): Plan {
   const duration = Math.min(mixed.duration, 8);
@@ -334,6 +352,8 @@ function membersPlan(seed: number, size: number | undefined): Plan {
   if (members === 4 && kind < 0.17) return thinPlan(random, mixed);
   if (members === 4 && kind < 0.2) return prunedPlan(random, mixed);
   if (members === 4 && kind < 0.205) return leavingPlan(random, mixed);
+  if (members === 4 && kind < 0.22) return gapPlan(random, mixed);
+  if (members === 7 && kind < 0.2) return gapPlan(random, mixed);
   if (kind > (members <= 4 ? 0.92 : 0.985)) return stragglerPlan(random, mixed);
   return { ...mixed, syncTime: random.pick([0, 0, 0.05, 0.5]) };
 }

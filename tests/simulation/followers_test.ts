@@ -72,6 +72,28 @@ Deno.test("followers stay close behind the members and pass barriers, however th
   assert.ok(Math.max(...lags.slice(4, 8)) < 3 && Math.max(...lags) < 20, `${lags} delays`);
 });
 
+Deno.test("a follower passes units on to one that no member feeds, and to no other", () => {
+  const followers = [follower(4), follower(5), follower(6, 4)];
+  using run = new Simulation(calmPlan(4, { followers, jitter: 0, batches: 0, duration: 60 }));
+  const times = blockTimes(run);
+  const routes = new Set<string>();
+  for (const machine of run.world.machines.slice(4)) {
+    machine.conduct = {
+      say(peer, message) {
+        if (message.type === "push") {
+          routes.add(`${machine.node}>${run.world.machineOf(peer).node}`);
+        }
+        return message;
+      },
+    };
+  }
+  steadyLoad(run, [0, 1, 2, 3], 3);
+  pass(run);
+  assert.deepEqual([...routes], ["4>6"]);
+  const lags = times[4]!.map((time, i) => times[6]![i]! - time).slice(3, 15);
+  assert.ok(lags.length > 5 && Math.max(...lags) < 1.1, `${lags} delays`);
+});
+
 Deno.test("a newcomer that follows first signs in its first epoch, and never catches up", () => {
   using run = new Simulation(calmPlan(4, {
     rules: 2,

@@ -4,7 +4,16 @@ export interface PlantedBug {
   readonly file: string;
   readonly find: string;
   readonly put: string;
+  /** A second defence that would hide the bug, and is taken out with it. */
+  readonly also?: PlantedBug;
 }
+
+const NO_DEFERRAL: PlantedBug = {
+  name: "parents that peers lack taken at once",
+  file: "src/engine/creation/deferral.ts",
+  find: "if (!sponsors && !this.suspects.has(unit.creator)) continue;",
+  put: "if (true) continue;",
+};
 
 export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
@@ -275,6 +284,21 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     find: "const FORGIVEN = 1 / 12;",
     put: "const FORGIVEN = 200;",
   },
+  {
+    name: "a false unit in its creator's pool goes unnoticed",
+    file: "src/engine/sync/intake.ts",
+    find: "this.#checkCreatorsPool(header);",
+    put: "",
+    also: NO_DEFERRAL,
+  },
+  {
+    name: "one creator's burst ends all relaying",
+    file: "src/engine/sync/relay.ts",
+    find: ".length > committee.faulty",
+    put: ".length > 0",
+    also: NO_DEFERRAL,
+  },
+  NO_DEFERRAL,
   {
     name: "every validator rescans its chain",
     file: "src/ordering/promises.ts",

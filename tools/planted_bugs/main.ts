@@ -31,16 +31,19 @@ try {
   for (const path of ["src", "cli.ts", "deno.json", "deno.lock"]) {
     cpSync(join(ROOT, path), join(copy, path), { recursive: true });
   }
-  const patches = bugs.map((bug) => {
-    const path = join(copy, bug.file);
-    const sound = Deno.readTextFileSync(path);
-    return { bug, path, sound, spoilt: plant(bug, sound) };
+  const trials = bugs.map((bug) => {
+    const patches = [bug, ...bug.also ? [bug.also] : []].map((patch) => {
+      const path = join(copy, patch.file);
+      const sound = Deno.readTextFileSync(path);
+      return { path, sound, spoilt: plant(patch, sound) };
+    });
+    return { bug, patches };
   });
   console.log("| planted bug | first seed | check | finding |\n|---|---|---|---|");
-  for (const { bug, path, sound, spoilt } of patches) {
-    Deno.writeTextFileSync(path, spoilt);
+  for (const { bug, patches } of trials) {
+    for (const { path, spoilt } of patches) Deno.writeTextFileSync(path, spoilt);
     const [failure] = simulateIn(copy).failures;
-    Deno.writeTextFileSync(path, sound);
+    for (const { path, sound } of patches) Deno.writeTextFileSync(path, sound);
     const finding = failure
       ? `${failure.seed} | ${failure.check} | ${failure.message}`
       : `none | | NOT FOUND in ${MAX_SEEDS} seeds`;

@@ -1,6 +1,7 @@
 import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue } from "../context.ts";
 import type { View } from "../view.ts";
+import type { Deferral } from "./deferral.ts";
 import { Punctuality } from "./punctuality.ts";
 
 /** The wait is this share of a round trip: one message delay, and room for jitter. */
@@ -32,12 +33,14 @@ interface Turn {
 export class BriefWait {
   readonly #context: Context;
   readonly #view: View;
+  readonly #deferral: Deferral;
   readonly #punctuality: Punctuality;
   #turn: Turn | undefined;
 
-  constructor(context: Context, view: View) {
+  constructor(context: Context, view: View, deferral: Deferral) {
     this.#context = context;
     this.#view = view;
+    this.#deferral = deferral;
     this.#punctuality = new Punctuality(context, view);
   }
 
@@ -65,7 +68,7 @@ export class BriefWait {
     const served = creatorsOf(draft.prime ? draft.primeAncestors() : draft.support.primes());
     const isAwaited = (member: number): boolean =>
       !served.has(member) && this.#hasOrMayCome(member, turn.level) &&
-      !(draft.prime && this.#view.timing.passesOver(member));
+      !this.#deferral.affects(member) && !(draft.prime && this.#view.timing.passesOver(member));
     if (!turn.members.some(isAwaited)) {
       turn.deadline = undefined;
       return false;
@@ -94,7 +97,7 @@ export class BriefWait {
     const { self, poset, forkers, committee } = this.#view;
     const reached = poset.newest(member)?.level ?? -1;
     return reached < level && reached >= level - 2 && member !== self && !forkers.has(member) &&
-      this.#context.peers.has(committee.keys[member]!);
+      this.#context.peers.has(committee.keys[member]!) && !this.#deferral.affects(member);
   }
 
   #hasPrime(member: number, level: number): boolean {

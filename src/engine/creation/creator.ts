@@ -5,6 +5,7 @@ import { addedWeight, FREE_UNITS_PER_LEVEL, roomIn, validUnit } from "../../pose
 import { type Context, isDue, pushTargets } from "../context.ts";
 import type { View } from "../view.ts";
 import { BriefWait } from "./brief_wait.ts";
+import type { Deferral } from "./deferral.ts";
 import type { Outbox, Submission } from "./outbox.ts";
 import { allParents, paperParents } from "./parents.ts";
 
@@ -15,17 +16,19 @@ export class Creator {
   readonly #context: Context;
   readonly #view: View;
   readonly #outbox: Outbox;
+  readonly #deferral: Deferral;
   readonly #briefWait: BriefWait;
   /** The others may still need a unit of this member to settle what its own view has settled. */
   #owes = false;
   #createdAt: number;
-  #cached: { viewSize: number; forkers: number; draft: Unit } | undefined;
+  #cached: { viewSize: number; forkers: number; released: number; draft: Unit } | undefined;
 
-  constructor(context: Context, view: View, outbox: Outbox) {
+  constructor(context: Context, view: View, outbox: Outbox, deferral: Deferral) {
     this.#context = context;
     this.#view = view;
     this.#outbox = outbox;
-    this.#briefWait = new BriefWait(context, view);
+    this.#deferral = deferral;
+    this.#briefWait = new BriefWait(context, view, deferral);
     this.#createdAt = context.now;
   }
 
@@ -41,6 +44,7 @@ export class Creator {
   tick(approval: Committee | undefined, synced: boolean): boolean {
     const view = this.#view;
     const own = view.own;
+    if (this.#context.mode === "default") this.#deferral.update();
     this.#briefWait.observe(this.#owes && (view.busy || !view.hurry.active));
     const unsaid = approval && approval.rules >= view.committee.rules &&
       !approval.equals(view.ownApproval ?? view.committee) &&
@@ -57,6 +61,7 @@ export class Creator {
       }
     } else if (urgent || overdue) draft = this.#fullDraft(own);
     else if (this.#owes) draft = this.#progress(own);
+    this.#deferral.noteBlocked(this.#owes && draft === undefined);
     if (draft === undefined) return false;
     // These keep the chain within its limits, and never hold back a unit that the level needs.
     const idles = !draft.prime && draft.run > FREE_UNITS_PER_LEVEL &&
@@ -79,10 +84,16 @@ export class Creator {
   #fullDraft(own: Unit): Unit {
     const viewSize = this.#view.poset.units.length;
     const forkers = this.#view.forkers.size;
-    if (this.#cached?.viewSize !== viewSize || this.#cached.forkers !== forkers) {
-      this.#cached = { viewSize, forkers, draft: this.#try(allParents(this.#view, own)) };
+    const { released } = this.#deferral;
+    const cached = this.#cached;
+    if (
+      cached?.viewSize === viewSize && cached.forkers === forkers && cached.released === released
+    ) {
+      return cached.draft;
     }
-    return this.#cached.draft;
+    const draft = this.#try(allParents(this.#view, own, this.#deferral));
+    this.#cached = { viewSize, forkers, released, draft };
+    return draft;
   }
 
   #try(parents: readonly Unit[]): Unit {

@@ -1,32 +1,33 @@
 /** The choice of parents. Leaving out known forkers keeps validity rule 4: the view has no other forks. */
 import { isInChain } from "../../poset/chain.ts";
+import type { Poset } from "../../poset/poset.ts";
 import type { Unit } from "../../poset/unit.ts";
 import { pick, type Random } from "../context.ts";
 import type { View } from "../view.ts";
 
 /** For a unit of a member that has not forked. */
-function isBelow(unit: Unit, above: Unit): boolean {
+export function isBelow(unit: Unit, above: Unit): boolean {
   const top = above.tops[unit.creator];
   return top !== undefined && !top.forked && isInChain(unit, top);
 }
 
-/** The newest unit of each other member that is not below the predecessor. */
-function news(view: View, predecessor: Unit): Unit[] {
-  const units: Unit[] = [];
+/** The predecessor, and the newest unit that `source` has of each other member, unless it is below. */
+export function allParents(
+  view: View,
+  predecessor: Unit,
+  source: Pick<Poset, "newest">,
+): Unit[] {
+  const units = [predecessor];
   for (let member = 0; member < view.committee.size; member++) {
-    const unit = view.poset.newest(member);
+    const unit = source.newest(member);
     if (unit && !view.forkers.has(member) && !isBelow(unit, predecessor)) units.push(unit);
   }
   return units;
 }
 
-export function allParents(view: View, predecessor: Unit): Unit[] {
-  return [predecessor, ...news(view, predecessor)];
-}
-
 /** The paper's `create_unit`: a random maximal unit above the predecessor, and any maximal one. */
 export function paperParents(view: View, predecessor: Unit, random: Random): Unit[] {
-  const units = allParents(view, predecessor);
+  const units = allParents(view, predecessor, view.poset);
   const maximal = units.filter((unit) =>
     !units.some((other) => other !== unit && isBelow(unit, other))
   );

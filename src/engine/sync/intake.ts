@@ -101,14 +101,16 @@ export class Intake {
 
   /** Admits whatever waited for a unit that is now in the view. */
   release(arrived: Unit): void {
-    for (const hashes = [arrived.hash]; hashes.length > 0;) {
-      for (const held of this.#waitingFor.get(hashes.pop()!) ?? []) {
+    for (const headers = [arrived.header]; headers.length > 0;) {
+      const header = headers.pop()!;
+      this.#checkCreatorsPool(header);
+      for (const held of this.#waitingFor.get(header.hash) ?? []) {
         const missing = this.#missingParent(held.header);
         if (missing !== undefined) {
           this.#stopWaiting(held);
           this.#wait(held, missing);
         } else {
-          if (this.#admit(held)) hashes.push(held.header.hash);
+          if (this.#admit(held)) headers.push(held.header);
           this.#remove(held);
         }
       }
@@ -118,6 +120,13 @@ export class Intake {
   /** Drops what is held for a peer, or the part of it that passes a test. */
   discard(peer: Hex, test: (held: Held) => boolean = () => true): void {
     for (const held of this.held(peer)) if (test(held)) this.#remove(held);
+  }
+
+  /** Syncs leave out what waits in its creator's pool, so a false unit there must not go unnoticed. */
+  #checkCreatorsPool(header: Header): void {
+    const pool = this.#pools.get(this.#view.committee.keys[header.creator]!);
+    const rival = pool?.units.get(slotOf(header))?.header;
+    if (rival !== undefined && rival.hash !== header.hash) this.#view.convict(rival, header);
   }
 
   #missingParent(header: Header): Hex | undefined {

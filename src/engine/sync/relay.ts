@@ -9,7 +9,7 @@ import { pageOf, type UnitPage, unitsFrom } from "./pages.ts";
 const LEASE_GROWTH = 4;
 const MAX_LEASE_LEVELS = 256;
 const SOON_LEVELS = 16;
-/** A peer that lacks no more units of any creator is not far behind, even if they need several pages. */
+/** A peer is far behind if it lacks more units than this of f+1 creators. The faulty ones can make any number. */
 const NEAR_UNITS = 4;
 /** Units up to this size are relayed, or up to twice the size of one that the peer had to fetch. */
 const MIN_RELAY_BYTES = 4 * KiB;
@@ -46,10 +46,10 @@ export class Relay {
 
   /** Takes note of the reply to a peer that has units up to these heights. */
   noteSync(peer: Hex, heights: readonly number[], { units, next }: UnitPage): void {
-    const { poset, self } = this.#view;
+    const { poset, self, committee } = this.#view;
     // A peer that is far behind needs its link for catching up.
     const lacked = poset.heights().map((end, i) => Math.max(0, end - (heights[i] ?? end)));
-    if (next !== undefined && Math.max(...lacked) > NEAR_UNITS) {
+    if (next !== undefined && lacked.filter((n) => n > NEAR_UNITS).length > committee.faulty) {
       return void this.#leases.delete(peer);
     }
     const own = self === undefined ? undefined : poset.at(self, (heights[self] ?? 0) - 1);

@@ -4,6 +4,7 @@ import { blockHash } from "../../ordering/block.ts";
 import { attest } from "../../ordering/seal.ts";
 import { unitBytes } from "../../poset/header.ts";
 import { type Context, isDue } from "../context.ts";
+import type { Deferral } from "../creation/deferral.ts";
 import {
   type Inquiry,
   type Message,
@@ -40,6 +41,7 @@ const FOLLOWERS_SHARE = 1 / 2;
 interface Served {
   readonly view: View;
   readonly relay: Relay;
+  readonly deferral: Deferral;
 }
 
 /** Takes an inquiry that is answered later or by others. Returns false for one to answer now. */
@@ -49,7 +51,7 @@ function replyTo(
   peer: Hex,
   request: Request,
   context: Context,
-  { view, relay }: Served,
+  { view, relay, deferral: { suspects } }: Served,
 ): Message | undefined {
   const { archive, suite, tuning } = context;
   switch (request.type) {
@@ -58,12 +60,14 @@ function replyTo(
       const [theirs, heights] = epoch === view.epoch ? [request.heights, view.heights()] : [[], []];
       const page = pageOf(view, unitsFrom(view, theirs), tuning, limit);
       relay.noteSync(peer, theirs, page);
+      suspects.noteSync(peer, theirs);
       const next = page.next &&
         { creator: page.next.creator, height: page.next.height, size: unitBytes(page.next.header) };
       return { type: "units", epoch, parcels: page.parcels, more: !!next, heights, next };
     }
     case "getAncestors": {
       const { epoch, wanted, heights, limit = Infinity } = request;
+      suspects.noteWanted(peer, wanted);
       const pageBytes = Math.min(tuning.pageBytes, limit);
       const { parcels } = pageOf(view, ancestorsOf(view, wanted, heights), {
         ...tuning,

@@ -13,6 +13,7 @@ import { falseHistory, flipped, selective, silent, twin, withholding } from "./f
 import { type Cabal, type Cargo, Forger } from "./forger.ts";
 import { Forker } from "./forker.ts";
 import { framer } from "./framer.ts";
+import { bursting, decoying, sponsoringInTurn } from "./gaps.ts";
 import { hoarder } from "./hoarder.ts";
 import { ruleBreaker } from "./rule_breaker.ts";
 import { dripping, favouring, hidingSeals, reconnecting, splitting } from "./stallers.ts";
@@ -90,6 +91,12 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
       return favouring(forger, volume);
     case "holding-turns":
       return turnHolder(forger);
+    case "decoying":
+      return decoying(forger);
+    case "bursting":
+      return bursting(forger);
+    case "sponsoring-in-turn":
+      return sponsoringInTurn(forger);
     case "reconnecting":
       return reconnecting(forger);
     case "dripping":

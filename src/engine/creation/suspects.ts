@@ -1,0 +1,70 @@
+import type { Hex } from "../../base/bytes.ts";
+import { chainAt } from "../../poset/chain.ts";
+import type { View } from "../view.ts";
+
+/** A peer keeps missing a creator's units if it did so on this many of the recent levels. */
+const MISSES = 3;
+const RECENT_LEVELS = 24;
+const SUSPECT_LEVELS = 128;
+
+/**
+ * Finds the creators whose units f+1 members keep fetching because this member took them as parents.
+ * One of those members is honest, so the faulty ones alone cannot make anyone a suspect.
+ */
+export class Suspects {
+  readonly #view: View;
+  /** By creator and member, the last levels on which that member lacked a unit of that creator. */
+  readonly #misses = new Map<number, Map<number, number[]>>();
+  /** By creator, the last level of its suspicion. */
+  readonly #until = new Map<number, number>();
+
+  constructor(view: View) {
+    this.#view = view;
+  }
+
+  has(creator: number): boolean {
+    return (this.#until.get(creator) ?? -1) >= this.#view.poset.level;
+  }
+
+  clear(): void {
+    this.#misses.clear();
+    this.#until.clear();
+  }
+
+  /** Takes note of a request for the units above these heights. */
+  noteSync(peer: Hex, heights: readonly number[]): void {
+    const { own } = this.#view;
+    const held = own === undefined ? 0 : heights[own.creator] ?? 0;
+    if (own === undefined || held === 0) return;
+    chainAt(own, held - 1).tops.forEach((top, creator) => {
+      if (top?.forked === false && top.height >= (heights[creator] ?? Infinity)) {
+        this.#noteMiss(peer, creator);
+      }
+    });
+  }
+
+  /** Takes note of a request for units by hash. */
+  noteWanted(peer: Hex, wanted: readonly Hex[]): void {
+    const { poset, own } = this.#view;
+    for (const unit of wanted.flatMap((hash) => poset.get(hash) ?? [])) {
+      const top = own?.tops[unit.creator];
+      if (top?.forked === false && top.height >= unit.height) this.#noteMiss(peer, unit.creator);
+    }
+  }
+
+  #noteMiss(peer: Hex, creator: number): void {
+    const { committee, forkers, self, poset: { level } } = this.#view;
+    const member = committee.indexOf(peer);
+    if (member === undefined || creator === self || forkers.has(creator)) return;
+    const misses = this.#misses.get(creator) ?? new Map<number, number[]>();
+    const levels = misses.get(member) ?? [];
+    if (levels.at(-1) === level) return;
+    this.#misses.set(creator, misses.set(member, [...levels, level].slice(-MISSES)));
+    const missing = [...misses.values()]
+      .filter((each) => each.length === MISSES && each[0]! > level - RECENT_LEVELS);
+    if (missing.length <= committee.faulty) return;
+    this.#until.set(creator, level + SUSPECT_LEVELS);
+    // So many are not all faulty: the network is slow, and no quorum is left without them.
+    if (committee.keys.filter((_, i) => this.has(i)).length > committee.faulty) this.clear();
+  }
+}

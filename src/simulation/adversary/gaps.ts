@@ -1,0 +1,138 @@
+/** Traitors that get a unit below one honest member's, and make it hard for the others to fetch. */
+import { type Hex, toHex } from "../../base/bytes.ts";
+import type { Message } from "../../engine/messages.ts";
+import type { Unit } from "../../poset/unit.ts";
+import type { Conduct, Machine } from "../machine.ts";
+import { range } from "../plan.ts";
+import type { Union } from "../union.ts";
+import { Forger } from "./forger.ts";
+
+const DECOYS = 400;
+const BURST_UNITS = 6;
+const BURST_UNIT_BYTES = 2000;
+/** A script signs no more in a run, so that a long run stays cheap. */
+const MAX_SCRIPTED_UNITS = 1200;
+
+/**
+ * Gives its units to one honest member. The others get parentless headers at its coming heights, as if
+ * those units were already waiting there.
+ */
+export function decoying(forger: Forger): Conduct {
+  const { cabal: { random, world }, machine } = forger;
+  const isFavoured = (peer: Hex): boolean =>
+    peer === world.honest[machine.node % world.honest.length]!.key || !world.machineOf(peer).honest;
+  const misled = new Set<Hex>();
+  return {
+    say: (peer, message) => isFavoured(peer) || !("parcels" in message) ? message : undefined,
+    act(): void {
+      if (forger.self === undefined) return;
+      for (const peer of forger.peers) {
+        if (isFavoured(peer) || misled.has(peer)) continue;
+        misled.add(peer);
+        const nowhere = toHex(random.bytes(32));
+        forger.show(peer, range(DECOYS).map((height) => forger.sign([{ hash: nowhere, height }])));
+      }
+    },
+  };
+}
+
+/** Makes the next units of a chain, the first of them on `above` if that is given. */
+type Extend = (tip: Unit, above: Unit[]) => Unit[];
+
+/**
+ * Writes a chain by script. Each time that its favourite has taken the last part, and `pause` delays have
+ * passed, it shows the next part to the next favourite alone.
+ */
+function scripted(forger: Forger, pause: number, rotates: boolean, extend: Extend): Conduct {
+  const { cabal: { world }, machine } = forger;
+  let chain: { union: Union; tip: Unit; level: number; shownTo: Machine } | undefined;
+  let [turn, signed, shownAt] = [machine.node, 0, -Infinity];
+  return {
+    ghostwritten: true,
+    say(_: Hex, message: Message): Message | undefined {
+      if (message.type === "units") {
+        return { ...message, parcels: [], more: false, next: undefined };
+      }
+      return message.type === "evidence" || "parcels" in message ? undefined : message;
+    },
+    hear: (peer, message) => forger.serve(peer, message),
+    act(): void {
+      const { union, self } = forger;
+      const favourite = world.honest[turn % world.honest.length]!;
+      const rested = world.agenda.now >= shownAt + pause * world.plan.delayMs;
+      if (self === undefined || !rested || signed > MAX_SCRIPTED_UNITS || !favourite.up) return;
+      const own = union.poset.get(favourite.engine.view.own?.hash ?? "");
+      if (own === undefined) return;
+      if (chain?.union !== union) {
+        chain = { union, tip: forger.build([], [])!, level: 0, shownTo: favourite };
+        for (const peer of forger.peers) forger.show(peer, [chain.tip.header]);
+      }
+      if (!chain.shownTo.up || !chain.shownTo.engine.view.poset.has(chain.tip.hash)) return;
+      const units = extend(chain.tip, own.level > chain.level ? [own] : []);
+      if (units.length === 0) return;
+      chain = { union, tip: units.at(-1)!, level: own.level, shownTo: favourite };
+      forger.show(favourite.key, units.map(({ header }) => header));
+      signed += units.length;
+      shownAt = world.agenda.now;
+      if (rotates) turn++;
+    },
+  };
+}
+
+/**
+ * Gives one honest member several small units at once, more than a first request brings. A link
+ * of 1 MB/s can just pass them on to two others.
+ */
+export function bursting(forger: Forger): Conduct {
+  const { world, random } = forger.cabal;
+  return scripted(forger, 3, false, (tip, above) => {
+    const units: Unit[] = [];
+    for (const i of range(BURST_UNITS)) {
+      const load = [world.pack([random.bytes(BURST_UNIT_BYTES)], false)];
+      const unit = forger.build([units.at(-1) ?? tip, ...i === 0 ? above : []], load);
+      if (unit !== undefined) units.push(unit);
+    }
+    return units;
+  });
+}
+
+/**
+ * The first such traitor forks in the open and falls silent. The others put fresh units of it below each
+ * of their own, which they give to one honest member after the other.
+ */
+export function sponsoringInTurn(forger: Forger): Conduct {
+  const { cabal, machine } = forger;
+  const { plan, machines } = cabal.world;
+  const first = plan.traitors.find(({ conduct }) => conduct === "sponsoring-in-turn")!;
+  if (first.node === machine.node) return openForker(forger);
+  const forker = new Forger(cabal, machines[first.node]!);
+  let branch: { union: Union; tip: Unit } | undefined;
+  return scripted(forger, 0.5, true, (tip, above) => {
+    const { union } = forger;
+    if (!forker.machine.up || forker.union !== union || forker.self === undefined) return [];
+    if (branch?.union !== union) branch = { union, tip: forker.build([], [])! };
+    for (const parents of [above, []]) {
+      branch.tip = forker.build([branch.tip, ...parents], []) ?? branch.tip;
+    }
+    const unit = forger.build([tip, branch.tip], []);
+    return unit === undefined ? [] : [unit];
+  });
+}
+
+function openForker(forger: Forger): Conduct {
+  const told = new WeakMap<object, number>();
+  return {
+    ghostwritten: true,
+    say: () => undefined,
+    act(): void {
+      const { machine, self, union: { epoch } } = forger;
+      if (self === undefined) return;
+      for (const [peer, end] of machine.ends) {
+        if (told.get(end) === epoch) continue;
+        told.set(end, epoch);
+        const headers = [forger.sign([]).bytes, forger.sign([]).bytes] as const;
+        machine.send(peer, { type: "evidence", epoch, headers });
+      }
+    },
+  };
+}

@@ -1,0 +1,61 @@
+import assert from "node:assert/strict";
+import type { ConductName, Plan } from "../../../src/simulation/plan.ts";
+import { MUTE, Scenario } from "../../support/scenario.ts";
+import { traitors } from "../../support/simulation.ts";
+
+/** A lone message takes five or six delays beside silent traitors. */
+const SILENT_MS = 50;
+
+function attacked(members: number, conduct: ConductName, rest: Partial<Plan> = {}) {
+  const run = new Scenario(members, [], {
+    jitter: 0,
+    traitors: traitors(members, [conduct]),
+    ...rest,
+  });
+  run.pass(300);
+  return run;
+}
+
+Deno.test("a member that parks false units at its coming heights is convicted", () => {
+  using run = attacked(4, "decoying");
+  const ms = run.latency(1, 6);
+  assert.deepEqual(run.world.honest.map(({ engine }) => engine.view.forkers.size), [1, 1, 1]);
+  assert.ok(ms < 1.5 * SILENT_MS, `${ms} ms`);
+});
+
+Deno.test("bursts of units to one member on thin links do not hold up the others", () => {
+  using run = attacked(4, "bursting", { bandwidth: [1000, 1000, 1000, 0] });
+  const ms = run.latency(1, 12);
+  assert.ok(run.machine(1).engine.tip.length > 40);
+  assert.ok(ms < 2.5 * SILENT_MS, `${ms} ms`);
+});
+
+Deno.test("units that sponsor a fork are fetched while ordering goes on, and are ordered", () => {
+  using run = attacked(7, "sponsoring-in-turn");
+  const ms = run.latency(1, 8);
+  const { poset, sequencer } = run.machine(1).engine.view;
+  assert.ok(sequencer.isOrdered(poset.at(run.machine(5).engine.view.self!, 2)!));
+  assert.ok(ms < 1.5 * SILENT_MS, `${ms} ms`);
+});
+
+/** Has these nodes tell node 0 that they hold its newest unit, and nothing of node 1. */
+function complain(run: Scenario, nodes: number[]) {
+  const [{ engine, key }, creator] = [run.machine(0), run.machine(1).engine.view.self!];
+  const heights = engine.view.heights().with(creator, 0);
+  for (const node of nodes) {
+    run.machine(node).send(key, { type: "getUnits", epoch: 0, heights, limit: 1 });
+  }
+  run.latency(0, 1);
+  return engine.epoch.deferral.suspects.has(creator);
+}
+
+Deno.test("it takes f+1 members to make a suspect, whose messages are still ordered promptly", () => {
+  using run = new Scenario(4, [3], { jitter: 0 });
+  run.pass(500);
+  for (let i = 0; i < 6; i++) assert.equal(complain(run, [3]), false);
+  assert.deepEqual([1, 2, 3].map(() => complain(run, [2, 3])), [false, false, true]);
+  assert.ok(run.latency(1, 4) < 1.5 * SILENT_MS);
+  // Now the quorum needs the suspect.
+  run.machine(3).conduct = MUTE;
+  assert.ok(run.latency(1, 6) < 2 * SILENT_MS);
+});

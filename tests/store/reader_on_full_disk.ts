@@ -14,10 +14,11 @@ function limitFiles(size: string) {
 }
 
 Deno.addSignalListener("SIGXFSZ", () => {});
-// Only so small a cache fills up between two commits.
+// Every start ends with a checkpoint.
+const databases: Database[] = [];
 const { checkpoint } = Database.prototype;
 Database.prototype.checkpoint = function () {
-  this.all("PRAGMA cache_size = 4");
+  databases.push(this);
   checkpoint.call(this);
 };
 const member = loneMember(dir);
@@ -27,8 +28,10 @@ await Promise.all(range(0, 20).map(submit));
 await node.stop();
 node = await member.start({ logger: (level, text) => console.log(level, text) });
 
-// These fill SQLite's cache with changed pages, so that the read has to write one of them.
-const waiting = range(20, 900).map(submit);
+const waiting = range(20, 100).map(submit);
+// The cache is now full and holds only changed pages, so the read has to write one of them.
+databases.at(-1)!.run("REPLACE INTO staged VALUES ('', '', zeroblob(100000))");
+for (const pragma of ["shrink_memory", "cache_size = 4"]) databases.at(-1)!.all(`PRAGMA ${pragma}`);
 limitFiles("4096");
 const read = await node.log().next().then(() => "served", () => "refused");
 limitFiles("unlimited");
@@ -37,8 +40,8 @@ const answers = await Promise.allSettled(waiting);
 console.log(`${answers.filter(({ status }) => status === "fulfilled").length} were acknowledged`);
 
 await eventually("the node to work again", () => node.status().ready);
-const again = await Promise.all(range(0, 900).map(submit));
-assert.deepEqual(again.map(({ index }) => index), range(0, 900));
-assert.deepEqual(await messagesOf(node), range(0, 900).map(message));
+const again = await Promise.all(range(0, 100).map(submit));
+assert.deepEqual(again.map(({ index }) => index), range(0, 100));
+assert.deepEqual(await messagesOf(node), range(0, 100).map(message));
 await node.stop();
 Deno.exit((await member.check()).code);

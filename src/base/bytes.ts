@@ -12,19 +12,25 @@ const encoder = new TextEncoder();
 
 const HAS_ENCODINGS = "fromHex" in Uint8Array;
 
-const SLAB_BYTES = 32 * KiB;
-let slab = new Uint8Array(0);
-let slabUsed = 0;
-
 /**
- * Zeroed bytes for short use. A buffer of its own costs microseconds, so small ones are cut from a shared
- * slab, all of which stays alive as long as one piece does.
+ * Gives zeroed bytes. A buffer of its own costs microseconds, so small ones are cut from a shared slab
+ * of this size, all of which stays alive as long as one piece does.
  */
-export function transient(length: number): Uint8Array {
-  if (length > SLAB_BYTES / 8) return new Uint8Array(length);
-  if (slabUsed + length > slab.length) [slab, slabUsed] = [new Uint8Array(SLAB_BYTES), 0];
-  return slab.subarray(slabUsed, slabUsed += length);
+export function slabAllocator(slabBytes: number): (length: number) => Uint8Array {
+  let slab = new ArrayBuffer(0);
+  let used = 0;
+  return (length) => {
+    if (length > slabBytes / 8) return new Uint8Array(length);
+    if (used + length > slab.byteLength) [slab, used] = [new ArrayBuffer(slabBytes), 0];
+    used += length;
+    return new Uint8Array(slab, used - length, length);
+  };
 }
+
+const SLAB_BYTES = 32 * KiB;
+
+/** Zeroed bytes for short use. */
+export const transient: (length: number) => Uint8Array = slabAllocator(SLAB_BYTES);
 
 /**
  * Frees a large buffer now, and leaves its views empty. Left to the collector, a steady flow of them

@@ -2,16 +2,26 @@
  * The primitives of every binary format: big-endian integers of fixed width, so that each value has
  * exactly one encoding.
  */
-import { concat, type Hex, setFromHex, toHex, transient } from "./bytes.ts";
+import { concat, type Hex, toHex, transient } from "./bytes.ts";
 import { AlephError } from "./errors.ts";
 
 /** Byte strings from this length on are referenced by a writer's output instead of copied. */
 const REFERENCE_FROM = 8192;
+const FIRST_BYTES = 256;
+
+/** By character code, the value of a hex digit, or 255. */
+const DIGITS = Uint8Array.from({ length: 128 }, (_, code) => {
+  const value = parseInt(String.fromCharCode(code), 16);
+  return Number.isNaN(value) ? 0xff : value;
+});
+
+/** By width in bytes, the first number that does not fit. */
+const BOUNDS = [1, 2 ** 8, 2 ** 16, 2 ** 24, 2 ** 32, 2 ** 40, 2 ** 48];
 
 /** Builds an encoding. */
 export class Writer {
-  readonly #parts: Uint8Array[] = [];
-  #buffer: Uint8Array = transient(512);
+  #parts: Uint8Array[] = [];
+  #buffer: Uint8Array = transient(FIRST_BYTES);
   #start = 0;
   #end = 0;
   #partBytes = 0;
@@ -61,8 +71,17 @@ export class Writer {
 
   /** The bytes that the digits spell, with no length. */
   hex(hex: Hex): this {
-    const offset = this.#reserve(hex.length / 2);
-    setFromHex(this.#buffer.subarray(offset, this.#end), hex);
+    let offset = this.#reserve(hex.length >>> 1);
+    const buffer = this.#buffer;
+    let all = 0;
+    // The runtime's own decoder needs a view of the place, which costs more than this loop.
+    for (let i = 0; i < hex.length; i += 2) {
+      const high = DIGITS[hex.charCodeAt(i)] ?? 0xff;
+      const low = DIGITS[hex.charCodeAt(i + 1)] ?? 0xff;
+      buffer[offset++] = high << 4 | low;
+      all |= high | low;
+    }
+    if (all > 0xf) throw new SyntaxError("cannot encode anything but pairs of hex digits");
     return this;
   }
 
@@ -95,13 +114,28 @@ export class Writer {
     return parts.length === 1 ? parts[0]! : concat(parts);
   }
 
+  /** Calls `use` on the encoding, which it must not keep, and starts again in the same memory. */
+  consume<T>(use: (encoding: Uint8Array) => T): T {
+    if (this.#partBytes > 0) {
+      const result = use(this.finish());
+      this.#parts = [];
+      this.#buffer = new Uint8Array(0);
+      this.#start = this.#end = this.#partBytes = 0;
+      return result;
+    }
+    const encoding = this.#buffer.subarray(this.#start, this.#end);
+    this.#end = this.#start;
+    return use(encoding);
+  }
+
   #integer(value: number, width: number): this {
-    if (!Number.isInteger(value) || value < 0 || value >= 256 ** width) {
+    if (!Number.isInteger(value) || value < 0 || value >= BOUNDS[width]!) {
       throw new RangeError(`cannot encode ${value} in ${width} bytes`);
     }
     const offset = this.#reserve(width);
-    for (let i = width - 1; i >= 0; i--, value = Math.floor(value / 256)) {
-      this.#buffer[offset + i] = value % 256;
+    const high = value < 2 ** 32 ? 0 : Math.floor(value / 2 ** 32);
+    for (let i = 0; i < width; i++) {
+      this.#buffer[offset + width - 1 - i] = i < 4 ? value >>> 8 * i : high >>> 8 * (i - 4);
     }
     return this;
   }
@@ -109,7 +143,9 @@ export class Writer {
   #reserve(length: number): number {
     if (this.#end + length > this.#buffer.length) {
       this.#cut();
-      this.#buffer = transient(Math.max(length, Math.min(2 * this.#buffer.length, 65536)));
+      this.#buffer = transient(
+        Math.max(length, FIRST_BYTES, Math.min(2 * this.#buffer.length, 65536)),
+      );
       this.#start = this.#end = 0;
     }
     this.#end += length;

@@ -13,14 +13,20 @@ export function sha256(bytes: Uint8Array): Hex {
 
 const tags = new Map<string, Uint8Array>();
 
+/** The writer of the last hash, which serves the next too. */
+let spare: Writer | undefined;
+
 /** Starts an input to a hash or signature that no other purpose can produce. */
 export function tagged(purpose: string): Writer {
   let tag = tags.get(purpose);
   if (tag === undefined) tags.set(purpose, tag = utf8(`aleph/1/${purpose}\0`));
-  return new Writer().bytes(tag);
+  const writer = spare ?? new Writer();
+  spare = undefined;
+  return writer.bytes(tag);
 }
 
-/** The SHA-256 of what was written. */
+/** The SHA-256 of what was written. The writer must not be used again. */
 export function hashOf(writer: Writer): Hex {
-  return sha256(writer.finish());
+  spare = writer;
+  return writer.consume(sha256);
 }

@@ -25,6 +25,8 @@ export interface EngineOptions {
   /** The keys in the peers file, which may know of a later committee than the store does. */
   readonly listed?: readonly Hex[] | undefined;
   readonly tuning?: Partial<Tuning> | undefined;
+  /** While this says no, a tick does not report the batches that it finds validated. */
+  readonly wantsValidated?: () => boolean;
 }
 
 /** What all parts of an engine share. */

@@ -92,7 +92,12 @@ export interface Promised {
 
 export type Delivery =
   /** A submission is in the outbox, or at `index` if the log already holds it. */
-  | { readonly type: "accepted"; readonly id: Hex; readonly index: number | undefined }
+  | {
+    readonly type: "accepted";
+    readonly id: Hex;
+    readonly count: number;
+    readonly index: number | undefined;
+  }
   | ({ readonly type: "validated" } & Promised)
   | { readonly type: "block"; readonly block: Block; readonly ids: readonly Hex[] }
   /** The barriers up to number `last` are passed. */

@@ -152,7 +152,7 @@ export class Engine {
 
   /** The batches that are validated and not yet ordered. */
   outstanding(): Promised[] {
-    return this.view.promises.outstanding.map((carried) => this.#epoch.describe(carried));
+    return this.view.promises.outstanding.flatMap((carried) => this.#epoch.describe(carried));
   }
 
   /**
@@ -238,7 +238,12 @@ export class Engine {
       }
       outbox.add(id, { batch: submission.batch, body: submission.body });
     }
-    this.#context.out.deliveries.push({ type: "accepted", id, index });
+    this.#context.out.deliveries.push({
+      type: "accepted",
+      id,
+      count: submission.batch.count,
+      index,
+    });
   }
 
   /** A peer that sends what no honest one would loses its connection. */

@@ -167,10 +167,17 @@ export class Epoch {
     return { header: { ...header, next: header.next }, attestations };
   }
 
-  describe({ unit, batch }: Carried): Promised {
+  describe({ unit, batches }: Carried): Promised[] {
     const { committee, epoch } = this.view;
     const creator = committee.keys[unit.creator]!;
-    return { id: batchId(batch, creator), creator, epoch, logLength: this.#tip.length, batch };
+    const logLength = this.#tip.length;
+    return batches.map((batch) => ({
+      id: batchId(batch, creator),
+      creator,
+      epoch,
+      logLength,
+      batch,
+    }));
   }
 
   #pauses(peer: Hex): boolean {
@@ -191,15 +198,18 @@ export class Epoch {
     const approvedBefore = sequencer.approved;
     for (let round = sequencer.next(); round; round = sequencer.next()) {
       const { level } = round.timing;
-      const unpromised = promises.settle(round.batches);
-      for (const unit of new Set(round.batches.map(({ unit }) => unit))) {
+      const unpromised = promises.settle(round.carried);
+      for (const { unit } of round.carried) {
         if (!sequencer.isUnsettled(unit)) unit.header = compactHeader(unit.header);
       }
       if (this.#tip.covers(epoch, level)) continue;
       this.#promise(unpromised);
       this.#tip.extend(
         { epoch, level, next: round.next, time: round.time },
-        round.batches.map(({ unit, batch }) => ({ creator: committee.keys[unit.creator]!, batch })),
+        round.carried.map(({ unit, batches }) => ({
+          creator: committee.keys[unit.creator]!,
+          batches,
+        })),
       );
     }
     if (sequencer.approved !== approvedBefore) {
@@ -207,9 +217,11 @@ export class Epoch {
     }
   }
 
-  #promise(batches: readonly Carried[]): void {
-    for (const carried of batches) {
-      this.#context.out.deliveries.push({ type: "validated", ...this.describe(carried) });
+  #promise(carried: readonly Carried[]): void {
+    const { out, wantsValidated } = this.#context;
+    if (carried.length === 0 || wantsValidated?.() === false) return;
+    for (const promised of carried.flatMap((each) => this.describe(each))) {
+      out.deliveries.push({ type: "validated", ...promised });
     }
   }
 }

@@ -74,20 +74,22 @@ export class LogTip {
   /** Appends the block of a level, unless it adds nothing and is not final. */
   extend(
     at: { epoch: number; level: number; next: Committee | undefined; time: number | undefined },
-    candidates: readonly { creator: Hex; batch: Batch }[],
+    candidates: readonly { creator: Hex; batches: readonly Batch[] }[],
   ): void {
     const placements: Placement[] = [];
     const ids: Hex[] = [];
     let logLength = this.length;
     let bytes = 0;
-    for (const { creator, batch } of candidates) {
-      const id = batchId(batch, creator);
-      if (this.indexOf(id, logLength) !== undefined) continue;
-      this.#justPlaced.set(id, { index: logLength, count: batch.count });
-      placements.push({ index: logLength, creator, batch });
-      ids.push(id);
-      logLength += batch.count;
-      bytes += batch.size;
+    for (const { creator, batches } of candidates) {
+      for (const batch of batches) {
+        const id = batchId(batch, creator);
+        if (this.indexOf(id, logLength) !== undefined) continue;
+        this.#justPlaced.set(id, { index: logLength, count: batch.count });
+        placements.push({ index: logLength, creator, batch });
+        ids.push(id);
+        logLength += batch.count;
+        bytes += batch.size;
+      }
     }
     if (placements.length === 0 && at.next === undefined) return;
     const header: BlockHeader = {

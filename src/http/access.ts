@@ -44,6 +44,8 @@ export class Access {
   #given: Tokens = {};
   #callers: readonly Caller[] = [];
   #table = new TokenTable<Caller>();
+  /** The last host that passed the check. */
+  #loopbackHost: string | undefined;
   /** Everyone, as long as the API has no token. */
   #anyone: Caller | undefined = { name: null, rights: RIGHTS, withdrawal: new AbortController() };
 
@@ -94,7 +96,10 @@ export class Access {
 
   /** Keeps out web pages that rebind their name to loopback. */
   checkHost(request: Request): void {
-    if (this.#anyone === undefined || isLoopback(hostnameOf(hostOf(request)))) return;
+    if (this.#anyone === undefined) return;
+    const host = hostOf(request);
+    if (host === this.#loopbackHost) return;
+    if (isLoopback(hostnameOf(host))) return void (this.#loopbackHost = host);
     throw new AlephError(
       "forbidden",
       "without a token this API answers only to localhost, 127.0.0.1 and [::1]; " +

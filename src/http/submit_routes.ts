@@ -1,3 +1,4 @@
+import { KiB, slabAllocator } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { WaitLevel } from "../contract/batches.ts";
 import { checkSubmitOptions, WAIT_LEVELS } from "../contract/submission.ts";
@@ -22,8 +23,11 @@ const BATCH_LIMIT: BodyLimit = {
 const BOOLEANS = ["true", "false"];
 const OPENING_BRACE = 0x7b;
 
+/** A waiting message may keep a whole slab alive, so they are small. */
+const allocate = slabAllocator(4 * KiB);
+
 export function postMessage(api: Api, call: Call): Promise<Response> {
-  return submit(api, call, MESSAGE_LIMIT, (message) => packMessages([message]));
+  return submit(api, call, MESSAGE_LIMIT, (message) => packMessages([message], allocate));
 }
 
 export function postBatch(api: Api, call: Call): Promise<Response> {
@@ -50,15 +54,15 @@ function submit(
   const idempotencyKey = request.headers.get("idempotency-key") ?? undefined;
   const topic = query.text("topic");
   checkSubmitOptions({ idempotencyKey, topic });
-  return bodies.withBody(request, limit, async (body) => {
-    const { index, count, status, id } = await deadlines.within(
-      limits.waitMs,
-      (signal) => service.submit(pack(body), { wait, exclusive, idempotencyKey, topic, signal }),
-      () => {
-        throw notYet(wait, service.status().problem);
+  return bodies.withBody(request, limit, (body) => {
+    const signal = deadlines.signalAfter(limits.waitMs);
+    return service.submit(pack(body), { wait, exclusive, idempotencyKey, topic, signal }).then(
+      ({ index, count, status, id }) =>
+        json({ index, count, status, id }, wait === "accepted" ? 202 : 200),
+      (error) => {
+        throw signal.aborted ? notYet(wait, service.status().problem) : error;
       },
     );
-    return json({ index, count, status, id }, wait === "accepted" ? 202 : 200);
   });
 }
 

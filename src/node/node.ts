@@ -328,6 +328,7 @@ class Node implements Service {
       listed: this.#options.roster.peers.map((peer) => peer.publicKey),
       mode: this.#options.mode ?? "default",
       clock: (): number => performance.now(),
+      wantsValidated: (): boolean => this.#subscribers.wantsValidated,
       outlet: outletOf({
         subscribers: this.#subscribers,
         attestations: this.#attestations,

@@ -42,7 +42,7 @@ function deliver(parts: OutletParts, delivery: Delivery, body: Uint8Array | unde
   const { subscribers, attestations } = parts;
   switch (delivery.type) {
     case "accepted":
-      return subscribers.onAccepted(delivery.id, delivery.index);
+      return subscribers.onAccepted(delivery);
     case "validated":
       return subscribers.onValidated(delivery, body);
     case "block":

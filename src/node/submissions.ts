@@ -1,4 +1,4 @@
-import { toHex } from "../base/bytes.ts";
+import { type Hex, toHex } from "../base/bytes.ts";
 import type { Acknowledgement, ValidatedBatch } from "../contract/batches.ts";
 import type { Promised } from "../engine/effects.ts";
 import { describeBatch, NONCE_LENGTH, nonceOfKey } from "../poset/batch.ts";
@@ -6,6 +6,18 @@ import type { Membership } from "./membership.ts";
 import type { Runner } from "./runner.ts";
 import type { SubmitOptions } from "./service.ts";
 import type { Subscribers } from "./subscribers.ts";
+
+/** Random bytes for many nonces, since a call for them costs more than the bytes. */
+const randomness = new Uint8Array(256 * NONCE_LENGTH);
+let randomnessUsed = randomness.length;
+
+function randomNonce(): Hex {
+  if (randomnessUsed === randomness.length) {
+    crypto.getRandomValues(randomness);
+    randomnessUsed = 0;
+  }
+  return toHex(randomness.subarray(randomnessUsed, randomnessUsed += NONCE_LENGTH));
+}
 
 /** Takes clients' batches, and reports on them until they are in the log. */
 export class Submissions {
@@ -19,12 +31,19 @@ export class Submissions {
     this.#membership = membership;
   }
 
-  async submit(body: Uint8Array, options: SubmitOptions): Promise<Acknowledgement> {
+  /** Not `async`, since each layer of promises costs a small request about a microsecond. */
+  submit(body: Uint8Array, options: SubmitOptions): Promise<Acknowledgement> {
+    try {
+      return this.#submit(body, options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  #submit(body: Uint8Array, options: SubmitOptions): Promise<Acknowledgement> {
     const { wait = "ordered", idempotencyKey, exclusive = false, topic, signal } = options;
     signal?.throwIfAborted();
-    const nonce = idempotencyKey === undefined
-      ? toHex(crypto.getRandomValues(new Uint8Array(NONCE_LENGTH)))
-      : nonceOfKey(idempotencyKey);
+    const nonce = idempotencyKey === undefined ? randomNonce() : nonceOfKey(idempotencyKey);
     const batch = describeBatch(body, nonce, exclusive, topic);
     const { outbox } = this.#runner.member.engine;
     const id = outbox.idOf(batch);
@@ -39,9 +58,9 @@ export class Submissions {
     }
     if (!repeated && outbox.has(id)) this.#subscribers.admitted(id, batch);
     if (repeated && wait === "validated" && this.#outstanding().some((p) => p.id === id)) {
-      return { status: "validated", id, count: batch.count };
+      return Promise.resolve({ status: "validated", id, count: batch.count });
     }
-    return await this.#subscribers.acknowledgement(id, batch.count, wait, signal);
+    return this.#subscribers.acknowledgement(id, wait, signal);
   }
 
   watchValidated(listener: (batch: ValidatedBatch) => void, onEnd: () => void): () => void {

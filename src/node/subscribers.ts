@@ -7,7 +7,11 @@ import type { Batch } from "../poset/batch.ts";
 import type { Histogram } from "./service.ts";
 import { Waiting } from "./waiting.ts";
 
-const RANK: Readonly<Record<WaitLevel, number>> = { accepted: 0, validated: 1, ordered: 2 };
+const IS_ENOUGH: Readonly<Record<WaitLevel, (news: Acknowledgement) => boolean>> = {
+  accepted: () => true,
+  validated: ({ status }) => status !== "accepted",
+  ordered: ({ status }) => status === "ordered",
+};
 const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
 export interface Watcher {
@@ -25,8 +29,9 @@ export class Subscribers {
     bytesOrdered: 0,
     blocks: 0,
   };
-  readonly #submitters = new Waiting<Hex, Pick<Acknowledgement, "status" | "index">>();
-  readonly #waitingFor = { accepted: 0, validated: 0, ordered: 0 };
+  readonly #submitters = new Waiting<Hex, Acknowledgement>();
+  /** How many of them need less than a place in the log. */
+  readonly #waitingFor = { accepted: 0, validated: 0 };
   readonly #readers = new Waiting<number, undefined>();
   /** For the batches in the outbox. */
   readonly #acceptedAt = new Map<Hex, number>();
@@ -46,25 +51,19 @@ export class Subscribers {
     this.totals.messagesAccepted += batch.count;
   }
 
-  async acknowledgement(
-    id: Hex,
-    count: number,
-    wait: WaitLevel,
-    signal: AbortSignal | undefined,
-  ): Promise<Acknowledgement> {
-    const enough = ({ status }: Pick<Acknowledgement, "status">): boolean =>
-      RANK[status] >= RANK[wait];
+  acknowledgement(id: Hex, wait: WaitLevel, signal?: AbortSignal): Promise<Acknowledgement> {
+    const news = this.#submitters.wait(id, IS_ENOUGH[wait], signal);
+    if (wait === "ordered") return news;
     this.#waitingFor[wait]++;
-    try {
-      return { id, count, ...await this.#submitters.wait(id, enough, signal) };
-    } finally {
-      this.#waitingFor[wait]--;
-    }
+    return news.finally(() => this.#waitingFor[wait]--);
+  }
+
+  get wantsValidated(): boolean {
+    return this.#waitingFor.validated + this.watchers.size > 0;
   }
 
   /** Whether anyone may be waiting for this. */
   needs(delivery: Delivery): boolean {
-    if (delivery.type === "validated") return this.#waitingFor.validated + this.watchers.size > 0;
     return delivery.type !== "accepted" || delivery.index !== undefined ||
       this.#waitingFor.accepted > 0;
   }
@@ -74,24 +73,29 @@ export class Subscribers {
     return this.#readers.wait(index, () => true, signal);
   }
 
-  onAccepted(id: Hex, index: number | undefined): void {
+  onAccepted({ id, count, index }: Delivery & { type: "accepted" }): void {
     this.#submitters.offer(
       id,
-      index === undefined ? { status: "accepted" } : { status: "ordered", index },
+      index === undefined
+        ? { id, count, status: "accepted" }
+        : { id, count, status: "ordered", index },
     );
   }
 
   onValidated(promised: Promised, body: Uint8Array | undefined): void {
-    this.#submitters.offer(promised.id, { status: "validated" });
+    const { id, batch: { count } } = promised;
+    this.#submitters.offer(id, { id, count, status: "validated" });
     if (body === undefined) return this.#endWatchers();
     for (const watcher of this.watchers) watcher.listener({ ...promised, body });
   }
 
   onBlock({ header, placements }: Block, ids: readonly Hex[]): void {
-    placements.forEach(({ index, batch }, i) => {
-      this.#submitters.offer(ids[i]!, { status: "ordered", index });
-      this.#observe(ids[i]!);
-      this.totals.messagesOrdered += batch.count;
+    const now = performance.now();
+    placements.forEach(({ index, batch: { count } }, i) => {
+      const id = ids[i]!;
+      this.#submitters.offer(id, { id, count, status: "ordered", index });
+      this.#observe(id, now);
+      this.totals.messagesOrdered += count;
     });
     this.totals.bytesOrdered += header.bytes;
     this.totals.blocks++;
@@ -121,12 +125,14 @@ export class Subscribers {
     for (const watcher of watchers) watcher.onEnd();
   }
 
-  #observe(id: Hex): void {
+  #observe(id: Hex, now: number): void {
     const acceptedAt = this.#acceptedAt.get(id);
     if (acceptedAt === undefined) return;
     this.#acceptedAt.delete(id);
-    const seconds = (performance.now() - acceptedAt) / 1000;
-    this.#orderSeconds.counts[SECONDS.filter((bound) => bound < seconds).length]!++;
+    const seconds = (now - acceptedAt) / 1000;
+    let bucket = 0;
+    while (bucket < SECONDS.length && SECONDS[bucket]! < seconds) bucket++;
+    this.#orderSeconds.counts[bucket]!++;
     this.#orderSeconds.sum += seconds;
   }
 }

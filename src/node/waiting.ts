@@ -2,14 +2,28 @@ import { AlephError } from "../base/errors.ts";
 
 const MAX_WAITERS = 65_536;
 
-interface Waiter<Value> {
-  offer(value: Value): void;
-  fail(error: unknown): void;
+interface Waiter<Key, Value> {
+  readonly key: Key;
+  readonly enough: (value: Value) => boolean;
+  readonly resolve: (value: Value) => void;
+  readonly reject: (error: unknown) => void;
+  readonly signal: AbortSignal | undefined;
+  /** Its neighbours among those of its key. */
+  older: Waiter<Key, Value> | undefined;
+  newer: Waiter<Key, Value> | undefined;
+}
+
+/** The waiters that share a signal, and so one listener. */
+interface Sharers<Key, Value> {
+  readonly waiters: Set<Waiter<Key, Value>>;
+  readonly abort: () => void;
 }
 
 /** Callers that wait for news about a key. */
 export class Waiting<Key, Value> {
-  readonly #waiters = new Map<Key, Set<Waiter<Value>>>();
+  /** The newest of each key. */
+  readonly #waiters = new Map<Key, Waiter<Key, Value>>();
+  readonly #bySignal = new Map<AbortSignal, Sharers<Key, Value>>();
   #count = 0;
 
   keys(): Iterable<Key> {
@@ -27,36 +41,61 @@ export class Waiting<Key, Value> {
     return new Promise((resolve, reject) => {
       this.checkRoom();
       signal?.throwIfAborted();
-      const waiters = this.#waiters.get(key) ?? new Set();
-      const abort = (): void => waiter.fail(signal!.reason);
-      const leave = (): void => {
-        signal?.removeEventListener("abort", abort);
-        waiters.delete(waiter);
-        if (waiters.size === 0) this.#waiters.delete(key);
-        this.#count--;
-      };
-      const waiter: Waiter<Value> = {
-        offer(value): void {
-          if (!enough(value)) return;
-          leave();
-          resolve(value);
-        },
-        fail(error): void {
-          leave();
-          reject(error);
-        },
-      };
-      signal?.addEventListener("abort", abort);
-      this.#waiters.set(key, waiters.add(waiter));
+      const older = this.#waiters.get(key);
+      const waiter = { key, enough, resolve, reject, signal, older, newer: undefined };
+      if (older !== undefined) older.newer = waiter;
+      this.#waiters.set(key, waiter);
+      if (signal !== undefined) this.#sharersOf(signal).waiters.add(waiter);
       this.#count++;
     });
   }
 
   offer(key: Key, value: Value): void {
-    for (const waiter of this.#waiters.get(key) ?? []) waiter.offer(value);
+    let waiter = this.#waiters.get(key);
+    while (waiter?.older !== undefined) waiter = waiter.older;
+    for (; waiter !== undefined; waiter = waiter.newer) {
+      if (!waiter.enough(value)) continue;
+      this.#remove(waiter);
+      waiter.resolve(value);
+    }
   }
 
   failAll(error: unknown): void {
-    for (const waiters of this.#waiters.values()) for (const waiter of waiters) waiter.fail(error);
+    for (const newest of [...this.#waiters.values()]) {
+      for (let waiter: typeof newest.older = newest; waiter; waiter = waiter.older) {
+        this.#remove(waiter);
+        waiter.reject(error);
+      }
+    }
+  }
+
+  #sharersOf(signal: AbortSignal): Sharers<Key, Value> {
+    const known = this.#bySignal.get(signal);
+    if (known !== undefined) return known;
+    const waiters = new Set<Waiter<Key, Value>>();
+    const abort = (): void => {
+      for (const waiter of waiters) {
+        this.#remove(waiter);
+        waiter.reject(signal.reason);
+      }
+    };
+    signal.addEventListener("abort", abort);
+    this.#bySignal.set(signal, { waiters, abort });
+    return { waiters, abort };
+  }
+
+  #remove(waiter: Waiter<Key, Value>): void {
+    const { key, older, newer, signal } = waiter;
+    if (older !== undefined) older.newer = newer;
+    if (newer !== undefined) newer.older = older;
+    else if (older !== undefined) this.#waiters.set(key, older);
+    else this.#waiters.delete(key);
+    this.#count--;
+    if (signal === undefined) return;
+    const { waiters, abort } = this.#bySignal.get(signal)!;
+    waiters.delete(waiter);
+    if (waiters.size > 0) return;
+    signal.removeEventListener("abort", abort);
+    this.#bySignal.delete(signal);
   }
 }

@@ -12,7 +12,7 @@ interface Chain {
   readonly heights: number[];
   /** The height up to which validators by a quorum exist. */
   quorumHeight: number;
-  /** How many of the creator's batches are neither promised nor ordered. */
+  /** How much of what the creator's units carry is neither promised nor ordered. */
   unpromised: number;
 }
 
@@ -25,6 +25,7 @@ export class Promises {
   readonly #poset: Poset;
   /** By creator. */
   readonly #chains: Chain[];
+  /** In these two, a first batch stands for all of its kind in its unit. */
   readonly #unpromised = new Set<Batch>();
   readonly #unordered = new Map<Batch, Carried>();
   /** By level, the units that have not yet acted as validators. */
@@ -46,13 +47,16 @@ export class Promises {
 
   /** Must see each unit that enters the view. */
   note(unit: Unit): void {
-    const { level, creator, header: { batches } } = unit;
+    const { level, creator } = unit;
     const validators = this.#validators.get(level);
     if (validators === undefined) this.#validators.set(level, [unit]);
     else validators.push(unit);
     this.#lowestLevel = Math.min(this.#lowestLevel, level);
-    for (const batch of batches) this.#unpromised.add(batch);
-    this.#chains[creator]!.unpromised += batches.length;
+    if (unit.header.batches.length === 0) return;
+    for (const { batches } of [...carriedBy(unit, false), ...carriedBy(unit, true)]) {
+      this.#unpromised.add(batches[0]!);
+      this.#chains[creator]!.unpromised++;
+    }
   }
 
   /** The batches that are promised and not yet ordered, in the order promised. */
@@ -62,7 +66,7 @@ export class Promises {
 
   /** Forgets batches that are now ordered, and returns those that were never promised. */
   settle(ordered: readonly Carried[]): Carried[] {
-    for (const { batch } of ordered) this.#unordered.delete(batch);
+    for (const { batches } of ordered) this.#unordered.delete(batches[0]!);
     return ordered.filter((carried) => this.#take(carried));
   }
 
@@ -99,15 +103,15 @@ export class Promises {
     for (let height = above + 1; height <= upTo; height++) {
       for (const carried of carriedBy(chainAt(top, height), exclusive)) {
         if (!this.#take(carried)) continue;
-        this.#unordered.set(carried.batch, carried);
+        this.#unordered.set(carried.batches[0]!, carried);
         promised.push(carried);
       }
     }
   }
 
-  /** Returns whether the batch was still unpromised. */
-  #take({ unit, batch }: Carried): boolean {
-    if (!this.#unpromised.delete(batch)) return false;
+  /** Returns whether the batches were still unpromised. */
+  #take({ unit, batches }: Carried): boolean {
+    if (!this.#unpromised.delete(batches[0]!)) return false;
     this.#chains[unit.creator]!.unpromised--;
     return true;
   }

@@ -11,10 +11,10 @@ import type { SettledLevel, TimingChain } from "./timing.ts";
 /** The levels between the timing unit that starts an epoch's end and its final level. */
 export const CLOSING_LEVELS = 8;
 
-/** A batch, and the unit that carries it. */
+/** A unit's ordinary batches, or its exclusive ones. Never empty. */
 export interface Carried {
   readonly unit: Unit;
-  readonly batch: Batch;
+  readonly batches: readonly Batch[];
 }
 
 /** What one level adds to the order. */
@@ -24,15 +24,15 @@ export interface Round {
   readonly time: number | undefined;
   readonly units: readonly Unit[];
   /** The ordinary batches of its units, then the exclusive ones that it releases. */
-  readonly batches: readonly Carried[];
+  readonly carried: readonly Carried[];
   /** The next committee, on the epoch's final level. */
   readonly next: Committee | undefined;
 }
 
+/** Gives one item, or none if the unit has no batch of that kind. */
 export function carriedBy(unit: Unit, exclusive: boolean): Carried[] {
-  return unit.header.batches
-    .filter((batch) => batch.exclusive === exclusive)
-    .map((batch) => ({ unit, batch }));
+  const batches = unit.header.batches.filter((batch) => batch.exclusive === exclusive);
+  return batches.length === 0 ? [] : [{ unit, batches }];
 }
 
 /** Turns one epoch's timing units into an order of batches, and finds where the epoch ends. */
@@ -118,7 +118,7 @@ export class Sequencer {
         this.#withheld[unit.creator]!.set(unit, rank++);
       } else this.#unsettled[unit.creator]!.delete(unit);
     }
-    const batches = [
+    const carried = [
       ...units.flatMap((unit) => carriedBy(unit, false)),
       ...this.#release(units).flatMap((unit) => carriedBy(unit, true)),
     ];
@@ -128,7 +128,7 @@ export class Sequencer {
     }
     const next = this.ended ? this.#approved ?? this.#committee : undefined;
     const time = rules < 2 ? undefined : Math.max(...timing.units.map(agreedTime));
-    return { timing, time, units, batches, next };
+    return { timing, time, units, carried, next };
   }
 
   /** The withheld units that one of the newly ordered units validates, in their order. */

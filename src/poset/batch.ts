@@ -49,12 +49,14 @@ export function batchId(batch: Batch, creator: Hex): Hex {
   return hashOf(batch.exclusive ? writer.hex(creator) : writer);
 }
 
-export function packMessages(messages: readonly Uint8Array[]): Uint8Array {
-  const body = new Uint8Array(4 * messages.length + totalLength(messages));
-  const view = new DataView(body.buffer);
+export function packMessages(
+  messages: readonly Uint8Array[],
+  allocate = (length: number): Uint8Array => new Uint8Array(length),
+): Uint8Array {
+  const body = allocate(4 * messages.length + totalLength(messages));
   let offset = 0;
   for (const message of messages) {
-    view.setUint32(offset, message.length);
+    for (let i = 0; i < 4; i++) body[offset + i] = message.length >>> 24 - 8 * i;
     body.set(message, offset + 4);
     offset += 4 + message.length;
   }
@@ -133,15 +135,15 @@ export function writeBatch(writer: Writer, batch: Batch): void {
 
 export function readBatch(reader: Reader): Batch {
   const nonce = reader.hex(NONCE_LENGTH);
-  const [exclusive, hasTopic] = reader.flags();
+  const flags = reader.flags();
   const batch = {
     nonce,
-    exclusive,
+    exclusive: flags[0],
     count: reader.u32(),
     size: reader.u32(),
     digest: reader.hex(HASH_LENGTH),
   };
-  return hasTopic ? { ...batch, topic: readTopic(reader) } : batch;
+  return flags[1] ? { ...batch, topic: readTopic(reader) } : batch;
 }
 
 function lengthAt(body: Uint8Array, offset: number): number {

@@ -31,6 +31,8 @@ export class Outbox {
   /** Those that no own unit of this epoch carries. */
   #unproposed: Map<Hex, Submission>;
   #bytes = 0;
+  /** A submission is asked about several times in a row. */
+  #lastAsked: { readonly batch: Batch; readonly id: Hex } | undefined;
 
   constructor(context: Context, saved: readonly Submission[]) {
     this.#context = context;
@@ -56,7 +58,10 @@ export class Outbox {
   }
 
   idOf(batch: Batch): Hex {
-    return batchId(batch, this.#context.suite.publicKey);
+    if (this.#lastAsked?.batch !== batch) {
+      this.#lastAsked = { batch, id: batchId(batch, this.#context.suite.publicKey) };
+    }
+    return this.#lastAsked.id;
   }
 
   has(id: Hex): boolean {
@@ -89,7 +94,12 @@ export class Outbox {
   }
 
   markProposed(batches: readonly Batch[]): void {
-    for (const batch of batches) this.#unproposed.delete(this.idOf(batch));
+    // A new unit carries the oldest, whose ids need no hashing.
+    const oldest = this.#unproposed.entries();
+    for (const batch of batches) {
+      const entry = oldest.next().value;
+      this.#unproposed.delete(entry?.[1].batch === batch ? entry[0] : this.idOf(batch));
+    }
   }
 
   /** A block holds this batch, whoever proposed it. */

@@ -1,4 +1,4 @@
-import { type Hex, KiB } from "../../base/bytes.ts";
+import { concat, type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import { MAX_MEMBERS } from "../../crypto/committee.ts";
 import { decodeHeader, type Header, unitBytes } from "../../poset/header.ts";
@@ -161,7 +161,10 @@ export class Intake {
     pool.crowded ||= fullness > 0.5;
     if (pool.units.size > 0 && fullness > 1) return;
     // A body is a view of its frame, which is the engine's only for this step.
-    const bodies = new Map([...views].map(([digest, body]) => [digest, new Uint8Array(body)]));
+    const copy = concat([...views.values()]);
+    const bodies = new Map<Hex, Uint8Array>();
+    let end = 0;
+    for (const [digest, { length }] of views) bodies.set(digest, copy.subarray(end, end += length));
     const held: Held = { header, bodies, peer, since: now, size, missing };
     pool.units.set(slotOf(header), held);
     pool.bytes += size;

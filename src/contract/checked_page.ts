@@ -60,11 +60,25 @@ export function encodeCheckedPage(page: CheckedPage): Uint8Array {
       writer.optional(proved.body, (body) => writer.bytes(body));
     });
   });
-  writer.list(page.handovers, (seal) => writeSeal(writer, seal));
-  return writer.list(page.attestations, (attestation) => {
+  writeSignatures(writer, page);
+  return writer.finish();
+}
+
+export function writeSignatures(writer: Writer, { handovers, attestations }: Signatures): void {
+  writer.list(handovers, (seal) => writeSeal(writer, seal)).list(attestations, (attestation) => {
     writeAttestation(writer, attestation);
     writer.optional(attestation.time, (time) => writer.u48(time));
-  }).finish();
+  });
+}
+
+export function readSignatures(reader: Reader): Signatures {
+  return {
+    handovers: reader.list(MAX_HANDOVERS, () => readSeal(reader)),
+    attestations: reader.list(MAX_MEMBERS, () => ({
+      ...readAttestation(reader),
+      time: reader.optional(() => reader.u48()),
+    })),
+  };
 }
 
 /** Checks the form alone. */
@@ -89,11 +103,7 @@ export function decodeCheckedPage(bytes: Uint8Array): CheckedPage {
         topics: readRange(reader, 2, readLeaf),
         batches: readRange(reader, room, readBatch),
       })),
-      handovers: reader.list(MAX_HANDOVERS, () => readSeal(reader)),
-      attestations: reader.list(MAX_MEMBERS, () => ({
-        ...readAttestation(reader),
-        time: reader.optional(() => reader.u48()),
-      })),
+      ...readSignatures(reader),
     };
   });
 }

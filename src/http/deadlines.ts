@@ -3,8 +3,8 @@ const SWEEP_MS = 250;
 /** Coarse time limits on one timer, so that a request on the busy path starts none. */
 export class Deadlines {
   readonly #due = new Map<() => void, number>();
-  /** The last signal that was asked for. */
-  #shared: { readonly sweep: number; readonly signal: AbortSignal } | undefined;
+  /** By their time limit, the last signals that were asked for. */
+  readonly #shared = new Map<number, { readonly sweep: number; readonly signal: AbortSignal }>();
   readonly #timer: ReturnType<typeof setInterval> = setInterval(
     () => this.#expire(performance.now()),
     SWEEP_MS,
@@ -18,15 +18,15 @@ export class Deadlines {
     this.#due.delete(expire);
   }
 
-  /** Aborts after this time. Calls in a row for the same time get one signal, which is far cheaper. */
+  /** Aborts after one of a few fixed times. Calls at about one moment share it, which is far cheaper. */
   signalAfter(ms: number): AbortSignal {
     const sweep = Math.ceil((performance.now() + ms) / SWEEP_MS);
-    if (this.#shared?.sweep !== sweep) {
-      const controller = new AbortController();
-      this.#due.set(() => controller.abort(), sweep * SWEEP_MS);
-      this.#shared = { sweep, signal: controller.signal };
-    }
-    return this.#shared.signal;
+    const shared = this.#shared.get(ms);
+    if (shared?.sweep === sweep) return shared.signal;
+    const controller = new AbortController();
+    this.#due.set(() => controller.abort(), sweep * SWEEP_MS);
+    this.#shared.set(ms, { sweep, signal: controller.signal });
+    return controller.signal;
   }
 
   /** The result of `work`, or `late()` if it failed after its signal was aborted at the limit. */

@@ -2,6 +2,7 @@
 import { VERSION } from "../base/version.ts";
 import type { Right } from "../config/tokens_file.ts";
 import { PAGE_TYPES } from "../contract/log_page.ts";
+import { PROOF_VERSION } from "../contract/place_proof.ts";
 import { WAIT_LEVELS } from "../contract/submission.ts";
 import { type Json, ref, SCHEMAS, TIME, TOPIC, WHOLE } from "./openapi_schemas.ts";
 
@@ -25,28 +26,47 @@ function operation(operationId: string, summary: string, responses: Json, rest: 
   return { operationId, summary, ...rest, responses: { ...responses, default: refusal } };
 }
 
+const EXCLUSIVE = parameter("query", "exclusive", "Keeps it in the order of this member's chain", {
+  type: "boolean",
+  default: false,
+});
+const WITH_TOPIC = parameter(
+  "query",
+  "topic",
+  "A name by which readers can choose it; needs rules 2",
+  TOPIC,
+);
+const KEY = parameter("header", "Idempotency-Key", "The same key and body enter the log once", {
+  type: "string",
+  minLength: 1,
+  maxLength: 256,
+});
+const PROOF = parameter("header", "Aleph-Proof", "Asks for a proof of the index", {
+  type: "string",
+  enum: [PROOF_VERSION],
+});
+const ONE_MESSAGE = { "application/octet-stream": BYTES };
+const MANY_MESSAGES = { "application/json": { schema: ref("Batch") }, ...ONE_MESSAGE };
+const FOUND = { 200: answer("How far it has got", ref("Acknowledgement")) };
+
 function submission(operationId: string, summary: string, content: Json): Json {
+  const wait = parameter("query", "wait", "How far it must get before the answer", {
+    type: "string",
+    enum: WAIT_LEVELS,
+    default: "ordered",
+  });
   return operation(operationId, summary, {
     200: answer("Validated or ordered", ref("Acknowledgement")),
     202: answer("Durable on this member, for wait=accepted", ref("Acknowledgement")),
   }, {
-    parameters: [
-      parameter("query", "wait", "How far it must get before the answer", {
-        type: "string",
-        enum: WAIT_LEVELS,
-        default: "ordered",
-      }),
-      parameter("query", "exclusive", "Keeps it in the order of this member's chain", {
-        type: "boolean",
-        default: false,
-      }),
-      parameter("query", "topic", "A name by which readers can choose it; needs rules 2", TOPIC),
-      parameter("header", "Idempotency-Key", "The same key and body enter the log once", {
-        type: "string",
-        minLength: 1,
-        maxLength: 256,
-      }),
-    ],
+    parameters: [wait, EXCLUSIVE, WITH_TOPIC, KEY, PROOF],
+    requestBody: { required: true, content },
+  });
+}
+
+function search(operationId: string, content: Json): Json {
+  return operation(operationId, "Find a submission by its key and body", FOUND, {
+    parameters: [EXCLUSIVE, WITH_TOPIC, { ...KEY, required: true }, PROOF],
     requestBody: { required: true, content },
   });
 }
@@ -64,16 +84,24 @@ const DESCRIPTION = {
   },
   paths: {
     "/v1/messages": {
-      post: submission("submitMessage", "Submit one message of at most 1 MiB", {
-        "application/octet-stream": BYTES,
-      }),
+      post: submission("submitMessage", "Submit one message of at most 1 MiB", ONE_MESSAGE),
     },
     "/v1/batches": {
       post: submission(
         "submitBatch",
         "Submit messages together: JSON, or each after a 32-bit big-endian length",
-        { "application/json": { schema: ref("Batch") }, "application/octet-stream": BYTES },
+        MANY_MESSAGES,
       ),
+    },
+    "/v1/messages/find": { post: search("findMessage", ONE_MESSAGE) },
+    "/v1/batches/find": { post: search("findBatch", MANY_MESSAGES) },
+    "/v1/batches/{id}": {
+      get: operation("getBatch", "Find a submission by its id", FOUND, {
+        parameters: [
+          parameter("path", "id", "From its acknowledgement", { type: "string" }),
+          PROOF,
+        ],
+      }),
     },
     "/v1/barrier": {
       post: operation("passBarrier", "Wait for every entry that was ordered anywhere before", {

@@ -50,7 +50,7 @@ export const SCHEMAS: Readonly<Record<string, Json>> = {
   Batch: object({ messages: list(BASE64) }),
   Acknowledgement: object(
     { count: WHOLE, status: { ...TEXT, enum: WAIT_LEVELS }, id: HEX },
-    { index: WHOLE },
+    { index: WHOLE, proof: BASE64 },
   ),
   Entry: object(ENTRY, { time: TIME, topic: TOPIC }),
   Page: object({ entries: list(ref("Entry")), next: WHOLE }, { cutOff: TEXT }),

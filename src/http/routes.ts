@@ -11,7 +11,8 @@ import { describeApi } from "./openapi.ts";
 import { getReceipt, streamLog, streamValidated } from "./read_routes.ts";
 import type { BodyLimit } from "./request_bodies.ts";
 import { json, JSON_TYPE } from "./responses.ts";
-import { postBatch, postMessage } from "./submit_routes.ts";
+import { findBatch, getBatch, submit } from "./submit_routes.ts";
+import { type BodyForm, MANY_MESSAGES, ONE_MESSAGE } from "./submitted_bodies.ts";
 
 export interface Route {
   readonly method: "GET" | "POST";
@@ -23,14 +24,26 @@ export interface Route {
 }
 
 const ANY_RIGHT = RIGHTS;
-const SUBMIT_QUERY = ["wait", "exclusive", "topic"];
 const DEFAULT_UNITS = 200;
 const MAX_UNITS = 2000;
 const APPROVAL_LIMIT: BodyLimit = { bytes: 64 * KiB, refusal: "an approval exceeds 64 KiB" };
 
+function submitting(form: BodyForm): Route {
+  const handle: Route["handle"] = (api, call) => submit(api, call, form);
+  return { method: "POST", needs: ["submit"], query: ["wait", "exclusive", "topic"], handle };
+}
+
+function finding(form: BodyForm): Route {
+  const handle: Route["handle"] = (api, call) => findBatch(api, call, form);
+  return { method: "POST", needs: ["read", "submit"], query: ["exclusive", "topic"], handle };
+}
+
 export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
-  ["/v1/messages", { method: "POST", needs: ["submit"], query: SUBMIT_QUERY, handle: postMessage }],
-  ["/v1/batches", { method: "POST", needs: ["submit"], query: SUBMIT_QUERY, handle: postBatch }],
+  ["/v1/messages", submitting(ONE_MESSAGE)],
+  ["/v1/batches", submitting(MANY_MESSAGES)],
+  ["/v1/messages/find", finding(ONE_MESSAGE)],
+  ["/v1/batches/find", finding(MANY_MESSAGES)],
+  ["/v1/batches/{id}", { method: "GET", needs: ["read", "submit"], handle: getBatch }],
   ["/v1/barrier", { method: "POST", needs: ["read"], handle: postBarrier }],
   ["/v1/log", {
     method: "GET",
@@ -80,7 +93,8 @@ export const ROUTES: ReadonlyMap<string, Route> = new Map<string, Route>([
 ]);
 
 export function routeOf(path: string): Route | undefined {
-  return ROUTES.get(path) ?? ROUTES.get(path.replace(/[^/]*$/, "{index}"));
+  const named = (name: string): Route | undefined => ROUTES.get(path.replace(/[^/]*$/, name));
+  return ROUTES.get(path) ?? named("{index}") ?? named("{id}");
 }
 
 function getPoset({ service, streams }: Api, { query }: Call): Response {

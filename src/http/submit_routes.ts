@@ -1,69 +1,103 @@
-import { KiB, slabAllocator } from "../base/bytes.ts";
+/** Submitting messages, and finding out what became of them. */
+import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import type { WaitLevel } from "../contract/batches.ts";
+import { quoted } from "../base/text.ts";
+import type { Acknowledgement, WaitLevel } from "../contract/batches.ts";
+import { encodePlaceProof, PROOF_HEADER, PROOF_VERSION } from "../contract/place_proof.ts";
 import { checkSubmitOptions, WAIT_LEVELS } from "../contract/submission.ts";
-import {
-  MAX_BATCH_BYTES,
-  MAX_BATCH_MESSAGES,
-  MAX_MESSAGE_BYTES,
-  packMessages,
-} from "../poset/batch.ts";
+import type { SubmitOptions } from "../node/service.ts";
 import type { Api, Call } from "./call.ts";
-import type { BodyLimit } from "./request_bodies.ts";
 import { HttpError, json } from "./responses.ts";
+import type { BodyForm } from "./submitted_bodies.ts";
 
-const MESSAGE_LIMIT: BodyLimit = {
-  bytes: MAX_MESSAGE_BYTES,
-  refusal: "the message exceeds 1 MiB; split it, or submit its hash",
-};
-const BATCH_LIMIT: BodyLimit = {
-  bytes: MAX_BATCH_BYTES,
-  refusal: "the request exceeds 16 MiB; split the batch",
-};
 const BOOLEANS = ["true", "false"];
-const OPENING_BRACE = 0x7b;
 
-/** A waiting message may keep a whole slab alive, so they are small. */
-const allocate = slabAllocator(4 * KiB);
+/** An acknowledgement waits no longer than this for the signatures of its proof. */
+const PROOF_MS = 1000;
 
-export function postMessage(api: Api, call: Call): Promise<Response> {
-  return submit(api, call, MESSAGE_LIMIT, (message) => packMessages([message], allocate));
+function optionsOf({ request, query }: Call): SubmitOptions {
+  const options = {
+    exclusive: query.choice("exclusive", "false", BOOLEANS) === "true",
+    idempotencyKey: request.headers.get("idempotency-key") ?? undefined,
+    topic: query.text("topic"),
+  };
+  checkSubmitOptions(options);
+  return options;
 }
 
-export function postBatch(api: Api, call: Call): Promise<Response> {
-  const declaredJson = /^[^;]*[/+]json\s*(;|$)/i.test(
-    call.request.headers.get("content-type") ?? "",
-  );
-  // A binary batch starts with a zero byte, so JSON sent without its type is not mistaken for one.
-  return submit(
-    api,
-    call,
-    BATCH_LIMIT,
-    (body) => declaredJson || body[0] === OPENING_BRACE ? packJson(body) : body,
-  );
-}
-
-function submit(
-  { service, bodies, deadlines, limits }: Api,
-  { request, query }: Call,
-  limit: BodyLimit,
-  pack: (body: Uint8Array) => Uint8Array,
-): Promise<Response> {
-  const wait = query.choice("wait", "ordered", WAIT_LEVELS);
-  const exclusive = query.choice("exclusive", "false", BOOLEANS) === "true";
-  const idempotencyKey = request.headers.get("idempotency-key") ?? undefined;
-  const topic = query.text("topic");
-  checkSubmitOptions({ idempotencyKey, topic });
-  return bodies.withBody(request, limit, (body) => {
+export function submit(api: Api, call: Call, form: BodyForm): Promise<Response> {
+  const { service, bodies, deadlines, limits } = api;
+  const { request } = call;
+  const wait = call.query.choice("wait", "ordered", WAIT_LEVELS);
+  const { exclusive, idempotencyKey, topic } = optionsOf(call);
+  return bodies.withBody(request, form, (body) => {
     const signal = deadlines.signalAfter(limits.waitMs);
-    return service.submit(pack(body), { wait, exclusive, idempotencyKey, topic, signal }).then(
-      ({ index, count, status, id }) =>
-        json({ index, count, status, id }, wait === "accepted" ? 202 : 200),
+    const options = { wait, exclusive, idempotencyKey, topic, signal };
+    return service.submit(form.pack(body, request), options).then(
+      (acknowledgement) => answer(api, request, acknowledgement, wait === "accepted" ? 202 : 200),
       (error) => {
         throw signal.aborted ? notYet(wait, service.status().problem) : error;
       },
     );
   });
+}
+
+export function getBatch(api: Api, { request, path }: Call): Promise<Response> {
+  const id = path.slice(path.lastIndexOf("/") + 1);
+  if (!/^[0-9a-f]{64}$/i.test(id)) {
+    throw new AlephError("invalid", `a batch's id is 64 hex digits, not ${quoted(id)}`);
+  }
+  return api.bodies.admit(0, () => report(api, request, id.toLowerCase()));
+}
+
+/** Takes the same request as `submit`, and submits nothing. */
+export function findBatch(api: Api, call: Call, form: BodyForm): Promise<Response> {
+  const { request } = call;
+  const { idempotencyKey, ...options } = optionsOf(call);
+  if (idempotencyKey === undefined) {
+    throw new AlephError("invalid", "give the Idempotency-Key that the submission had");
+  }
+  return api.bodies.withBody(request, form, (body) => {
+    const id = api.service.idOf(form.pack(body, request), { ...options, idempotencyKey });
+    return report(api, request, id);
+  });
+}
+
+async function report(api: Api, request: Request, id: Hex): Promise<Response> {
+  const { service, deadlines, limits } = api;
+  const found = await deadlines.within(limits.waitMs, (end) => service.find(id, end), () => {
+    throw new HttpError(504, "timeout", "the search for the batch took too long; try again");
+  });
+  if (found !== undefined) return await answer(api, request, found, 200);
+  const cutOff = service.cutOff();
+  if (cutOff !== null) {
+    throw new AlephError("unavailable", `this node lacks batch ${id}, but ${cutOff}; ask another`);
+  }
+  throw new AlephError(
+    "not_found",
+    `this node knows no batch ${id}; it may be pruned, or still wait at the member that accepted it`,
+  );
+}
+
+function answer(
+  { service, deadlines }: Api,
+  { headers }: Request,
+  { index, count, status, id }: Acknowledgement,
+  httpStatus: number,
+): Response | Promise<Response> {
+  const fields = { index, count, status, id };
+  if (index === undefined || headers.get(PROOF_HEADER) !== PROOF_VERSION) {
+    return json(fields, httpStatus);
+  }
+  const signal = deadlines.signalAfter(PROOF_MS);
+  return service.provePlace(index, signal).then(
+    (proof) => json({ ...fields, proof: encodePlaceProof(proof).toBase64() }, httpStatus),
+    (error) => {
+      // The batch is in the log all the same, and its receipt can be asked for later.
+      if (error instanceof AlephError || signal.aborted) return json(fields, httpStatus);
+      throw error;
+    },
+  );
 }
 
 function notYet(wait: WaitLevel, problem: string | null): HttpError {
@@ -74,39 +108,4 @@ function notYet(wait: WaitLevel, problem: string | null): HttpError {
     `the submission is not ${wait} yet${problem === null ? "" : ` (${problem})`}, and ${fate}; ` +
       "repeat it only under the Idempotency-Key that it had, or it may enter the log twice",
   );
-}
-
-function packJson(body: Uint8Array): Uint8Array {
-  const messages = jsonMessages(new TextDecoder().decode(body));
-  if (messages === undefined) {
-    throw new AlephError("invalid", 'a JSON batch must be exactly {"messages": [base64, …]}');
-  }
-  if (messages.length > MAX_BATCH_MESSAGES) {
-    throw new AlephError("too_large", `a batch takes ${MAX_BATCH_MESSAGES} messages; split it`);
-  }
-  // Base64 is longer than its bytes, so the text's length and the prefixes are room enough.
-  const packed = new Uint8Array(body.length + 4 * messages.length);
-  const view = new DataView(packed.buffer);
-  let end = 0;
-  for (const [place, message] of messages.entries()) {
-    try {
-      const { written } = packed.subarray(end + 4).setFromBase64(message as string);
-      view.setUint32(end, written);
-      end += 4 + written;
-    } catch {
-      throw new AlephError("invalid", `message ${place} is not a string of standard base64`);
-    }
-  }
-  return packed.slice(0, end);
-}
-
-function jsonMessages(text: string): unknown[] | undefined {
-  // Millions of nested values would take far more memory than their text.
-  if (["{", "["].some((opener) => text.indexOf(opener) !== text.lastIndexOf(opener))) return;
-  try {
-    const { messages, ...rest } = JSON.parse(text);
-    return Array.isArray(messages) && Object.keys(rest).length === 0 ? messages : undefined;
-  } catch {
-    return undefined;
-  }
 }

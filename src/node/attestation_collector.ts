@@ -50,9 +50,9 @@ export class AttestationCollector {
     this.#ask = ask;
   }
 
-  /** `storedAt` is this member's record of when it stored the block. */
+  /** `storedAt` gives this member's record of when it stored the block. */
   async collect(
-    { header, storedAt }: { header: BlockHeader; storedAt: number | undefined },
+    { header, storedAt }: { header: BlockHeader; storedAt: () => number | undefined },
     committee: Committee,
     signal: AbortSignal | undefined,
   ): Promise<readonly Attestation[]> {
@@ -64,6 +64,7 @@ export class AttestationCollector {
     if (full) {
       throw new AlephError("overloaded", "other receipts are being signed; try again shortly");
     }
+    const ownTime = running || time === undefined ? undefined : storedAt() ?? Date.now();
     const result = this.#waiting.wait(number, () => true, signal);
     if (running === undefined) {
       const hash = blockHash(header);
@@ -75,7 +76,7 @@ export class AttestationCollector {
         asked: new Map(),
       };
       this.#collections.set(number, collection);
-      const own = attest(this.#suite, hash, time === undefined ? time : storedAt ?? Date.now());
+      const own = attest(this.#suite, hash, ownTime);
       this.onAttestation(this.#suite.publicKey, number, own);
       if (this.#collections.has(number)) this.#askAll(number, collection, FIRST_RETRY_MS, 0);
     }

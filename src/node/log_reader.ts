@@ -1,16 +1,19 @@
 import { MiB } from "../base/bytes.ts";
 import { AlephError, PrunedError } from "../base/errors.ts";
 import type { LoggedBatch } from "../contract/batches.ts";
+import type { Signatures } from "../contract/checked_page.ts";
 import type { Page } from "../contract/entries.ts";
 import { type Filter, isFiltered, isTooEarly } from "../contract/filter.ts";
+import type { PlaceProof } from "../contract/place_proof.ts";
 import type { Status } from "../contract/status.ts";
-import { type BlockHeader, placementHash, rootOf } from "../ordering/block.ts";
-import { merklePath } from "../ordering/merkle.ts";
+import type { BlockHeader } from "../ordering/block.ts";
 import type { Proof } from "../ordering/proof.ts";
+import type { Seal } from "../ordering/seal.ts";
 import { firstBlockAfter, keptHeader } from "../store/block_search.ts";
 import { damaged } from "../store/database.ts";
 import type { History } from "../store/history.ts";
 import type { StoredPlacement } from "../store/placement_runs.ts";
+import { BlockTrees } from "./block_trees.ts";
 import { PageBudget, type PageLimit } from "./page_budget.ts";
 
 /** Readers that page through one batch, or follow the same end of the log, share its check. */
@@ -23,12 +26,15 @@ const MAX_PASSED = 1024;
 /** Reads the stored log for clients. Whatever is missing is reported as pruned or damaged. */
 export class LogReader {
   readonly #history: History;
+  readonly #trees: BlockTrees;
   /** By first index, oldest first. */
   readonly #cache = new Map<number, Uint8Array>();
   #cacheBytes = 0;
+  #handovers: { readonly lastSeal: Seal | undefined; readonly seals: Seal[] } | undefined;
 
   constructor(history: History) {
     this.#history = history;
+    this.#trees = new BlockTrees(history);
   }
 
   /** A block that is not on disk yet may rest on a unit of this member that a crash would undo. */
@@ -40,6 +46,15 @@ export class LogReader {
   get extent(): Pick<Status, "firstIndex" | "logLength" | "logHash"> {
     const { kept, logHash } = this.#history;
     return { firstIndex: kept.index, logLength: this.length, logHash };
+  }
+
+  /** The seals that changed the committee, read once an epoch. */
+  get handovers(): readonly Seal[] {
+    const { lastSeal } = this.#history;
+    if (this.#handovers === undefined || this.#handovers.lastSeal !== lastSeal) {
+      this.#handovers = { lastSeal, seals: this.#history.handovers() };
+    }
+    return this.#handovers.seals;
   }
 
   read(from: number, limit: PageLimit, filter: Filter = {}): Page {
@@ -111,22 +126,24 @@ export class LogReader {
   }
 
   /** A proof for the batch of an entry, all but its signatures. */
-  outline(index: number): Omit<Proof, "handovers" | "attestations"> {
+  outline(index: number): Omit<Proof, keyof Signatures> {
     if (index >= this.length) {
       throw new AlephError(
         "not_found",
         `there is no entry ${index} yet; the log has ${this.length}`,
       );
     }
-    const placement = this.#placementAt(index);
-    const body = this.bodyOf(placement, index);
-    const { index: first, creator, batch, block } = placement;
-    const header = this.#history.headerOf(placement);
-    const placements = this.#history.placementsOf(header);
-    if (rootOf(placements) !== header.root) throw this.#history.damagedBlock(block);
-    const place = placements.findIndex((other) => other.index === first);
-    const path = merklePath(placements.map(placementHash), place);
-    return { placement: { index: first, creator, batch }, body, place, path, header };
+    const body = this.bodyOf(this.#placementAt(index), index);
+    return { ...this.placeOf(index), body };
+  }
+
+  /** The same without the messages, for an entry that the log holds. */
+  placeOf(index: number): Omit<PlaceProof, keyof Signatures> {
+    const { header, placements, tree } = this.#trees.at(index) ??
+      this.#trees.build(this.#history.headerOf(this.#placementAt(index)));
+    const place = placements.findLastIndex((placement) => placement.index <= index);
+    const { index: first, creator, batch } = placements[place]!;
+    return { placement: { index: first, creator, batch }, place, path: tree.path(place), header };
   }
 
   #placementAt(index: number): StoredPlacement {

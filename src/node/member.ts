@@ -109,6 +109,11 @@ export class Member {
     this.#step(event);
   }
 
+  /** Makes a delivery once the writes so far are durable. A flush must follow. */
+  deliverLater(delivery: Delivery): void {
+    this.#waiting.deliveries.push([delivery, undefined]);
+  }
+
   /** Returns true if the frame carried bodies, of which nothing is used after the call. */
   receive(peer: Hex, frame: Uint8Array): boolean {
     this.totals.bytesReceived += frame.length;

@@ -10,6 +10,7 @@ import type { ProvedBlock, Signatures } from "../contract/checked_page.ts";
 import type { Page } from "../contract/entries.ts";
 import { type Filter, isFiltered } from "../contract/filter.ts";
 import type { Barrier } from "../contract/log.ts";
+import type { PlaceProof } from "../contract/place_proof.ts";
 import type { CommitteeStatus, PosetSketch, Status } from "../contract/status.ts";
 import { suiteOf } from "../crypto/coin.ts";
 import { needsRules2 } from "../crypto/committee.ts";
@@ -29,6 +30,7 @@ import { encodeMessage } from "../transport/wire.ts";
 import { AttestationCollector } from "./attestation_collector.ts";
 import { BackgroundScan } from "./background_scan.ts";
 import { BarrierWaits } from "./barrier_waits.ts";
+import { BatchSearch } from "./batch_search.ts";
 import { CertificateWatch, checkRenewal } from "./certificates.ts";
 import { FollowerAllowance } from "./follower_allowance.ts";
 import { LogReader } from "./log_reader.ts";
@@ -51,7 +53,7 @@ import { countersOf, engineStatusOf, sketchOf } from "./report.ts";
 import { Runner } from "./runner.ts";
 import type { Counters, NodeChanges, Service, StorageFigures, SubmitOptions } from "./service.ts";
 import { StateLogger } from "./state_logger.ts";
-import { Submissions } from "./submissions.ts";
+import { batchOf, Submissions } from "./submissions.ts";
 import { Subscribers } from "./subscribers.ts";
 
 const RANDOM: Random = {
@@ -82,6 +84,7 @@ class Node implements Service {
   readonly #certificates: CertificateWatch;
   readonly #attestations: AttestationCollector;
   readonly #submissions: Submissions;
+  readonly #search: BatchSearch;
   readonly #end = Promise.withResolvers<void>();
   /** Rebuilt whenever the store is reopened, as it is after a failure of the disk. */
   #stored!: {
@@ -131,6 +134,7 @@ class Node implements Service {
     });
     recover = false;
     this.#submissions = new Submissions(runner, this.#subscribers, () => this.#stored.membership);
+    this.#search = new BatchSearch(runner, this.#subscribers, (error) => this.#onDamage(error));
     undo.defer(() => runner.abort(stopped()));
     const handler = {
       connected: (peer: Hex, wire: number): void =>
@@ -155,6 +159,14 @@ class Node implements Service {
 
   submit(body: Uint8Array, options: SubmitOptions = {}): Promise<Acknowledgement> {
     return this.#submissions.submit(body, options);
+  }
+
+  find(id: Hex, signal?: AbortSignal): Promise<Acknowledgement | undefined> {
+    return this.#search.find(id, signal);
+  }
+
+  idOf(body: Uint8Array, options: SubmitOptions): Hex {
+    return this.#engine.outbox.idOf(batchOf(body, options));
   }
 
   barrier(signal?: AbortSignal): Promise<Barrier> {
@@ -198,10 +210,16 @@ class Node implements Service {
     return { ...outline, ...await this.signatures(outline.header, signal) };
   }
 
+  async provePlace(index: number, signal?: AbortSignal): Promise<PlaceProof> {
+    const place = this.#reading((reader) => reader.placeOf(index));
+    return { ...place, ...await this.signatures(place.header, signal) };
+  }
+
   async signatures(header: BlockHeader, signal?: AbortSignal): Promise<Signatures> {
-    const handovers = this.#runner.read((store) => store.history.handovers());
+    const handovers = this.#reading((reader) => reader.handovers);
     const committee = handovers.at(-1)?.header.next ?? this.network.founders;
-    const storedAt = this.#runner.read((store) => store.storedAt(header.number));
+    const storedAt = (): number | undefined =>
+      this.#runner.read((store) => store.storedAt(header.number));
     const attestations = await this.#attestations.collect({ header, storedAt }, committee, signal);
     return { handovers, attestations };
   }

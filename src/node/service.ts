@@ -1,10 +1,12 @@
 /** What a running node offers to the HTTP API and to the library. */
+import type { Hex } from "../base/bytes.ts";
 import type { Roster } from "../config/peers_file.ts";
 import type { Acknowledgement, ValidatedBatch, WaitLevel } from "../contract/batches.ts";
 import type { ProvedBlock, Signatures } from "../contract/checked_page.ts";
 import type { Page } from "../contract/entries.ts";
 import type { Filter } from "../contract/filter.ts";
 import type { Barrier } from "../contract/log.ts";
+import type { PlaceProof } from "../contract/place_proof.ts";
 import type { CommitteeStatus, PosetSketch, Status } from "../contract/status.ts";
 import type { Network } from "../crypto/network.ts";
 import type { BlockHeader } from "../ordering/block.ts";
@@ -75,6 +77,10 @@ export interface Service {
   readonly roster: Roster;
   /** Takes a packed batch, which the caller must not change afterwards. */
   submit(body: Uint8Array, options?: SubmitOptions): Promise<Acknowledgement>;
+  /** How far a batch has got, in what is durable here. Nothing if this node does not know it. */
+  find(id: Hex, signal?: AbortSignal): Promise<Acknowledgement | undefined>;
+  /** The id that a packed batch gets if it is submitted here with these options. */
+  idOf(body: Uint8Array, options: SubmitOptions & { readonly idempotencyKey: string }): Hex;
   /** Resolves once the log holds every entry that any member had ordered before the call. */
   barrier(signal?: AbortSignal): Promise<Barrier>;
   /** Throws if the network's rules do not have what the filter asks for. */
@@ -101,6 +107,8 @@ export interface Service {
   watchValidated(listener: (batch: ValidatedBatch) => void, onEnd: () => void): () => void;
   /** Collects f+1 signatures for the batch that holds entry `index`. */
   prove(index: number, signal?: AbortSignal): Promise<Proof>;
+  /** The same without the messages, for an entry that this node has acknowledged. */
+  provePlace(index: number, signal?: AbortSignal): Promise<PlaceProof>;
   status(): Status;
   /** Why the node may lack entries that others have, or null. Much cheaper than `status`. */
   cutOff(): string | null;

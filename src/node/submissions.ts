@@ -1,7 +1,7 @@
 import { type Hex, toHex } from "../base/bytes.ts";
 import type { Acknowledgement, ValidatedBatch } from "../contract/batches.ts";
 import type { Promised } from "../engine/effects.ts";
-import { describeBatch, NONCE_LENGTH, nonceOfKey } from "../poset/batch.ts";
+import { type Batch, describeBatch, NONCE_LENGTH, nonceOfKey } from "../poset/batch.ts";
 import type { Membership } from "./membership.ts";
 import type { Runner } from "./runner.ts";
 import type { SubmitOptions } from "./service.ts";
@@ -17,6 +17,12 @@ function randomNonce(): Hex {
     randomnessUsed = 0;
   }
   return toHex(randomness.subarray(randomnessUsed, randomnessUsed += NONCE_LENGTH));
+}
+
+export function batchOf(body: Uint8Array, options: SubmitOptions): Batch {
+  const { idempotencyKey, exclusive = false, topic } = options;
+  const nonce = idempotencyKey === undefined ? randomNonce() : nonceOfKey(idempotencyKey);
+  return describeBatch(body, nonce, exclusive, topic);
 }
 
 /** Takes clients' batches, and reports on them until they are in the log. */
@@ -41,10 +47,9 @@ export class Submissions {
   }
 
   #submit(body: Uint8Array, options: SubmitOptions): Promise<Acknowledgement> {
-    const { wait = "ordered", idempotencyKey, exclusive = false, topic, signal } = options;
+    const { wait = "ordered", signal } = options;
     signal?.throwIfAborted();
-    const nonce = idempotencyKey === undefined ? randomNonce() : nonceOfKey(idempotencyKey);
-    const batch = describeBatch(body, nonce, exclusive, topic);
+    const batch = batchOf(body, options);
     const { outbox } = this.#runner.member.engine;
     const id = outbox.idOf(batch);
     const repeated = outbox.has(id);

@@ -17,19 +17,27 @@ export function rowAbove(row: readonly Hex[]): Hex[] {
 }
 
 export function merkleRoot(leaves: readonly Hex[]): Hex {
-  let row = leaves;
-  while (row.length > 1) row = rowAbove(row);
-  return row[0] ?? EMPTY_ROOT;
+  return new MerkleTree(leaves).root;
 }
 
-/** The siblings on the way from one leaf to the root. */
-export function merklePath(leaves: readonly Hex[], place: number): Hex[] {
-  const path: Hex[] = [];
-  for (let row = leaves; row.length > 1; row = rowAbove(row), place >>>= 1) {
-    const sibling = row[place ^ 1];
-    if (sibling !== undefined) path.push(sibling);
+/** A whole tree, from which many paths can be read. */
+export class MerkleTree {
+  /** From the leaves up. */
+  readonly #rows: (readonly Hex[])[];
+
+  constructor(leaves: readonly Hex[]) {
+    this.#rows = [leaves];
+    for (let row = leaves; row.length > 1;) this.#rows.push(row = rowAbove(row));
   }
-  return path;
+
+  get root(): Hex {
+    return this.#rows.at(-1)![0] ?? EMPTY_ROOT;
+  }
+
+  /** The siblings on the way from one leaf to the root. */
+  path(place: number): Hex[] {
+    return this.#rows.flatMap((row, height) => row[(place >>> height) ^ 1] ?? []);
+  }
 }
 
 /** The root that a path leads to, or nothing if it does not fit that place among `leaves` leaves. */

@@ -7,7 +7,7 @@ import { openApproval, signApproval } from "../../src/config/approval.ts";
 import { decodeLogPage, encodeLogPage } from "../../src/contract/log_page.ts";
 import { Committee, readCommittee, writeCommittee } from "../../src/crypto/committee.ts";
 import type { Message } from "../../src/engine/messages.ts";
-import { merklePath, merkleRoot, rootOfPath } from "../../src/ordering/merkle.ts";
+import { merkleRoot, MerkleTree, rootOfPath } from "../../src/ordering/merkle.ts";
 import { readAttestation, readSeal, writeAttestation, writeSeal } from "../../src/ordering/seal.ts";
 import { decodeHeader, type Draft, signHeader } from "../../src/poset/header.ts";
 import { pack, unpack } from "../../src/store/database.ts";
@@ -163,7 +163,7 @@ Deno.test("a path proves one leaf at one place of a hash tree", async () => {
       (leaves) => {
         const root = merkleRoot(leaves);
         leaves.forEach((leaf, place) => {
-          const path = merklePath(leaves, place);
+          const path = new MerkleTree(leaves).path(place);
           assert.equal(rootOfPath(leaf, place, leaves.length, path), root);
           assert.notEqual(rootOfPath(leaf, place + 1, leaves.length, path), root);
           assert.equal(rootOfPath(leaf, place, leaves.length, [...path, leaf]), undefined);

@@ -24,7 +24,7 @@ const header = {
 async function chosen(own: number, ...answers: (number | undefined)[]) {
   const collector = new AttestationCollector(SUITES[0]!, () => {});
   const committee = new Committee(KEYS.slice(0, 4), 2);
-  const result = collector.collect({ header, storedAt: NOON + own }, committee, undefined);
+  const result = collector.collect({ header, storedAt: () => NOON + own }, committee, undefined);
   answers.forEach((after, i) => {
     const time = after === undefined ? after : NOON + after;
     collector.onAttestation(

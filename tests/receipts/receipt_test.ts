@@ -6,7 +6,7 @@ import { signerOf } from "../../src/crypto/keys.ts";
 import { defineNetwork } from "../../src/crypto/network.ts";
 import type { Signer } from "../../src/crypto/suite.ts";
 import { blockHash, type BlockHeader, placementHash, rootOf } from "../../src/ordering/block.ts";
-import { merklePath } from "../../src/ordering/merkle.ts";
+import { MerkleTree } from "../../src/ordering/merkle.ts";
 import type { Proof } from "../../src/ordering/proof.ts";
 import { attest } from "../../src/ordering/seal.ts";
 import { describeBatch, packMessages } from "../../src/poset/batch.ts";
@@ -51,7 +51,7 @@ function receipt(changes: Partial<Proof> = {}) {
     placement: placements[2]!,
     body: bodies[2]!,
     place: 2,
-    path: merklePath(placements.map(placementHash), 2),
+    path: new MerkleTree(placements.map(placementHash)).path(2),
     header,
     handovers,
     attestations: sign(header, third.slice(1)),

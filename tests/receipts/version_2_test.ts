@@ -9,7 +9,7 @@ import {
   commitmentsOf,
   placementHash,
 } from "../../src/ordering/block.ts";
-import { merklePath } from "../../src/ordering/merkle.ts";
+import { MerkleTree } from "../../src/ordering/merkle.ts";
 import type { Proof } from "../../src/ordering/proof.ts";
 import { attest, LATEST_TIME } from "../../src/ordering/seal.ts";
 import { describeBatch, packMessages } from "../../src/poset/batch.ts";
@@ -45,7 +45,7 @@ function outline(time?: number, next?: Committee, epoch = 9) {
     next,
     ...commitmentsOf(placements, time),
   };
-  const path = merklePath(placements.map(placementHash), 1);
+  const path = new MerkleTree(placements.map(placementHash)).path(1);
   return { placement: placements[1]!, body, place: 1, path, header };
 }
 

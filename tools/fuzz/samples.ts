@@ -12,7 +12,7 @@ import {
   commitmentsOf,
   placementHash,
 } from "../../src/ordering/block.ts";
-import { merklePath } from "../../src/ordering/merkle.ts";
+import { MerkleTree } from "../../src/ordering/merkle.ts";
 import { attest } from "../../src/ordering/seal.ts";
 import { describeBatch, packMessages } from "../../src/poset/batch.ts";
 import { formatReceipt } from "../../src/receipts/receipt.ts";
@@ -69,7 +69,7 @@ export function receiptText(handedOver: boolean, rules = 1): string {
     placement: batches[1]!,
     body: BATCHES[1]!.body,
     place: 1,
-    path: merklePath(batches.map(placementHash), 1),
+    path: new MerkleTree(batches.map(placementHash)).path(1),
     header,
     handovers: handedOver ? [handover] : [],
     attestations: [attest(handedOver ? NEWCOMER : FOUNDER, blockHash(header), time && time + 40)],

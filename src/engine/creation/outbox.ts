@@ -68,6 +68,10 @@ export class Outbox {
     return this.#all.has(id);
   }
 
+  batchOf(id: Hex): Batch | undefined {
+    return this.#all.get(id)?.batch;
+  }
+
   add(id: Hex, submission: Submission): void {
     const { batch } = submission;
     const { outboxBytes, outboxBatches } = this.#context.tuning;

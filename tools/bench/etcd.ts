@@ -31,8 +31,11 @@ export class Etcd implements AsyncDisposable {
   readonly #client = Deno.createHttpClient({ http1: false, http2: true });
   readonly #size: number;
 
-  /** Its settings are the defaults, but for room for the values of a benchmark. */
-  constructor(dir: string, size: number) {
+  /**
+   * Its settings are the defaults, but for room for the values of a benchmark. `behind` gives the port
+   * on which a node listens for those peers that dial this one.
+   */
+  constructor(dir: string, size: number, behind = (port: number): number => port) {
     const urls = freePorts(2 * MEMBERS).map((port) => `http://127.0.0.1:${port}`);
     const peers = urls.slice(MEMBERS);
     this.#size = size;
@@ -42,7 +45,7 @@ export class Etcd implements AsyncDisposable {
         "data-dir": join(dir, `etcd-${i}`),
         "listen-client-urls": urls[i]!,
         "advertise-client-urls": urls[i]!,
-        "listen-peer-urls": peer,
+        "listen-peer-urls": `http://127.0.0.1:${behind(Number(new URL(peer).port))}`,
         "initial-advertise-peer-urls": peer,
         "initial-cluster": peers.map((url, j) => `m${j}=${url}`).join(),
         "quota-backend-bytes": "8000000000",

@@ -19,6 +19,7 @@ export {
 } from "./src/library/embedded_node.ts";
 export type {
   Barrier,
+  FindOptions,
   Log,
   LogEntry,
   Ordered,

@@ -2,18 +2,12 @@
  * The primitives of every binary format: big-endian integers of fixed width, so that each value has
  * exactly one encoding.
  */
-import { concat, type Hex, toHex, transient } from "./bytes.ts";
+import { concat, type Hex, setFromHex, toHex, transient } from "./bytes.ts";
 import { AlephError } from "./errors.ts";
 
 /** Byte strings from this length on are referenced by a writer's output instead of copied. */
 const REFERENCE_FROM = 8192;
 const FIRST_BYTES = 256;
-
-/** By character code, the value of a hex digit, or 255. */
-const DIGITS = Uint8Array.from({ length: 128 }, (_, code) => {
-  const value = parseInt(String.fromCharCode(code), 16);
-  return Number.isNaN(value) ? 0xff : value;
-});
 
 /** By width in bytes, the first number that does not fit. */
 const BOUNDS = [1, 2 ** 8, 2 ** 16, 2 ** 24, 2 ** 32, 2 ** 40, 2 ** 48];
@@ -71,17 +65,8 @@ export class Writer {
 
   /** The bytes that the digits spell, with no length. */
   hex(hex: Hex): this {
-    let offset = this.#reserve(hex.length >>> 1);
-    const buffer = this.#buffer;
-    let all = 0;
-    // The runtime's own decoder needs a view of the place, which costs more than this loop.
-    for (let i = 0; i < hex.length; i += 2) {
-      const high = DIGITS[hex.charCodeAt(i)] ?? 0xff;
-      const low = DIGITS[hex.charCodeAt(i + 1)] ?? 0xff;
-      buffer[offset++] = high << 4 | low;
-      all |= high | low;
-    }
-    if (all > 0xf) throw new SyntaxError("cannot encode anything but pairs of hex digits");
+    const offset = this.#reserve(hex.length / 2);
+    setFromHex(this.#buffer.subarray(offset, this.#end), hex);
     return this;
   }
 

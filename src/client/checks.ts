@@ -6,11 +6,12 @@ import type { LoggedBatch } from "../contract/batches.ts";
 import { BATCH_HEADER } from "../contract/submission.ts";
 import { placementHash, rootOf } from "../ordering/block.ts";
 import type { Proof } from "../ordering/proof.ts";
-import { type Batch, checkBody } from "../poset/batch.ts";
+import { checkBody } from "../poset/batch.ts";
 import { MAX_RECEIPT_BYTES } from "../receipts/receipt.ts";
 import { checkReceipt, predates } from "../receipts/receipt_check.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { Attempt } from "./failover.ts";
+import { checkClaim, type Claim } from "./place_check.ts";
 
 const RECEIPTS_AT_ONCE = 8;
 
@@ -52,19 +53,12 @@ async function prove(
   return proofOf(await fetchReceipt(endpoint, attempt, index, headers), index, roster);
 }
 
-/** Throws unless this very batch starts at `index`. `id` is what the member called it. */
-export async function checkPlace(
-  witness: Witness,
-  index: number,
-  batch: Batch,
-  id: unknown,
-): Promise<void> {
+/** For an acknowledgement that came without a proof. `id` is what the member called the batch. */
+export async function checkByReceipt(witness: Witness, claim: Claim, id: unknown): Promise<void> {
   const headers = {
     [BATCH_HEADER]: /^[0-9a-f]{1,64}$/.exec(typeof id === "string" ? id : "")?.[0] ?? "",
   };
-  const { placement } = await prove(witness, index, headers);
-  if (placementHash(placement) === placementHash({ ...placement, index, batch })) return;
-  throw new AlephError("invalid", `it acknowledged index ${index}, which holds something else`);
+  checkClaim(claim, await prove(witness, claim.index, headers));
 }
 
 /**

@@ -1,18 +1,16 @@
-import { toHex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { DISPOSE } from "../base/standard.ts";
 import { rosterOf } from "../config/sources.ts";
-import { Batcher, type Send } from "../contract/batcher.ts";
+import { Batcher } from "../contract/batcher.ts";
 import { entriesOf } from "../contract/entries.ts";
-import { queryOf } from "../contract/filter.ts";
-import type { Barrier, Log, LogEntry, ReadOptions, Submitted } from "../contract/log.ts";
-import { checkIndex, WAIT_LEVELS } from "../contract/submission.ts";
-import { describeBatch, nonceOfKey } from "../poset/batch.ts";
+import type { Barrier, Log, LogEntry, ReadOptions } from "../contract/log.ts";
+import { checkIndex, finding } from "../contract/submission.ts";
 import { passBarrier } from "./barrier.ts";
-import { checkPlace, fetchReceipt, proofOf } from "./checks.ts";
+import { fetchReceipt, proofOf } from "./checks.ts";
 import { DEFAULT_ATTEMPT_MS, Endpoint } from "./endpoint.ts";
 import { Failover } from "./failover.ts";
 import { readPages } from "./reading.ts";
+import { Submitter } from "./submitting.ts";
 
 /** Where and how a client connects. */
 export interface ClientOptions {
@@ -71,29 +69,8 @@ export function connect(options: ClientOptions): Client {
   );
   const closed = new AbortController();
   const failover = new Failover(endpoints, { attemptMs, giveUpMs }, closed.signal, onMemberError);
-  /** The log is at least this long, by the acknowledgements so far. */
-  let known = 0;
-
-  const send: Send = (body, options) => {
-    const { wait = "ordered", exclusive = false, idempotencyKey, topic, signal } = options;
-    // A page that is served over plain HTTP has no `randomUUID`.
-    const key = idempotencyKey ?? toHex(crypto.getRandomValues(new Uint8Array(16)));
-    const path = `/v1/batches?wait=${wait}&exclusive=${exclusive}${queryOf({ topic })}`;
-    const headers = { "content-type": "application/octet-stream", "idempotency-key": key };
-    // The creator is part of an exclusive batch's identity, so a second member would log it again.
-    return failover.run(async (endpoint, attempt) => {
-      const answer = await endpoint.json(path, { ...attempt, body, headers });
-      const submitted = submittedOf(answer, wait);
-      if (submitted.index === undefined) return submitted;
-      if (roster !== undefined) {
-        const batch = describeBatch(body, nonceOfKey(key), exclusive, topic);
-        await checkPlace({ endpoint, attempt, roster }, submitted.index, batch, answer.id);
-      }
-      known = Math.max(known, submitted.index + 1);
-      return submitted;
-    }, { signal, firstOnly: exclusive });
-  };
-  const batcher = new Batcher(send);
+  const submitter = new Submitter(failover, roster);
+  const batcher = new Batcher((body, options) => submitter.submit(body, options));
 
   const close = (): void => {
     if (closed.signal.aborted) return;
@@ -104,8 +81,9 @@ export function connect(options: ClientOptions): Client {
   return {
     submit: batcher.submit.bind(batcher),
     submitBatch: batcher.submitBatch.bind(batcher),
+    find: finding((body, options) => submitter.find(body, options)),
     async *log(read: ReadOptions = {}): AsyncGenerator<LogEntry, void> {
-      for await (const { batches } of readPages(failover, roster, known, read)) {
+      for await (const { batches } of readPages(failover, roster, submitter.known, read)) {
         for (const entry of entriesOf(batches, read.from ?? 0)) {
           read.signal?.throwIfAborted();
           yield entry;
@@ -114,7 +92,7 @@ export function connect(options: ClientOptions): Client {
     },
     async barrier({ signal }: { signal?: AbortSignal } = {}): Promise<Barrier> {
       const barrier = await passBarrier(failover, endpoints.length, roster, signal);
-      known = Math.max(known, barrier.logLength);
+      submitter.known = Math.max(submitter.known, barrier.logLength);
       return barrier;
     },
     async receipt(index: number, { signal }: { signal?: AbortSignal } = {}): Promise<string> {
@@ -128,14 +106,4 @@ export function connect(options: ClientOptions): Client {
     close,
     [DISPOSE]: close,
   };
-}
-
-function submittedOf(answer: Record<string, unknown>, wait: Submitted["status"]): Submitted {
-  const status = answer.status as Submitted["status"];
-  if (WAIT_LEVELS.indexOf(status) < WAIT_LEVELS.indexOf(wait)) {
-    throw new AlephError("invalid", `it acknowledged a submission that is not ${wait}`);
-  }
-  if (status !== "ordered") return { status, index: undefined };
-  checkIndex(answer.index);
-  return { status, index: answer.index };
 }

@@ -176,7 +176,9 @@ export class Endpoint {
       ? printable(message.slice(0, MAX_ERROR_TEXT))
       : this.#withProxy(`status ${status}; ${PROXY_PROBLEMS[status] ?? "is it a member's API?"}`);
     const seconds = Number(/^\d+$/.exec(headers.get("retry-after") ?? "")?.[0] ?? 1);
-    const unsupported = status === 400 && (code === "unsupported" || unknown !== undefined);
+    const unsupported = status === 404
+      ? path.startsWith("/v1/batches/find") && String(message).startsWith("no route")
+      : status === 400 && (code === "unsupported" || unknown !== undefined);
     return new RequestError(
       unsupported ? "unsupported" : CODE_OF[status] ?? "unavailable",
       `${this.url}: ${text}`,

@@ -3,7 +3,7 @@ import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Roster } from "../config/peers_file.ts";
 import type { LoggedBatch } from "../contract/batches.ts";
-import type { CheckedPage, ProvedBlock } from "../contract/checked_page.ts";
+import type { CheckedPage, ProvedBlock, Signatures } from "../contract/checked_page.ts";
 import type { Page } from "../contract/entries.ts";
 import { type Filter, isTooEarly } from "../contract/filter.ts";
 import { verify } from "../crypto/keys.ts";
@@ -43,15 +43,20 @@ export function checkPage(page: CheckedPage, from: number, filter: Filter, roste
   return { batches, next: Math.max(from, blocks.at(-1)!.header.logLength) };
 }
 
+/** Throws unless f+1 members of a committee that the peers file accepts have signed the header. */
+export function checkSigned(header: BlockHeader, signatures: Signatures, roster: Roster): void {
+  if (header.network !== roster.network.id) fail(header, "is not of the network in the peers file");
+  const committee = followHandovers(signatures.handovers, roster.network);
+  const needed = committee.faulty + 1;
+  checkAttestations(header, signatures.attestations, { committee, needed, verify });
+  if (predates(signatures, roster)) {
+    fail(header, "is signed by a committee from before the one in the peers file");
+  }
+}
+
 function checkChain(page: CheckedPage, roster: Roster): void {
   const headers = page.blocks.map(({ header }) => header);
-  const last = headers.at(-1)!;
-  if (last.network !== roster.network.id) fail(last, "is not of the network in the peers file");
-  const committee = followHandovers(page.handovers, roster.network);
-  checkAttestations(last, page.attestations, { committee, needed: committee.faulty + 1, verify });
-  if (predates(page, roster)) {
-    fail(last, "is signed by a committee from before the one in the peers file");
-  }
+  checkSigned(headers.at(-1)!, page, roster);
   for (let i = headers.length - 2; i >= 0; i--) {
     if (blockHash(headers[i]!) === headers[i + 1]!.previous) continue;
     fail(headers[i]!, "is not the one that the next block follows");

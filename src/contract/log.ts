@@ -84,6 +84,12 @@ export interface Unordered extends Submitted {
   readonly index: undefined;
 }
 
+/** What a submission was made with. */
+export interface FindOptions extends Omit<SubmitOptions, "wait"> {
+  /** Only a submission that had a key can be found. */
+  readonly idempotencyKey: string;
+}
+
 /** The answer to a barrier. */
 export interface Barrier {
   /** Every entry that was ordered anywhere before the call has a lower index, and can be read. */
@@ -123,6 +129,14 @@ export interface Log {
     messages: readonly (Uint8Array | string)[],
     options?: SubmitOptions,
   ): Promise<Ordered | Unordered>;
+  /**
+   * How far an earlier `submit` or `submitBatch` has got, for as long as the log keeps it. Nothing if
+   * it is unknown. This submits nothing.
+   */
+  find(
+    messages: Uint8Array | string | readonly (Uint8Array | string)[],
+    options: FindOptions,
+  ): Promise<Ordered | Unordered | undefined>;
   /** The entries that match, in order, with none missing and none repeated. */
   log(options?: ReadOptions): AsyncGenerator<LogEntry, void>;
   /**

@@ -1,10 +1,10 @@
 /** The checks on a submission that the server, the client and the library share. */
 import { utf8 } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import { MAX_MESSAGE_BYTES } from "../poset/batch.ts";
+import { countMessages, MAX_MESSAGE_BYTES, packMessages } from "../poset/batch.ts";
 import { topicProblem } from "../poset/topic.ts";
 import type { WaitLevel } from "./batches.ts";
-import type { SubmitOptions } from "./log.ts";
+import type { FindOptions, Log, Ordered, SubmitOptions, Submitted, Unordered } from "./log.ts";
 
 /** In the order in which a message reaches them. */
 export const WAIT_LEVELS: readonly WaitLevel[] = ["accepted", "validated", "ordered"];
@@ -38,6 +38,22 @@ export function messageBytes(message: Uint8Array | string): Uint8Array {
   }
   if (bytes.length <= MAX_MESSAGE_BYTES) return bytes;
   throw new AlephError("too_large", `a message has ${bytes.length} bytes; the limit is 1 MiB`);
+}
+
+/** Makes a `Log`'s `find` from a search for a packed batch. */
+export function finding(
+  search: (body: Uint8Array, options: FindOptions) => Promise<Submitted | undefined>,
+): Log["find"] {
+  return async (messages, options) => {
+    if (options?.idempotencyKey === undefined) {
+      throw new AlephError("invalid", "give the idempotencyKey that the submission had");
+    }
+    checkSubmitOptions(options);
+    options.signal?.throwIfAborted();
+    const body = packMessages([messages].flat().map(messageBytes));
+    countMessages(body);
+    return await search(body, options) as Ordered | Unordered | undefined;
+  };
 }
 
 export function checkIndex(index: unknown): asserts index is number {

@@ -8,7 +8,7 @@ import { Batcher } from "../contract/batcher.ts";
 import { entriesOf, validatedMessagesOf } from "../contract/entries.ts";
 import { filterOf } from "../contract/filter.ts";
 import type { Barrier, Log, LogEntry, ReadOptions, ValidatedMessage } from "../contract/log.ts";
-import { checkIndex } from "../contract/submission.ts";
+import { checkIndex, finding } from "../contract/submission.ts";
 import { signerOf } from "../crypto/keys.ts";
 import { Access } from "../http/access.ts";
 import { LIMITS } from "../http/limits.ts";
@@ -193,6 +193,10 @@ function nodeOf(service: Service, publicKey: string, server: ApiServer | undefin
     apiUrl: server?.url,
     submit: batcher.submit.bind(batcher),
     submitBatch: batcher.submitBatch.bind(batcher),
+    find: finding(async (body, options) => {
+      const found = await service.find(service.idOf(body, options), options.signal);
+      return found && { status: found.status, index: found.index };
+    }),
     async *log(options: ReadOptions = {}): AsyncGenerator<LogEntry, void> {
       try {
         yield* readLog(service, options);

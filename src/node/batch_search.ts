@@ -56,7 +56,10 @@ export class BatchSearch {
     }
     this.#longSearches++;
     try {
-      for (; !result.done; result = this.#slice(steps)) await setImmediate(undefined, { signal });
+      for (; !result.done; result = this.#slice(steps)) {
+        await setImmediate();
+        signal?.throwIfAborted();
+      }
     } finally {
       this.#longSearches--;
     }

@@ -44,12 +44,16 @@ function assertFits(value: any, schema: any, place: string): void {
 
 apiTest("real answers fit the OpenAPI description", { nodes: 4 }, async (c) => {
   const stream = await fetch(`${c.urls[0]}/v1/validated/stream`);
+  let id = "";
   for (const [path, { method }] of ROUTES) {
     const { responses } = described.paths[path][method.toLowerCase()];
     const schema = responses[200]?.content["application/json"]?.schema;
     if (schema === undefined) continue;
     const body = method === "POST" ? '{"messages":["aGk="]}' : undefined;
-    const answer = await c.call(0, path.replace("{index}", "0"), { method, body });
+    const headers = { "idempotency-key": "k", "aleph-proof": "1" };
+    const named = path.replace("{index}", "0").replace("{id}", id);
+    const answer = await c.call(0, named, { method, body, headers });
+    id = answer.body.id ?? id;
     assert.equal(answer.status, 200, path);
     assertFits(answer.body, schema, path);
   }

@@ -2,12 +2,15 @@
 import { utf8 } from "../../src/base/bytes.ts";
 import { invariant } from "../../src/base/errors.ts";
 import { checkPage } from "../../src/client/page_check.ts";
+import { PlaceChecker } from "../../src/client/place_check.ts";
 import { decodeCheckedPage, encodeCheckedPage } from "../../src/contract/checked_page.ts";
 import { entriesOf, type Page } from "../../src/contract/entries.ts";
 import { type Filter, queryOf } from "../../src/contract/filter.ts";
 import { decodeLogPage, encodeLogPage } from "../../src/contract/log_page.ts";
+import { decodePlaceProof, encodePlaceProof } from "../../src/contract/place_proof.ts";
 import { Query } from "../../src/http/call.ts";
 import { filterIn } from "../../src/http/filter_query.ts";
+import { blockHash } from "../../src/ordering/block.ts";
 import type { Prng } from "../../src/simulation/prng.ts";
 import { ROSTER, signed, StoredLog } from "../../tests/support/stored_log.ts";
 import type { Target } from "./harness.ts";
@@ -43,6 +46,18 @@ export function checkedPage(prng: Prng): Target {
   return mutating(prng, samples, (input) => {
     const page = checkPage(decodeCheckedPage(input), from, filter, ROSTER);
     invariant(textOf(page, Infinity) === textOf(truth, page.next), "a checked page is true");
+  });
+}
+
+/** A mutant that is accepted must still be of the true header. */
+export function placeProof(prng: Prng): Target {
+  using log = sampleLog();
+  const place = log.reader.placeOf(4);
+  const sample = encodePlaceProof({ ...place, ...signed([place]) });
+  return mutating(prng, [binarySample(sample)], (input) => {
+    new PlaceChecker(ROSTER).check(place.placement, input.toBase64());
+    const { header } = decodePlaceProof(input);
+    invariant(blockHash(header) === blockHash(place.header), "a checked proof is true");
   });
 }
 

@@ -9,8 +9,7 @@ import { parseTokensFile } from "../../src/config/tokens_file.ts";
 import { Committee } from "../../src/crypto/committee.ts";
 import { tagged } from "../../src/crypto/hash.ts";
 import { SIGNATURE_LENGTH } from "../../src/crypto/suite.ts";
-import type { Api, Call } from "../../src/http/call.ts";
-import { postBatch } from "../../src/http/submit_routes.ts";
+import { MANY_MESSAGES } from "../../src/http/submitted_bodies.ts";
 import { checkPosetFile } from "../../src/ordering/poset_file.ts";
 import { replay } from "../../src/ordering/replay.ts";
 import { countMessages, packMessages, unpackMessages } from "../../src/poset/batch.ts";
@@ -27,8 +26,8 @@ import { clientFrame } from "../../tests/support/raw_client.ts";
 import { engineTarget, MEMBERS_ALONE, WITH_FOLLOWERS } from "./engine_target.ts";
 import type { Target } from "./harness.ts";
 import { binarySample, jsonSample, mutate, mutating, type Sample, wordSample } from "./mutation.ts";
-import { checkedPage, filterQuery, logPage } from "./reading_targets.ts";
 import { STORE_TARGETS } from "./store_targets.ts";
+import { checkedPage, filterQuery, logPage, placeProof } from "./reading_targets.ts";
 import * as upgrade from "../../src/transport/websocket_upgrade.ts";
 import * as valid from "./samples.ts";
 
@@ -131,25 +130,12 @@ function checkBatch(body: Uint8Array): void {
   invariant(unpackMessages(body).length === count, "a batch unpacks as it was counted");
 }
 
-/** The route's own decoding, with the waiting around it taken out. */
+const JSON_REQUEST = new Request("http://localhost", {
+  headers: { "content-type": "application/json" },
+});
+
 function postJson(body: Uint8Array): void {
-  let refusal: unknown;
-  const within = (_: number, work: () => void): Promise<never> => {
-    try {
-      work();
-    } catch (error) {
-      refusal = error;
-    }
-    return new Promise(() => {});
-  };
-  const withBody = (_: unknown, __: unknown, use: (body: Uint8Array) => void): void => use(body);
-  const api = { service: { submit: checkBatch }, bodies: { withBody }, deadlines: { within } };
-  const call = {
-    request: { headers: new Map([["content-type", "application/json"]]) },
-    query: { choice: (_: string, fallback: string): string => fallback, text: (): void => {} },
-  };
-  postBatch({ ...api, limits: {} } as unknown as Api, call as unknown as Call);
-  if (refusal !== undefined) throw refusal;
+  checkBatch(MANY_MESSAGES.pack(body, JSON_REQUEST));
 }
 
 function jsonBatch(prng: Prng): Target {
@@ -222,10 +208,11 @@ export const TARGETS: Readonly<Record<string, (prng: Prng) => Target | Promise<T
   "upgrade": upgrades,
   "handshake": handshake,
   "batch": (prng) =>
-    mutating(prng, valid.MESSAGE_LISTS.map(packMessages).map(binarySample), checkBatch),
+    mutating(prng, valid.MESSAGE_LISTS.map((list) => binarySample(packMessages(list))), checkBatch),
   "json-batch": jsonBatch,
   "log-page": logPage,
   "checked-page": checkedPage,
+  "place-proof": placeProof,
   "filter": filterQuery,
   "approval": approvals,
   "receipt": (prng) => receipts(prng, 1),

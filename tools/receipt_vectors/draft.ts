@@ -10,7 +10,7 @@ import {
   type Placement,
   placementHash,
 } from "../../src/ordering/block.ts";
-import { merklePath } from "../../src/ordering/merkle.ts";
+import { MerkleTree } from "../../src/ordering/merkle.ts";
 import { attest } from "../../src/ordering/seal.ts";
 import { packMessages } from "../../src/poset/batch.ts";
 import {
@@ -149,7 +149,7 @@ export function draft(changes: Partial<Plan> = {}): Draft {
     proof: {
       batch: { index, nonce: batch.nonce, body: body.toBase64() },
       place,
-      path: merklePath(placements.map(placementHash), place),
+      path: new MerkleTree(placements.map(placementHash)).path(place),
       block: headerJson(header, version),
       signatures: signaturesJson(
         plan.signers.map((signer, i) => attest(signer, blockHash(header), clocks[i])),

@@ -23,6 +23,9 @@ const PAGE = "https://app.example";
 const EXPECTED: Record<string, readonly Right[] | "nothing"> = {
   "/v1/messages": ["submit"],
   "/v1/batches": ["submit"],
+  "/v1/messages/find": ["read", "submit"],
+  "/v1/batches/find": ["read", "submit"],
+  "/v1/batches/{id}": ["read", "submit"],
   "/v1/barrier": ["read"],
   "/v1/log": ["read"],
   "/v1/log/stream": ["read"],

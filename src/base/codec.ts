@@ -14,11 +14,19 @@ const BOUNDS = [1, 2 ** 8, 2 ** 16, 2 ** 24, 2 ** 32, 2 ** 40, 2 ** 48];
 
 /** Builds an encoding. */
 export class Writer {
+  static #spare: Writer | undefined;
   #parts: Uint8Array[] = [];
   #buffer: Uint8Array = transient(FIRST_BYTES);
   #start = 0;
   #end = 0;
   #partBytes = 0;
+
+  /** An empty writer, with the memory of the last one that was consumed. */
+  static reused(): Writer {
+    const writer = Writer.#spare ?? new Writer();
+    Writer.#spare = undefined;
+    return writer;
+  }
 
   get length(): number {
     return this.#partBytes + this.#end - this.#start;
@@ -99,18 +107,14 @@ export class Writer {
     return parts.length === 1 ? parts[0]! : concat(parts);
   }
 
-  /** Calls `use` on the encoding, which it must not keep, and starts again in the same memory. */
+  /** Calls `use` on the encoding, which it must not keep. The writer must not be used again. */
   consume<T>(use: (encoding: Uint8Array) => T): T {
-    if (this.#partBytes > 0) {
-      const result = use(this.finish());
-      this.#parts = [];
-      this.#buffer = new Uint8Array(0);
-      this.#start = this.#end = this.#partBytes = 0;
-      return result;
-    }
-    const encoding = this.#buffer.subarray(this.#start, this.#end);
-    this.#end = this.#start;
-    return use(encoding);
+    const whole = this.#partBytes === 0;
+    const result = use(whole ? this.#buffer.subarray(0, this.#end) : this.finish());
+    if (!whole) this.#parts = [];
+    this.#start = this.#end = this.#partBytes = 0;
+    Writer.#spare = this;
+    return result;
   }
 
   #integer(value: number, width: number): this {
@@ -129,7 +133,7 @@ export class Writer {
     if (this.#end + length > this.#buffer.length) {
       this.#cut();
       this.#buffer = transient(
-        Math.max(length, FIRST_BYTES, Math.min(2 * this.#buffer.length, 65536)),
+        Math.max(length, Math.min(2 * this.#buffer.length, 65536)),
       );
       this.#start = this.#end = 0;
     }

@@ -26,6 +26,7 @@ export function topicLeafHash({ key, root }: TopicLeaf): Hex {
 
 /** `hashes` are those of the placements. */
 export function topicLeaves(placements: readonly Placement[], hashes: readonly Hex[]): TopicLeaf[] {
+  if (placements.every(({ batch }) => batch.topic === undefined)) return [];
   const groups = groupBy(hashes, (_, i) => placements[i]!.batch.topic);
   const leaves: TopicLeaf[] = [];
   for (const [topic, group] of groups) {

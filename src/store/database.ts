@@ -1,5 +1,6 @@
 import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite";
 import { crc32 } from "node:zlib";
+import { transient } from "../base/bytes.ts";
 import { decode, type Reader, Writer } from "../base/codec.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
 import { SCHEMA } from "./schema.ts";
@@ -60,11 +61,15 @@ export function unlessDamaged<T>(read: () => T): T | undefined {
 
 /** SQLite does not check the content of rows, so every record carries a CRC-32. */
 export function pack<T>(value: T, write: (writer: Writer, value: T) => unknown): Uint8Array {
-  const writer = new Writer().u32(0);
+  const writer = Writer.reused();
   write(writer, value);
-  const record = writer.finish();
-  new DataView(record.buffer, record.byteOffset).setUint32(0, crc32(record.subarray(4)));
-  return record;
+  return writer.consume((content) => {
+    const record = transient(4 + content.length);
+    const checksum = crc32(content);
+    for (let i = 0; i < 4; i++) record[i] = checksum >>> 24 - 8 * i;
+    record.set(content, 4);
+    return record;
+  });
 }
 
 export function unpack<T>(record: unknown, what: string, read: (reader: Reader) => T): T {

@@ -15,7 +15,8 @@ import { type Body, Format1Bodies } from "./format_1_bodies.ts";
 import { sealOf, type SealRow } from "./history.ts";
 import { IdIndex, type Span, tagOf } from "./id_index.ts";
 import type { Owner } from "./identity.ts";
-import { putAccepted, putUnit } from "./open_epoch.ts";
+import { putUnit } from "./open_epoch.ts";
+import { putAccepted } from "./outbox_rows.ts";
 import { endOf, PlacementRuns, RUN_PLACEMENTS, type StoredPlacement } from "./placement_runs.ts";
 import { RecentIds } from "./recent_ids.ts";
 import { TABLES_OF_FORMAT_2 } from "./schema.ts";
@@ -88,7 +89,7 @@ export class Format1 {
       .forEach((row, position) => {
         const batch = unpack(row.batch, "an accepted batch", readBatch);
         const id = batchId(batch, this.#key);
-        putAccepted(database, position, { id, batch, start: startOf(batch) });
+        putAccepted(database, position, [{ id, batch, start: startOf(batch) }]);
       });
   }
 

@@ -26,7 +26,13 @@ interface Bucket extends Tags {
 
 /** The first 48 bits of an id. */
 export function tagOf(id: Hex): number {
-  return parseInt(id.slice(0, 12), 16);
+  let tag = 0;
+  // `parseInt` leaves compiled code, and this runs twice for each batch.
+  for (let i = 0; i < 12; i++) {
+    const code = id.charCodeAt(i);
+    tag = 16 * tag + (code & 15) + 9 * (code >> 6);
+  }
+  return tag;
 }
 
 function writeBucket(writer: Writer, { from, to, bucket, pairs }: Bucket): void {

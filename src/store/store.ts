@@ -136,7 +136,7 @@ export class Store implements Archive {
   }
 
   get dirty(): boolean {
-    return this.#journal.dirty || this.history.bodies.dirty;
+    return this.#journal.dirty || this.history.bodies.dirty || this.#openEpoch.dirty;
   }
 
   /**

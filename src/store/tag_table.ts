@@ -29,7 +29,7 @@ export class TagTable {
     if (this.#used >= MAX_LOAD * this.#slots.length / 2) this.#rebuild();
     const slots = this.#slots;
     let at = this.#home(tag);
-    while (slots[at + 1] !== 0) at = (at + 2) % slots.length;
+    while (slots[at + 1] !== 0) at = at + 2 < slots.length ? at + 2 : 0;
     slots[at] = tag;
     slots[at + 1] = index + 1;
     this.#used++;
@@ -39,10 +39,10 @@ export class TagTable {
   find(tag: number): number[] {
     const slots = this.#slots;
     const found: number[] = [];
-    for (let at = this.#home(tag); slots[at + 1] !== 0; at = (at + 2) % slots.length) {
+    for (let at = this.#home(tag); slots[at + 1] !== 0; at = at + 2 < slots.length ? at + 2 : 0) {
       if (slots[at] === tag && slots[at + 1]! > this.floor) found.push(slots[at + 1]! - 1);
     }
-    return found.sort((a, b) => b - a);
+    return found.length > 1 ? found.sort((a, b) => b - a) : found;
   }
 
   #home(tag: number): number {

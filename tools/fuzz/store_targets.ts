@@ -8,7 +8,8 @@ import type { Prng } from "../../src/simulation/prng.ts";
 import { Database, pack, unpack } from "../../src/store/database.ts";
 import { IdIndex, readBucket } from "../../src/store/id_index.ts";
 import { readFrame, Statements } from "../../src/store/journal_frame.ts";
-import { putAccepted, putUnit, readAccepted, readUnit } from "../../src/store/open_epoch.ts";
+import { putUnit, readUnit } from "../../src/store/open_epoch.ts";
+import { putAccepted, readAccepted } from "../../src/store/outbox_rows.ts";
 import { PlacementRuns, readRun } from "../../src/store/placement_runs.ts";
 import { readProgressRecord, writeProgressRecord } from "../../src/store/progress.ts";
 import { readListed, RecentIds } from "../../src/store/recent_ids.ts";
@@ -82,7 +83,7 @@ export const STORE_TARGETS: Readonly<Record<string, (prng: Prng) => Target>> = {
     putUnit(database, 1, { header: Uint8Array.of(1, 2, 3), starts: [0, 5] });
   }),
   "stored-accepted": rows("outbox", readAccepted, (database) => {
-    BATCHES.forEach((batch, start) => putAccepted(database, start, { id: HASH, batch, start }));
+    putAccepted(database, 0, BATCHES.map((batch, start) => ({ id: HASH, batch, start })));
   }),
   "progress-file": (prng) => {
     const record = { commits: 9, unpruned: 1, database: { size: 8, modified: 7 }, finished: true };

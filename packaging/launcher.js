@@ -35,7 +35,8 @@ function killWhenOrphaned(child) {
 }
 
 const program = fileURLToPath(new URL("../dist/npm/cli.js", import.meta.url));
-const heap = "--v8-flags=--max-semi-space-size=4,--heap-growing-percent=40";
+const heap =
+  "--v8-flags=--max-semi-space-size=4,--heap-growing-percent=40,--initial-old-space-size=64";
 const args = [
   "run",
   "--quiet",

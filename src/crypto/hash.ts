@@ -5,20 +5,10 @@ import { Writer } from "../base/codec.ts";
 
 export const HASH_LENGTH = 32;
 
-/** Up to two blocks, a hash object of the runtime costs more than hashing in JavaScript. */
-const SHORT_BYTES = 119;
-
-const unused = portableSha256.create();
-const hasher = portableSha256.create();
-const digest = new Uint8Array(HASH_LENGTH);
-
 /** SHA-256 by the runtime if it can, which is nine times as fast as JavaScript on large inputs. */
 export function sha256(bytes: Uint8Array): Hex {
-  if (nativeCrypto !== undefined && bytes.length > SHORT_BYTES) {
-    return nativeCrypto.createHash("sha256").update(bytes).digest("hex");
-  }
-  unused._cloneInto(hasher).update(bytes).digestInto(digest);
-  return toHex(digest);
+  if (nativeCrypto === undefined) return toHex(portableSha256(bytes));
+  return nativeCrypto.createHash("sha256").update(bytes).digest("hex");
 }
 
 const tags = new Map<string, Uint8Array>();

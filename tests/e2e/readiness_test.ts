@@ -70,6 +70,6 @@ meshTest("F27: a member is ready only near its peers, whatever a liar says", asy
   await eventually("the cause", async () => /behind its peers/.test((await d.status()).problem!));
   thin = false;
   await d.ready();
-  assert.equal((await d.status()).logLength, 12);
+  await eventually("its log on disk", async () => (await d.status()).logLength === 12);
   await eventually("a spare", async () => await spare() === 1);
 });

@@ -14,7 +14,8 @@ const SHAPES: readonly Shape[] = [
   { clients: 128, messages: 128 },
   { clients: 16, messages: 2048 },
 ];
-const WARM_UP_SECONDS = 3;
+/** Four members on two cores need this long to compile their code. */
+const WARM_UP_SECONDS = 10;
 
 function measureAleph(shape: Shape, seconds: number): Promise<Load> {
   return inScratch(async (dir) => {

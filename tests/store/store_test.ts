@@ -16,6 +16,7 @@ function order(net: Members, ...messages: Uint8Array[]) {
 /** Changes one bit in the last byte of a column, in every row. */
 function flip(net: Members, table: string, column: string) {
   const { database } = net.disks[0]!;
+  net.stores[0]!.commitDatabase();
   const rows = database.all<{ value: Uint8Array }>(`SELECT ${column} AS value FROM ${table}`);
   assert.ok(rows.length > 0);
   for (const { value } of rows) {

@@ -38,8 +38,8 @@ export interface MemberOptions extends Omit<EngineOptions, "archive"> {
   /** The store may lack units that this key signed. */
   readonly recover?: boolean | undefined;
   /**
-   * Runs a sync beside other work, and then calls `done` and flushes. Without it, or if it returns
-   * false, a flush waits for the disk.
+   * Runs a sync beside other work, and then calls `done` and flushes. Or it runs the sync at once, and
+   * returns false. Without it, a flush waits for the disk.
    */
   readonly inBackground?: (sync: Sync, done: () => void) => boolean;
 }
@@ -187,8 +187,8 @@ export class Member {
       const done = (): void => {
         if (this.#commit === commit) this.#advance(commit, true);
       };
-      if (mayReturn && this.#inBackground?.(sync, done)) return;
-      sync.now();
+      if (!mayReturn || this.#inBackground === undefined) sync.now();
+      else if (this.#inBackground(sync, done)) return;
     }
     this.#commit = undefined;
     this.totals.syncs++;

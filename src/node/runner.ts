@@ -13,6 +13,8 @@ const LAST_RETRY_MS = 1000;
 const FAILURES_FORGOTTEN_MS = 60_000;
 /** Every commit checks the files that it wrote. This checks the rest, and a folder that is idle. */
 const VERIFY_MS = 1000;
+/** After a sync this quick, the next is waited for, since handing it to a thread costs as much. */
+const QUICK_SYNC_MS = 2;
 
 export interface RunnerOptions {
   readonly folder: Folder;
@@ -43,11 +45,19 @@ export class Runner {
   #verifiedAt = 0;
   /** A flush was due while a sync was under way. */
   #flushOwed = false;
+  #lastSyncMs = Infinity;
   readonly #syncs = new Set<Promise<void>>();
 
   readonly #inBackground = (sync: Sync, done: () => void): boolean => {
+    const startedAt = performance.now();
+    if (this.#lastSyncMs < QUICK_SYNC_MS) {
+      sync.now();
+      this.#lastSyncMs = performance.now() - startedAt;
+      return false;
+    }
     const member = this.#member;
     const end = (action: () => void): void => {
+      this.#lastSyncMs = performance.now() - startedAt;
       this.#syncs.delete(running);
       if (this.#member !== member || this.#failure) return;
       this.#guarded(() => {

@@ -220,7 +220,10 @@ export class Machine {
 
   #syncLater(sync: Sync, done: () => void): boolean {
     const { agenda, plan } = this.#world;
-    if (plan.syncTime === 0 || !this.honest) return false;
+    if (plan.syncTime === 0 || !this.honest) {
+      sync.now();
+      return false;
+    }
     const running = this.#running;
     agenda.after(2 * this.#random.fraction() * plan.syncTime * plan.delayMs, () => {
       if (this.#running !== running) return;

@@ -1,9 +1,25 @@
 /** A member whose syncs in the background last until the test ends them. */
 import assert from "node:assert/strict";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { SegmentFiles } from "../../src/store/segments.ts";
 import { large, loneMember, messagesOf, small } from "../support/lone_member.ts";
 import { eventually, systemTest } from "../support/system.ts";
+
+const SLOW_MS = 5;
+
+/** Makes each sync slow enough that the next runs in the background. */
+function slowDisk() {
+  const { prototype } = Deno.FsFile;
+  const { syncData, syncDataSync } = prototype;
+  prototype.syncData = async function () {
+    await Promise.all([syncData.call(this), sleep(SLOW_MS)]);
+  };
+  prototype.syncDataSync = function () {
+    syncDataSync.call(this);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, SLOW_MS);
+  };
+  return { [Symbol.dispose]: () => void Object.assign(prototype, { syncData, syncDataSync }) };
+}
 
 class HeldSyncs {
   readonly waiting: PromiseWithResolvers<void>[] = [];
@@ -37,6 +53,8 @@ systemTest(
   async (dir) => {
     const member = loneMember(dir);
     await using node = await member.start({ api: { port: 0 } });
+    await eventually("the node to be ready", () => node.status().ready);
+    using _ = slowDisk();
     await node.submit(small(0));
     for (const [index, message] of [small(1), large(2)].entries()) {
       let answer;
@@ -58,6 +76,7 @@ systemTest(
 );
 
 systemTest("a stop during a sync commits all, and ends when that sync does", async (dir) => {
+  using _ = slowDisk();
   const member = loneMember(dir);
   const errors: string[] = [];
   for (const [index, message] of [small(0), large(1)].entries()) {
@@ -83,6 +102,7 @@ systemTest("a stop during a sync commits all, and ends when that sync does", asy
 });
 
 systemTest("a commit whose sync failed is not shown until it is written again", async (dir) => {
+  using _ = slowDisk();
   const member = loneMember(dir);
   await using node = await member.start();
   await node.submit(small(0));

@@ -3,7 +3,7 @@
  *
  * {@linkcode startNode} runs a member inside your program, {@linkcode connect} reaches running
  * members over HTTP, and both give a {@linkcode Log}. {@linkcode verifyReceipt} checks a receipt
- * offline. `docs/library.md` has examples.
+ * offline. `docs/building/library.md` has examples.
  *
  * @module
  */

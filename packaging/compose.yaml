@@ -1,4 +1,4 @@
-# Four members on one machine. docs/installation.md shows how to use them.
+# Four members on one machine. docs/operating/installation.md shows how to use them.
 x-member: &member
   image: aleph
   pull_policy: never

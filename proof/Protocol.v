@@ -1,4 +1,4 @@
-(** The rules of docs/protocol.md, in the order of that page. Every definition computes. *)
+(** The rules of docs/internals/protocol.md, in the order of that page. Every definition computes. *)
 From Coq Require Export List Arith NArith Bool.
 From Aleph Require Export Table.
 Export ListNotations.

@@ -62,6 +62,6 @@ systemTest("the client and the check of receipts load nothing of the node", () =
 });
 
 systemTest("the architecture page lists the layers in their order", () => {
-  const page = Deno.readTextFileSync(join(SOURCE, "../docs/architecture.md"));
+  const page = Deno.readTextFileSync(join(SOURCE, "../docs/internals/architecture.md"));
   assert.deepEqual([...page.matchAll(/^\| `(\w+)` /gm)].map(([, name]) => name), LAYERS);
 });

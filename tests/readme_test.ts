@@ -1,22 +1,23 @@
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { ROOT } from "./support/api.ts";
+import { runMain } from "./support/run_main.ts";
 import { programTest } from "./support/programs.ts";
 import { freePorts, systemTest } from "./support/system.ts";
 
 const read = (path: string) => Deno.readTextFileSync(join(ROOT, path));
-const blocks = (language: string) =>
-  [...read("README.md").matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, "gms"))].map((
+const blocks = (page: string, language: string) =>
+  [...read(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\`$`, "gms"))].map((
     [, code],
   ) => code!);
 
-systemTest("the README shows the key-value store as it is", () => {
-  assert.deepEqual(blocks("ts"), [read("examples/kv_store.ts")]);
+systemTest("the manual shows the key-value store as it is", () => {
+  assert.deepEqual(blocks("docs/building/kv_store.md", "ts"), [read("examples/kv_store.ts")]);
 });
 
 systemTest("the README lists every page, and every link leads to a file and a heading", () => {
-  const pages = [...Deno.readDirSync(join(ROOT, "docs"))].map(({ name }) => `docs/${name}`)
+  const pages = readdirSync(join(ROOT, "docs"), { recursive: true }).map((path) => `docs/${path}`)
     .filter((page) => page.endsWith(".md"));
   for (const page of pages) assert.ok(read("README.md").includes(`](${page})`), page);
   const anchor = (heading: string) =>
@@ -36,8 +37,21 @@ systemTest("the README lists every page, and every link leads to a file and a he
   }
 });
 
+systemTest("the reference lists every command, every flag of run and every state", async () => {
+  const listed = (page: string, names: RegExpMatchArray | null, cell: (name: string) => string) => {
+    assert.ok(names !== null && names.length > 5);
+    for (const name of names) assert.ok(read(`docs/reference/${page}`).includes(cell(name)), name);
+  };
+  const commands = (await runMain("--help")).stdout.match(/(?<=^ {2})\w+/gm);
+  listed("commands.md", commands, (name) => `\`aleph ${name}\``);
+  const flags = (await runMain("run", "--help")).stdout.match(/(?<=^ +)--(?!help)[\w-]+/gm);
+  listed("commands.md", flags, (flag) => `\`${flag}`);
+  const [union] = /type NodeState =.*?";/s.exec(read("src/contract/status.ts"))!;
+  listed("states.md", union.match(/(?<=\| ")[\w-]+/g), (state) => `| \`${state}\``);
+});
+
 programTest("curl", "the README's committee runs as shown", async (_, dir) => {
-  const [, start, use] = blocks("sh");
+  const [, start, use] = blocks("README.md", "sh");
   const ports = freePorts(8);
   const script = `set -eo pipefail
     PATH=$PWD:$PATH

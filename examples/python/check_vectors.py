@@ -1,4 +1,7 @@
-"""Runs the verifier on docs/receipt_vectors.json, or the file given. Exits 1 if they disagree."""
+"""Runs the verifier on docs/reference/receipt_vectors.json, or the file given.
+
+Exits 1 if they disagree.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from typing import Any
 
 from verify_receipt import InvalidReceipt, parse_json, verify_receipt
 
-VECTORS = Path(__file__).resolve().parent / "../../docs/receipt_vectors.json"
+VECTORS = Path(__file__).resolve().parent / "../../docs/reference/receipt_vectors.json"
 CLAIMS = ("index", "creator", "epoch", "level", "exclusive", "topic", "time", "orderedBy")
 
 

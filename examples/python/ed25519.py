@@ -1,4 +1,7 @@
-"""Ed25519 verification by the rules in docs/receipts.md. Not constant-time: never sign with it."""
+"""Ed25519 verification by the rules in docs/reference/receipt_format.md.
+
+Not constant-time: never sign with it.
+"""
 
 from __future__ import annotations
 

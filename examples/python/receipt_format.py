@@ -1,4 +1,4 @@
-"""The steps `json` and `form` of docs/receipts.md: checks JSON values and decodes them."""
+"""The steps `json` and `form` of docs/reference/receipt_format.md: checks and decodes values."""
 
 from __future__ import annotations
 

@@ -1,4 +1,6 @@
-"""Verifies a receipt as docs/receipts.md specifies. Needs Python 3.9 and no packages.
+"""Verifies a receipt as docs/reference/receipt_format.md specifies.
+
+Needs Python 3.9 and no packages.
 
     python3 verify_receipt.py receipt.json peers.json
 

@@ -1,4 +1,4 @@
-/** The tables of the database. `docs/storage.md` says what their rows are. */
+/** The tables of the database. `docs/internals/storage.md` says what their rows are. */
 
 export const TOPIC_COLUMNS =
   "(topic BLOB NOT NULL, position INTEGER NOT NULL, PRIMARY KEY (topic, position)) WITHOUT ROWID";

@@ -26,7 +26,7 @@ function doctor(cluster: LocalCluster, member: number, ...flags: string[]) {
 const tlsFlags = (dir: string) => [`--tls-cert=${dir}/tls.pem`, `--tls-key=${dir}/tls.key`];
 
 programTest("openssl", "the documented recipes give certificates that work", async (_, dir) => {
-  const page = Deno.readTextFileSync(join(ROOT, "docs/configuration.md"));
+  const page = Deno.readTextFileSync(join(ROOT, "docs/operating/configuration.md"));
   const recipes = [...page.matchAll(/```sh\n(openssl .*?)```/gs)].map(([, script]) => script!);
   assert.equal(recipes.length, 2);
   for (const [i, script] of recipes.entries()) {

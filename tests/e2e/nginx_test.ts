@@ -42,7 +42,7 @@ function replaced(text: string, changes: Record<string, string>) {
 }
 
 programTest("nginx", "peers and the API work with the docs' nginx", async (nginx, dir) => {
-  const page = Deno.readTextFileSync(join(ROOT, "docs", "proxy.md"));
+  const page = Deno.readTextFileSync(join(ROOT, "docs/operating/proxy.md"));
   const configuration = /```nginx\n(.*?)```/s.exec(page)![1]!;
   const peerUrl = /`(wss:\S+)`/.exec(page)![1]!;
   const ca = tlsFixture("ca");

@@ -7,8 +7,19 @@ import { type ApiCommittee, ROOT, withCommittee } from "../support/api.ts";
 import { programTest } from "../support/programs.ts";
 import { freePorts, systemTest } from "../support/system.ts";
 
-const PAGES = ["api", "library", "receipts", "payments", "python"];
+const PAGES = [
+  "building/api",
+  "building/library",
+  "building/kv_store",
+  "building/receipts",
+  "building/payments",
+  "building/python",
+  "reference/commands",
+  "reference/routes",
+];
 const EXAMPLE = /^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?/gms;
+/** Its page lists it, and then runs the file. */
+const KV_STORE = "/** A replicated key-value store";
 const pageOf = (name: string) => Deno.readTextFileSync(join(ROOT, "docs", `${name}.md`));
 
 /** The example with this test's addresses and this checkout's paths. */
@@ -59,9 +70,8 @@ async function run(language: string, code: string, shown: string | undefined, di
 }
 
 async function runPage(name: string, c: ApiCommittee) {
-  const examples = [...pageOf(name).matchAll(EXAMPLE)].filter(([, language]) =>
-    language !== "text"
-  );
+  const examples = [...pageOf(name).matchAll(EXAMPLE)].filter(([, language]) => language !== "text")
+    .filter(([, , code]) => !code!.startsWith(KV_STORE));
   assert.ok(examples.length > 0);
   for (const [, language, code, shown] of examples) {
     await run(language!, localised(code!, c), shown, c.dir);
@@ -72,14 +82,14 @@ async function runPage(name: string, c: ApiCommittee) {
 
 for (const name of PAGES) {
   programTest(
-    name === "python" ? "python3" : "curl",
+    name === "building/python" ? "python3" : "curl",
     `the examples of docs/${name}.md run as shown`,
     (_, dir) => withCommittee(dir, { nodes: 4 }, (c) => runPage(name, c)),
   );
 }
 
-systemTest("docs/api.md lists every route", () => {
-  const page = pageOf("api");
+systemTest("docs/reference/routes.md lists every route", () => {
+  const page = pageOf("reference/routes");
   for (const [path, { method }] of ROUTES) {
     assert.ok(page.includes(`| \`${method} ${path}\``), path);
   }

@@ -149,7 +149,9 @@ programTest(
   "promtool",
   "the docs name every metric, and hold valid alerts",
   async (promtool, dir) => {
-    const page = await Deno.readTextFile(new URL("../../docs/monitoring.md", import.meta.url));
+    const read = (path: string) =>
+      Deno.readTextFile(new URL(`../../docs/${path}`, import.meta.url));
+    const page = await read("operating/monitoring.md") + await read("reference/metrics.md");
     const rules = /```yaml\n(groups:.*?)```/s.exec(page)![1]!;
     await Deno.writeTextFile(`${dir}/rules.yml`, rules);
     const args = ["check", "rules", `${dir}/rules.yml`];

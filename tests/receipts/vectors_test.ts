@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import vectorsText from "../../docs/receipt_vectors.json" with { type: "text" };
+import vectorsText from "../../docs/reference/receipt_vectors.json" with { type: "text" };
 import { verifyReceipt } from "../../mod.ts";
 import { utf8 } from "../../src/base/bytes.ts";
 import { rosterOf } from "../../src/config/sources.ts";

@@ -65,6 +65,6 @@ await runTool("bench:scale", {
     plot: { value: "FILE", help: "write latency against throughput as SVG" },
     json: { help: "print JSON" },
   },
-  examples: ["deno task bench:scale --plot docs/latency.svg"],
+  examples: ["deno task bench:scale --plot docs/reference/latency.svg"],
   run,
 });

@@ -1,6 +1,6 @@
 /** Tries the installed package's client in every runtime, against a committee of real processes. */
 import { join } from "node:path";
-import vectors from "../../docs/receipt_vectors.json" with { type: "json" };
+import vectors from "../../docs/reference/receipt_vectors.json" with { type: "json" };
 import { AlephError } from "../../src/base/errors.ts";
 import type { Arguments } from "../../src/commands/command.ts";
 import { eventually } from "../../src/local/eventually.ts";

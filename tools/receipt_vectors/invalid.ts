@@ -1,4 +1,7 @@
-/** Receipts that a verifier must refuse, by the first step of docs/receipts.md that they fail. */
+/**
+ * Receipts that a verifier must refuse, by the first step of docs/reference/receipt_format.md that
+ * they fail.
+ */
 import { concat, utf8 } from "../../src/base/bytes.ts";
 import type { Signer } from "../../src/crypto/suite.ts";
 import { LATEST_TIME } from "../../src/ordering/seal.ts";

@@ -1,7 +1,7 @@
 import { runTool } from "../support/tool.ts";
 import { vectorsFile } from "./vectors_file.ts";
 
-const FILE = "docs/receipt_vectors.json";
+const FILE = "docs/reference/receipt_vectors.json";
 
 await runTool("record:vectors", {
   description: `Writes ${FILE}, the test vectors of receipts. Every run writes the same bytes.`,

@@ -2,7 +2,7 @@ import { invalidVectors } from "./invalid.ts";
 import { networkOf, PEERS_FILES, type PeersName } from "./networks.ts";
 import { validVectors } from "./valid.ts";
 
-/** The text of docs/receipt_vectors.json, with a line for each peers file and each vector. */
+/** The text of docs/reference/receipt_vectors.json, with a line for each peers file and vector. */
 export function vectorsFile(): string {
   const files = Object.entries(PEERS_FILES).map(([name, file]) =>
     `"${name}": ${JSON.stringify({ id: networkOf(name as PeersName).id, file })}`

@@ -21,6 +21,9 @@ import {
 import { Simulation } from "../src/simulation/simulation.ts";
 import { runTool } from "./support/tool.ts";
 
+/** 1 MB/s on links of 10 ms. */
+const THIN_BYTES_A_DELAY = 10_000;
+
 function row(...cells: readonly (string | number)[]): void {
   console.log(`| ${cells.join(" | ")} |`);
 }
@@ -120,7 +123,8 @@ function slowdown(plan: Plan): number {
 }
 
 /** The worst of several seeds. Traitors that draw a style from the seed get more of them. */
-function traitorRow(conduct: ConductName, sizes: readonly number[], thin = false): void {
+function traitorRow(conduct: ConductName, sizes: readonly number[], bytesADelay = 0): void {
+  const thin = bytesADelay > 0;
   const seeds = range(
     conduct === "favouring" ? 12 : ["splitting", "holding-turns"].includes(conduct) ? 6 : 2,
   );
@@ -135,7 +139,7 @@ function traitorRow(conduct: ConductName, sizes: readonly number[], thin = false
       };
       const ratios = seeds.map((seed) => {
         const network = { delayMs: seed % 3 === 1 ? 100 : 10, jitter: seed % 2 === 0 ? 0 : 0.3 };
-        const bandwidth = range(thin ? members : 0).map(() => UNIT_BYTES / network.delayMs);
+        const bandwidth = range(thin ? members : 0).map(() => bytesADelay / network.delayMs);
         return slowdown(calmPlan(members, { ...rest, ...network, bandwidth, seed }));
       });
       return Math.max(...ratios).toFixed(2);
@@ -199,7 +203,9 @@ await runTool("simulate:table", {
     console.log();
     heading("traitor", ...sizes.flatMap((n) => [1, 2].map((rules) => `N = ${n}, rules ${rules}`)));
     for (const conduct of CONDUCTS.slice(1)) traitorRow(conduct, sizes);
-    traitorRow("holding-turns", sizes, true);
+    traitorRow("holding-turns", sizes, UNIT_BYTES);
+    traitorRow("bursting", sizes, THIN_BYTES_A_DELAY);
+    traitorRow("flooding", sizes, THIN_BYTES_A_DELAY);
     return 0;
   },
 });

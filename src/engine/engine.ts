@@ -380,6 +380,7 @@ export class Engine {
     const context = this.#context;
     // An epoch is left in a step of its own, so that all that a step reports is of one epoch.
     if (this.#enterNext()) return context.out.wake(context.now);
+    this.#epoch.deferral.update();
     this.#server.tick(this.#epoch);
     this.#epoch.relay.tick();
     this.#epoch.forwarder.tick((peer) => this.isFollower(peer));

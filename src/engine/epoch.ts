@@ -57,9 +57,9 @@ export class Epoch {
     this.view = new View(context, outbox, origin);
     this.repair = new Repair(context, this.view, fetcher);
     this.#stalls = new StallWatch(context, this.view);
-    this.relay = new Relay(context, this.view);
     this.forwarder = new Forwarder(context, this.view);
-    this.deferral = new Deferral(context, this.view);
+    this.deferral = new Deferral(context, this.view, fetcher);
+    this.relay = new Relay(context, this.view, this.deferral);
     this.#creator = new Creator(context, this.view, outbox, this.deferral);
     if (context.mode === "paper") this.gossip = new Gossip(context, this.view, this.repair);
   }

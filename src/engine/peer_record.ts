@@ -110,4 +110,11 @@ export class PeerRecords {
     const times = keys.flatMap((key) => this.#records.get(key)?.roundTrip ?? []);
     return times.sort((a, b) => b - a)[faulty] ?? Math.min(FIRST_GUESS_MS, ...times);
   }
+
+  /** The (f+1)-th lowest of the other members, which the faulty ones cannot push past an honest one's. */
+  typicalRate({ keys, faulty }: Committee, self: Hex): number {
+    const rates = keys.filter((key) => key !== self)
+      .map((key) => this.#records.get(key)?.rate || ASSUMED_RATE);
+    return rates.sort((a, b) => a - b)[faulty] ?? ASSUMED_RATE;
+  }
 }

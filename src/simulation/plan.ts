@@ -47,6 +47,7 @@ export const CONDUCTS = [
   "holding-turns",
   "decoying",
   "bursting",
+  "flooding",
   "sponsoring-in-turn",
   "reconnecting",
   "dripping",

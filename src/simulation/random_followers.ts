@@ -28,7 +28,8 @@ export function withRandomFollowers(plan: Plan): Plan {
   const random = new Prng(plan.seed, 9);
   const { members, changes, duration } = plan;
   const fits = members <= 7 && !plan.steered && plan.oldWire.length === 0 && plan.delayMs <= 1000;
-  if (!fits || !random.chance(changes.length > 0 ? 0.5 : 0.15)) return plan;
+  if (!fits || plan.followers.length > 0) return plan;
+  if (!random.chance(changes.length > 0 ? 0.5 : 0.15)) return plan;
   const first = Math.max(members, ...changes.flatMap(({ nodes }) => nodes.map((n) => n + 1)));
   const sound = range(members).filter((node) =>
     plan.traitors.every((traitor) => traitor.node !== node) &&

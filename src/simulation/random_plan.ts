@@ -38,7 +38,12 @@ const SLOWING_CONDUCTS: readonly ConductName[] = [
   "hoarding",
 ];
 /** These need links or accomplices that suit them, so they have a kind of plan to themselves. */
-const GAP_CONDUCTS: readonly ConductName[] = ["decoying", "bursting", "sponsoring-in-turn"];
+const GAP_CONDUCTS: readonly ConductName[] = [
+  "decoying",
+  "bursting",
+  "flooding",
+  "sponsoring-in-turn",
+];
 const MIXED_CONDUCTS = CONDUCTS.filter((conduct) => !GAP_CONDUCTS.includes(conduct));
 const FORKING_CONDUCTS: readonly ConductName[] = [
   "equivocating",
@@ -261,13 +266,14 @@ function steadyPlan(random: Prng, { seed, members, rules }: Plan): Plan {
 function gapPlan(random: Prng, mixed: Plan): Plan {
   const { seed, members, rules } = mixed;
   const conduct: ConductName = members < 7
-    ? random.pick(["decoying", "bursting"] as const)
+    ? random.pick(["decoying", "bursting", "flooding"] as const)
     : "sponsoring-in-turn";
-  if (mixed.traitors.length > 0 && random.chance(0.4)) {
+  if (conduct !== "flooding" && mixed.traitors.length > 0 && random.chance(0.4)) {
     return { ...mixed, traitors: mixed.traitors.map((traitor) => ({ ...traitor, conduct })) };
   }
-  const traitors = range(faultyOf(members)).map((node) => ({ node, conduct, volume: 0 }));
-  const bandwidth = conduct === "bursting" ? range(members).map((i) => i === 0 ? 0 : 1000) : [];
+  const traitors = range(faultyOf(members)).map((node) => randomTraitor(random, node, [conduct]));
+  const thin = conduct === "bursting" || conduct === "flooding";
+  const bandwidth = range(thin ? members : 0).map((i) => i === 0 ? 0 : 1000);
   const load = { duration: 10, batches: 3, probes: 16 };
   return calmPlan(members, { seed, rules, traitors, bandwidth, jitter: 0, ...load });
 }
@@ -340,6 +346,29 @@ function leavingPlan(random: Prng, { seed, members, rules }: Plan): Plan {
   });
 }
 
+/** Barriers begin at a node that lags: a member, or a follower that hears only a traitor. */
+function laggingPlan(random: Prng, { seed, members, rules }: Plan): Plan {
+  const node = random.below(members);
+  const follows = random.chance(0.6);
+  const nodes = follows ? [node, members] : [node];
+  return calmPlan(members, {
+    seed,
+    rules,
+    followers: follows ? [{ node: members, sources: [] }] : [],
+    traitors: follows ? [{ node, conduct: "false-signatures", volume: 0 }] : [],
+    bandwidth: range(members).map((i) => i === node ? 100 : 0),
+    duration: 50,
+    batches: 20,
+    barriers: 50,
+    faults: [{ type: "deafen", nodes, at: random.between(4, 12), for: 35 }],
+  });
+}
+
+/** Many levels under rules 2 with so much jitter that votes split, and members are passed over. */
+function jitteryPlan({ seed, members }: Plan): Plan {
+  return calmPlan(members, { seed, rules: 2, jitter: 1, duration: 150, batches: 75 });
+}
+
 function membersPlan(seed: number, size: number | undefined): Plan {
   const random = new Prng(seed);
   const drawn = random.pick(SIZES);
@@ -353,6 +382,8 @@ function membersPlan(seed: number, size: number | undefined): Plan {
   if (members === 4 && kind < 0.2) return prunedPlan(random, mixed);
   if (members === 4 && kind < 0.205) return leavingPlan(random, mixed);
   if (members === 4 && kind < 0.22) return gapPlan(random, mixed);
+  if (members === 4 && kind < 0.235) return laggingPlan(random, mixed);
+  if (members === 4 && kind < 0.25) return jitteryPlan(mixed);
   if (members === 7 && kind < 0.2) return gapPlan(random, mixed);
   if (kind > (members <= 4 ? 0.92 : 0.985)) return stragglerPlan(random, mixed);
   return { ...mixed, syncTime: random.pick([0, 0, 0.05, 0.5]) };

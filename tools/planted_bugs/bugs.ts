@@ -4,15 +4,22 @@ export interface PlantedBug {
   readonly file: string;
   readonly find: string;
   readonly put: string;
-  /** A second defence that would hide the bug, and is taken out with it. */
-  readonly also?: PlantedBug;
+  /** Other defences that would hide the bug, and are taken out with it. */
+  readonly also?: readonly PlantedBug[];
 }
 
 const NO_DEFERRAL: PlantedBug = {
   name: "parents that peers lack taken at once",
   file: "src/engine/creation/deferral.ts",
-  find: "if (!sponsors && !this.suspects.has(unit.creator)) continue;",
-  put: "if (true) continue;",
+  find: "while (this.#seen < poset.units.length) {",
+  put: "while (false) {",
+};
+
+const NO_RELAY: PlantedBug = {
+  name: "no units relayed",
+  file: "src/engine/engine.ts",
+  find: "this.#epoch.relay.tick();",
+  put: "",
 };
 
 export const PLANTED_BUGS: readonly PlantedBug[] = [
@@ -251,6 +258,7 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
       "kept.quietUntil = this.#context.now + 200;" +
       "free.sort((a, b) => order.indexOf(b.peer) - order.indexOf(a.peer));" +
       'this.#fetcher.schedule("units", free.slice(0, 1));',
+    also: [NO_DEFERRAL, NO_RELAY],
   },
   {
     name: "any reply renews a keeper's time",
@@ -283,22 +291,29 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     file: "src/engine/sync/patience.ts",
     find: "const FORGIVEN = 1 / 12;",
     put: "const FORGIVEN = 200;",
+    also: [NO_DEFERRAL, NO_RELAY],
   },
   {
     name: "a false unit in its creator's pool goes unnoticed",
     file: "src/engine/sync/intake.ts",
     find: "this.#checkCreatorsPool(header);",
     put: "",
-    also: NO_DEFERRAL,
+    also: [NO_DEFERRAL],
   },
   {
     name: "one creator's burst ends all relaying",
     file: "src/engine/sync/relay.ts",
     find: ".length > committee.faulty",
     put: ".length > 0",
-    also: NO_DEFERRAL,
+    also: [NO_DEFERRAL],
   },
   NO_DEFERRAL,
+  {
+    name: "a suspect's units passed on without limit",
+    file: "src/engine/sync/ration.ts",
+    find: "const SHARE = 1 / 8;",
+    put: "const SHARE = 1e6;",
+  },
   {
     name: "every validator rescans its chain",
     file: "src/ordering/promises.ts",

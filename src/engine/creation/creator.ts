@@ -44,7 +44,7 @@ export class Creator {
   tick(approval: Committee | undefined, synced: boolean): boolean {
     const view = this.#view;
     const own = view.own;
-    if (this.#context.mode === "default") this.#deferral.update();
+    this.#deferral.update();
     this.#briefWait.observe(this.#owes && (view.busy || !view.hurry.active));
     const unsaid = approval && approval.rules >= view.committee.rules &&
       !approval.equals(view.ownApproval ?? view.committee) &&

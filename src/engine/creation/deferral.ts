@@ -1,5 +1,7 @@
 import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue } from "../context.ts";
+import type { Fetcher } from "../sync/fetcher.ts";
+import { Ration } from "../sync/ration.ts";
 import type { View } from "../view.ts";
 import { isBelow } from "./parents.ts";
 import { Suspects } from "./suspects.ts";
@@ -25,6 +27,7 @@ interface Deferred {
  */
 export class Deferral {
   readonly suspects: Suspects;
+  readonly ration: Ration;
   /** Grows whenever a deferral ends. */
   released = 0;
   readonly #context: Context;
@@ -39,10 +42,11 @@ export class Deferral {
   #newsAt = -Infinity;
   #blockedSince: number | undefined;
 
-  constructor(context: Context, view: View) {
+  constructor(context: Context, view: View, fetcher: Fetcher) {
     this.#context = context;
     this.#view = view;
     this.suspects = new Suspects(view);
+    this.ration = new Ration(context, view, fetcher);
   }
 
   /** Whether a member's next prime is unlikely to be a parent soon. */
@@ -56,25 +60,31 @@ export class Deferral {
     return first === undefined ? this.#view.poset.newest(member) : first.unit.parents[0];
   }
 
-  /** Call on each tick, before choosing parents. */
+  /** Call on each tick, before serving units and again before choosing parents. */
   update(): void {
     const { poset, forkers, self } = this.#view;
+    if (this.#context.mode === "paper" || self === undefined) return;
     for (const forker of forkers.keys()) {
       if (!this.#convictedAt.has(forker)) this.#convictedAt.set(forker, poset.units.length);
     }
     while (this.#seen < poset.units.length) {
       const unit = poset.units[this.#seen++]!;
+      const suspected = this.#isSuspected(unit.creator);
+      if (suspected) this.ration.withhold(unit);
+      else this.ration.offer(unit);
       if (unit.creator === self || forkers.has(unit.creator)) continue;
       const sponsors = unit.parents.some((parent) => this.#cameBySponsor(parent));
-      if (!sponsors && !this.suspects.has(unit.creator)) continue;
+      if (!sponsors && !suspected) continue;
       const queue = this.#deferred.get(unit.creator) ?? new Set<Deferred>();
       this.#deferred.set(unit.creator, queue.add({ unit, since: this.#context.now, sponsors }));
       this.#hasNews = true;
     }
+    if (this.ration.tick()) this.#hasNews = true;
     for (const [creator, queue] of this.#deferred) {
       for (const deferred of queue) {
         if (!this.#isOver(deferred)) break;
         queue.delete(deferred);
+        this.ration.offer(deferred.unit);
         this.released++;
       }
       if (queue.size === 0) this.#deferred.delete(creator);
@@ -85,11 +95,13 @@ export class Deferral {
   noteBlocked(blocked: boolean): void {
     const context = this.#context;
     if (!blocked || this.#deferred.size === 0) return void (this.#blockedSince = undefined);
-    if (!this.#hasPassed(BLOCKED_ROUND_TRIPS, this.#blockedSince ??= context.now)) return;
+    this.#blockedSince ??= context.now;
+    if (!this.#hasPassed(BLOCKED_ROUND_TRIPS, this.#blockedSince + this.ration.busyMs)) return;
     // The quorum seems to need these members.
     this.#blockedSince = undefined;
     this.#deferred.clear();
     this.suspects.clear();
+    this.ration.offerAll();
     this.released++;
     context.out.wake(context.now);
   }
@@ -100,6 +112,15 @@ export class Deferral {
     this.#hasNews = false;
     this.#newsAt = this.#context.now;
     return true;
+  }
+
+  /** A suspicion lasts while the creator's units pile up, or its end would release them all at once. */
+  #isSuspected(creator: number): boolean {
+    if (this.#view.forkers.has(creator)) return false;
+    if (this.suspects.has(creator)) return true;
+    const [first] = this.#deferred.get(creator) ?? [];
+    return first !== undefined && this.ration.withholds(this.#view.poset.newest(creator)!) &&
+      this.#hasPassed(DEFERRAL_ROUND_TRIPS, first.since);
   }
 
   #cameBySponsor({ creator, hash }: Unit): boolean {
@@ -115,8 +136,9 @@ export class Deferral {
         ? this.#context.peers.has(key) && !forkers.has(member) && !this.#shows(member, unit)
         : !this.#shows(member, unit)
     );
-    return lacking.length <= (sponsors ? 0 : committee.faulty) ||
-      this.#hasPassed(DEFERRAL_ROUND_TRIPS, since);
+    if (lacking.length <= (sponsors ? 0 : committee.faulty)) return true;
+    return !this.ration.withholds(unit) &&
+      this.#hasPassed(DEFERRAL_ROUND_TRIPS, this.ration.passedAt(unit) ?? since);
   }
 
   #shows(member: number, unit: Unit): boolean {

@@ -38,7 +38,7 @@ export class Suspects {
     if (own === undefined || held === 0) return;
     chainAt(own, held - 1).tops.forEach((top, creator) => {
       if (top?.forked === false && top.height >= (heights[creator] ?? Infinity)) {
-        this.#noteMiss(peer, creator);
+        this.noteMiss(peer, creator);
       }
     });
   }
@@ -48,11 +48,12 @@ export class Suspects {
     const { poset, own } = this.#view;
     for (const unit of wanted.flatMap((hash) => poset.get(hash) ?? [])) {
       const top = own?.tops[unit.creator];
-      if (top?.forked === false && top.height >= unit.height) this.#noteMiss(peer, unit.creator);
+      if (top?.forked === false && top.height >= unit.height) this.noteMiss(peer, unit.creator);
     }
   }
 
-  #noteMiss(peer: Hex, creator: number): void {
+  /** Takes note that a peer needed a creator's unit from this member. */
+  noteMiss(peer: Hex, creator: number): void {
     const { committee, forkers, self, poset: { level } } = this.#view;
     const member = committee.indexOf(peer);
     if (member === undefined || creator === self || forkers.has(creator)) return;

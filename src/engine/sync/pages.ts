@@ -15,6 +15,7 @@ import {
 } from "../messages.ts";
 import type { Tuning } from "../tuning.ts";
 import type { View } from "../view.ts";
+import type { Ration } from "./ration.ts";
 
 export interface UnitPage {
   readonly units: readonly Unit[];
@@ -49,14 +50,15 @@ export function pageOf(
   return { units, parcels, next: undefined };
 }
 
-/** The units from these heights on, parents first, without those of known forkers. */
+/** The units from these heights on, parents first, without known forkers' and withheld ones. */
 export function* unitsFrom(
   { poset, forkers, committee }: View,
   heights: readonly number[],
+  ration?: Ration,
 ): Generator<Unit> {
   const placeOf = (creator: number, height: number): number => {
     const unit = poset.at(creator, height);
-    return unit === undefined ? Infinity : poset.positionOf(unit.hash)!;
+    return unit === undefined || ration?.withholds(unit) ? Infinity : poset.positionOf(unit.hash)!;
   };
   const places = committee.keys.map((_, i) =>
     forkers.has(i) ? Infinity : placeOf(i, heights[i] ?? Infinity)

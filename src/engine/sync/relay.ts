@@ -2,6 +2,7 @@ import { type Hex, KiB } from "../../base/bytes.ts";
 import { unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import type { Context } from "../context.ts";
+import type { Deferral } from "../creation/deferral.ts";
 import type { View } from "../view.ts";
 import { pageOf, type UnitPage, unitsFrom } from "./pages.ts";
 
@@ -13,6 +14,9 @@ const SOON_LEVELS = 16;
 const NEAR_UNITS = 4;
 /** Units up to this size are relayed, or up to twice the size of one that the peer had to fetch. */
 const MIN_RELAY_BYTES = 4 * KiB;
+/** A peer still misses a creator's units on a level on which a lease this long passes on this much. */
+const LONG_LEASE_LEVELS = 16;
+const HEAVY_LEVEL_BYTES = 4 * KiB;
 
 /** The passing on of one creator's units to one peer. */
 interface Lease {
@@ -21,6 +25,8 @@ interface Lease {
   readonly maxBytes: number;
   /** The next to pass on. */
   height: number;
+  /** The last level on which it passed something on, and the bytes of that level. */
+  passed?: { readonly level: number; readonly bytes: number };
 }
 
 function isBelow({ creator, height }: Unit, above: Unit | undefined): boolean {
@@ -36,12 +42,14 @@ function isBelow({ creator, height }: Unit, above: Unit | undefined): boolean {
 export class Relay {
   readonly #context: Context;
   readonly #view: View;
+  readonly #deferral: Deferral;
   /** By peer and creator. */
   readonly #leases = new Map<Hex, Map<number, Lease>>();
 
-  constructor(context: Context, view: View) {
+  constructor(context: Context, view: View, deferral: Deferral) {
     this.#context = context;
     this.#view = view;
+    this.#deferral = deferral;
   }
 
   /** Takes note of the reply to a peer that has units up to these heights. */
@@ -60,7 +68,7 @@ export class Relay {
       const levels = last ? Math.min(MAX_LEASE_LEVELS, LEASE_GROWTH * last.levels) : 1;
       const sizes = chain.map(({ header }) => 2 * unitBytes(header));
       const maxBytes = Math.max(last?.maxBytes ?? MIN_RELAY_BYTES, ...sizes);
-      const height = poset.newest(creator)!.height + 1;
+      const height = this.#deferral.ration.offeredEnd(creator);
       leases.set(creator, { levels, lastLevel: poset.level + levels, maxBytes, height });
       this.#leases.set(peer, leases);
     }
@@ -72,7 +80,7 @@ export class Relay {
     const view = this.#view;
     const { epoch } = view;
     for (const [peer, leases] of this.#leases) {
-      const run = unitsFrom(view, this.#takeHeights(leases));
+      const run = unitsFrom(view, this.#takeHeights(leases), this.#deferral.ration);
       const status = peers.get(peer);
       if (leases.size === 0 || status?.epoch !== epoch || status.paused) {
         this.#leases.delete(peer);
@@ -83,8 +91,19 @@ export class Relay {
       const isWanted = (unit: Unit): boolean =>
         unitBytes(unit.header) <= leases.get(unit.creator)!.maxBytes &&
         !isBelow(unit, theirs);
-      const { parcels } = pageOf(view, run.take(tuning.pageUnits).filter(isWanted), tuning);
+      const { units, parcels } = pageOf(view, run.take(tuning.pageUnits).filter(isWanted), tuning);
       if (parcels.length > 0) out.send(peer, { type: "push", epoch, parcels });
+      for (const unit of units) this.#notePassed(peer, leases.get(unit.creator)!, unit);
+    }
+  }
+
+  /** Relaying spares a peer the requests that would make the creator a suspect. */
+  #notePassed(peer: Hex, lease: Lease, { creator, header }: Unit): void {
+    const { level } = this.#view.poset;
+    const bytes = unitBytes(header) + (lease.passed?.level === level ? lease.passed.bytes : 0);
+    lease.passed = { level, bytes };
+    if (lease.levels >= LONG_LEASE_LEVELS && bytes > HEAVY_LEVEL_BYTES) {
+      this.#deferral.suspects.noteMiss(peer, creator);
     }
   }
 
@@ -96,7 +115,7 @@ export class Relay {
       if (lease && poset.level > lease.lastLevel + SOON_LEVELS) leases.delete(creator);
       if (lease === undefined || poset.level > lease.lastLevel) return end;
       const { height } = lease;
-      lease.height = end;
+      lease.height = this.#deferral.ration.offeredEnd(creator);
       return height;
     });
   }

@@ -51,14 +51,14 @@ function replyTo(
   peer: Hex,
   request: Request,
   context: Context,
-  { view, relay, deferral: { suspects } }: Served,
+  { view, relay, deferral: { suspects, ration } }: Served,
 ): Message | undefined {
   const { archive, suite, tuning } = context;
   switch (request.type) {
     case "getUnits": {
       const { epoch, limit } = request;
       const [theirs, heights] = epoch === view.epoch ? [request.heights, view.heights()] : [[], []];
-      const page = pageOf(view, unitsFrom(view, theirs), tuning, limit);
+      const page = pageOf(view, unitsFrom(view, theirs, ration), tuning, limit);
       relay.noteSync(peer, theirs, page);
       suspects.noteSync(peer, theirs);
       const next = page.next &&

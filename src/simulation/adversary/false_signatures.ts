@@ -6,15 +6,23 @@ import type { Forger } from "./forger.ts";
 
 /**
  * Answers a follower's barrier at once: with its own voucher for too short or too long a log, with one in
- * each member's name, or with those that it has seen for earlier nonces.
+ * each member's name, or with those that it has seen for earlier nonces. At volume 0 it always vouches
+ * for an empty log, and so is never caught lying.
  */
-export function falseSignatures({ cabal: { random, world }, machine }: Forger): Conduct {
+export function falseSignatures(
+  { cabal: { random, world }, machine }: Forger,
+  volume: number,
+): Conduct {
   const seen = new Map<Hex, Voucher>();
   return {
     hear(peer: Hex, message: Message): Message | undefined {
       if (message.type === "voucher") seen.set(message.signer, message);
-      if (message.type !== "getVoucher" || random.chance(0.3)) return message;
+      if (message.type !== "getVoucher") return message;
       const { nonce } = message;
+      if (volume === 0) {
+        return void machine.send(peer, signVoucher(machine.suite, world.network.id, nonce, 0));
+      }
+      if (random.chance(0.3)) return message;
       const own = signVoucher(machine.suite, world.network.id, nonce, random.pick([0, 2 ** 40]));
       const vouchers = random.pick([
         [own, own],

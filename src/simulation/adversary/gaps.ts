@@ -8,8 +8,6 @@ import type { Union } from "../union.ts";
 import { Forger } from "./forger.ts";
 
 const DECOYS = 400;
-const BURST_UNITS = 6;
-const BURST_UNIT_BYTES = 2000;
 /** A script signs no more in a run, so that a long run stays cheap. */
 const MAX_SCRIPTED_UNITS = 1200;
 
@@ -80,15 +78,26 @@ function scripted(forger: Forger, pause: number, rotates: boolean, extend: Exten
 }
 
 /**
- * Gives one honest member several small units at once, more than a first request brings. A link
- * of 1 MB/s can just pass them on to two others.
+ * Gives one honest member several small units at once, more than a first request brings. They take 60% of a
+ * link of 1 MB/s and 10 ms, or 40% at an odd volume.
  */
-export function bursting(forger: Forger): Conduct {
+export function bursting(forger: Forger, volume: number): Conduct {
+  return feeding(forger, 2 + volume % 2, 6, 2000);
+}
+
+/** Gives one honest member large units, as fast as that member's link takes them. */
+export function flooding(forger: Forger): Conduct {
+  return feeding(forger, 2, 1, 64_000);
+}
+
+function feeding(forger: Forger, pause: number, count: number, bytes: number): Conduct {
   const { world, random } = forger.cabal;
-  return scripted(forger, 3, false, (tip, above) => {
+  return scripted(forger, pause, false, (tip, above) => {
     const units: Unit[] = [];
-    for (const i of range(BURST_UNITS)) {
-      const load = [world.pack([random.bytes(BURST_UNIT_BYTES)], false)];
+    for (const i of range(count)) {
+      const message = new Uint8Array(bytes);
+      message.set(random.bytes(8));
+      const load = [world.pack([message], false)];
       const unit = forger.build([units.at(-1) ?? tip, ...i === 0 ? above : []], load);
       if (unit !== undefined) units.push(unit);
     }

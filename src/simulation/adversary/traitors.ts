@@ -13,7 +13,7 @@ import { falseHistory, flipped, selective, silent, twin, withholding } from "./f
 import { type Cabal, type Cargo, Forger } from "./forger.ts";
 import { Forker } from "./forker.ts";
 import { framer } from "./framer.ts";
-import { bursting, decoying, sponsoringInTurn } from "./gaps.ts";
+import { bursting, decoying, flooding, sponsoringInTurn } from "./gaps.ts";
 import { hoarder } from "./hoarder.ts";
 import { ruleBreaker } from "./rule_breaker.ts";
 import { dripping, favouring, hidingSeals, reconnecting, splitting } from "./stallers.ts";
@@ -86,7 +86,7 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
     case "false-history":
       return falseHistory(cabal);
     case "false-signatures":
-      return falseSignatures(forger);
+      return falseSignatures(forger, volume);
     case "favouring":
       return favouring(forger, volume);
     case "holding-turns":
@@ -94,7 +94,9 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
     case "decoying":
       return decoying(forger);
     case "bursting":
-      return bursting(forger);
+      return bursting(forger, volume);
+    case "flooding":
+      return flooding(forger);
     case "sponsoring-in-turn":
       return sponsoringInTurn(forger);
     case "reconnecting":

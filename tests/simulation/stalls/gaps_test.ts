@@ -23,12 +23,17 @@ Deno.test("a member that parks false units at its coming heights is convicted", 
   assert.ok(ms < 1.5 * SILENT_MS, `${ms} ms`);
 });
 
-Deno.test("bursts of units to one member on thin links do not hold up the others", () => {
-  using run = attacked(4, "bursting", { bandwidth: [1000, 1000, 1000, 0] });
-  const ms = run.latency(1, 12);
-  assert.ok(run.machine(1).engine.tip.length > 40);
-  assert.ok(ms < 2.5 * SILENT_MS, `${ms} ms`);
-});
+for (const conduct of ["bursting", "flooding"] as const) {
+  Deno.test(`${conduct} one member on thin links gets a share of them, and holds up nobody`, () => {
+    using run = attacked(4, conduct, { bandwidth: [1000, 1000, 1000, 0] });
+    const ms = run.latency(1, 20);
+    assert.ok(ms < 1.5 * SILENT_MS, `${ms} ms`);
+    const traitor = run.machine(3).engine.view.self!;
+    const [fed, other] = [run.machine(0).engine.view, run.machine(1).engine.view];
+    const next = fed.poset.at(traitor, other.heights()[traitor]! + 1)!;
+    assert.ok(run.pass(5000, () => other.poset.has(next.hash) && fed.sequencer.isOrdered(next)));
+  });
+}
 
 Deno.test("units that sponsor a fork are fetched while ordering goes on, and are ordered", () => {
   using run = attacked(7, "sponsoring-in-turn");

@@ -48,5 +48,7 @@ Deno.test("units that are too large for a first request are relayed too", () => 
     run.post(3, 64_000);
     run.latency(1, 1);
   }
-  assert.ok(victim.engine.tip.length > 70 && fetches > 0 && fetches < 10, `${fetches} fetches`);
+  assert.ok(fetches > 0 && fetches < 10, `${fetches} fetches`);
+  // They come faster than a suspect's ration, so the last ones arrive later.
+  assert.ok(run.pass(20_000, () => victim.engine.tip.length === 80));
 });

@@ -1,0 +1,134 @@
+import { KiB } from "../../base/bytes.ts";
+import { unitBytes } from "../../poset/header.ts";
+import type { Unit } from "../../poset/unit.ts";
+import { type Context, isDue } from "../context.ts";
+import { MIN_PAGE_BYTES } from "../peer_record.ts";
+import type { View } from "../view.ts";
+import type { Fetcher } from "./fetcher.ts";
+
+/** The share of a link that f suspects get together. */
+const SHARE = 1 / 8;
+/** A suspect's next unit is offered while it owes no more than this. */
+const FREE_BYTES = 8 * KiB;
+/** Passing bytes on may take this many times what one link needs, since peers send them too. */
+const PASSING_FACTOR = 3;
+
+/** The bytes of one suspect that were offered and that its share has not paid for, at a given time. */
+interface Debt {
+  readonly bytes: number;
+  readonly at: number;
+}
+
+/**
+ * A suspect can give this member more than its links can pass on, and the messages of ordering would wait
+ * behind that. So a suspect's units are offered to peers within a share of a link, and withheld until
+ * then. No offered unit stands on a withheld one.
+ */
+export class Ration {
+  readonly #context: Context;
+  readonly #view: View;
+  readonly #fetcher: Fetcher;
+  /** By creator, the height from which its chain is withheld. The view has a unit there. */
+  readonly #withheldFrom = new Map<number, number>();
+  readonly #debts = new Map<number, Debt>();
+  readonly #passedAt = new WeakMap<Unit, number>();
+
+  constructor(context: Context, view: View, fetcher: Fetcher) {
+    this.#context = context;
+    this.#view = view;
+    this.#fetcher = fetcher;
+  }
+
+  withholds({ creator, height }: Unit): boolean {
+    return height >= (this.#withheldFrom.get(creator) ?? Infinity);
+  }
+
+  /** The first height of a creator that is not on offer. */
+  offeredEnd(creator: number): number {
+    return this.#withheldFrom.get(creator) ?? (this.#view.poset.newest(creator)?.height ?? -1) + 1;
+  }
+
+  /** When a unit that had its turn should have reached the peers. */
+  passedAt(unit: Unit): number | undefined {
+    return this.#passedAt.get(unit);
+  }
+
+  /** For how long what was offered, and the measuring of the links, may hold up other messages. */
+  get busyMs(): number {
+    if (this.#debts.size === 0) return 0;
+    const rate = this.#rate;
+    const owed = Math.max(...this.#debts.keys().map((creator) => this.#owed(creator, rate)));
+    if (owed <= FREE_BYTES && this.#withheldFrom.size === 0) return 0;
+    return PASSING_FACTOR * Math.max(owed, MIN_PAGE_BYTES) / rate;
+  }
+
+  /** Takes a suspect's new unit. */
+  withhold({ creator, height }: Unit): void {
+    if (!this.#withheldFrom.has(creator)) this.#withheldFrom.set(creator, height);
+  }
+
+  /** Offers a unit's whole cone. */
+  offer(unit: Unit): void {
+    for (const [creator, from] of this.#withheldFrom) {
+      const top = unit.tops[creator];
+      if (top === undefined || (!top.forked && top.height < from)) continue;
+      const next = top.forked ? undefined : this.#view.poset.at(creator, top.height + 1);
+      if (next === undefined) this.#withheldFrom.delete(creator);
+      else this.#withheldFrom.set(creator, next.height);
+    }
+  }
+
+  offerAll(): void {
+    this.#withheldFrom.clear();
+  }
+
+  /** Offers the units whose turn has come, and returns whether there were any. */
+  tick(): boolean {
+    for (const forker of this.#view.forkers.keys()) this.#withheldFrom.delete(forker);
+    let offered = false;
+    while (this.#withheldFrom.entries().some(([creator, from]) => this.#tryOffer(creator, from))) {
+      offered = true;
+    }
+    return offered;
+  }
+
+  #tryOffer(creator: number, height: number): boolean {
+    const context = this.#context;
+    const unit = this.#view.poset.at(creator, height)!;
+    const waits = unit.tops.some((top, other) =>
+      other !== creator && top?.forked === false && this.withholds(top)
+    );
+    if (waits) return false;
+    const rate = this.#rate;
+    const owed = this.#owed(creator, rate);
+    if (!isDue(context, context.now + (owed - FREE_BYTES) / this.#shareOf(rate))) {
+      this.#measureLinks();
+      return false;
+    }
+    const bytes = unitBytes(unit.header);
+    this.#debts.set(creator, { bytes: owed + bytes, at: context.now });
+    this.#passedAt.set(unit, context.now + PASSING_FACTOR * bytes / rate);
+    this.offer(unit);
+    return true;
+  }
+
+  #measureLinks(): void {
+    for (const key of this.#view.committee.keys) {
+      if (this.#context.peers.has(key)) this.#fetcher.measure(key, 2 * MIN_PAGE_BYTES);
+    }
+  }
+
+  #owed(creator: number, rate: number): number {
+    const { bytes = 0, at = 0 } = this.#debts.get(creator) ?? {};
+    return Math.max(0, bytes - (this.#context.now - at) * this.#shareOf(rate));
+  }
+
+  #shareOf(rate: number): number {
+    return rate * SHARE / Math.max(1, this.#view.committee.faulty);
+  }
+
+  get #rate(): number {
+    const { records, suite } = this.#context;
+    return records.typicalRate(this.#view.committee, suite.publicKey);
+  }
+}

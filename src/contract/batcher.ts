@@ -2,10 +2,10 @@
 import { MiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { withResolvers } from "../base/standard.ts";
-import { countMessages, packMessages } from "../poset/batch.ts";
+import { packMessages } from "../poset/batch.ts";
 import { abortable } from "./abort.ts";
 import type { Ordered, SubmitOptions, Submitted, Unordered } from "./log.ts";
-import { checkSubmitOptions, messageBytes } from "./submission.ts";
+import { batchBody, checkSubmitOptions, messageBytes } from "./submission.ts";
 
 type Message = Uint8Array | string;
 type UntilOrdered = SubmitOptions & { readonly wait?: "ordered" };
@@ -78,8 +78,7 @@ export class Batcher {
   ): Promise<Submitted> {
     checkSubmitOptions(options);
     options.signal?.throwIfAborted();
-    const body = packMessages(messages.map(messageBytes));
-    countMessages(body);
+    const body = batchBody(messages);
     const weight = this.#charge(body.length + MESSAGE_OVERHEAD);
     try {
       return await this.#send(body, options);

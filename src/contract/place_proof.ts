@@ -7,15 +7,12 @@ import {
   writeBlockHeader,
   writePlacement,
 } from "../ordering/block.ts";
-import type { Proof } from "../ordering/proof.ts";
+import { MAX_PATH, type Proof } from "../ordering/proof.ts";
 import { readSignatures, writeSignatures } from "./checked_page.ts";
 
 /** Asks for a `proof` in an acknowledgement, and names its version. */
 export const PROOF_HEADER = "aleph-proof";
 export const PROOF_VERSION = "1";
-
-/** One sibling in each row of a tree with 2^32 leaves. */
-const MAX_PATH = 32;
 
 export type PlaceProof = Omit<Proof, "body">;
 

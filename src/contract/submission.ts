@@ -40,6 +40,13 @@ export function messageBytes(message: Uint8Array | string): Uint8Array {
   throw new AlephError("too_large", `a message has ${bytes.length} bytes; the limit is 1 MiB`);
 }
 
+/** Throws unless the messages make a valid batch. */
+export function batchBody(messages: readonly (Uint8Array | string)[]): Uint8Array {
+  const body = packMessages(messages.map(messageBytes));
+  countMessages(body);
+  return body;
+}
+
 /** Makes a `Log`'s `find` from a search for a packed batch. */
 export function finding(
   search: (body: Uint8Array, options: FindOptions) => Promise<Submitted | undefined>,
@@ -50,9 +57,7 @@ export function finding(
     }
     checkSubmitOptions(options);
     options.signal?.throwIfAborted();
-    const body = packMessages([messages].flat().map(messageBytes));
-    countMessages(body);
-    return await search(body, options) as Ordered | Unordered | undefined;
+    return await search(batchBody([messages].flat()), options) as Ordered | Unordered | undefined;
   };
 }
 

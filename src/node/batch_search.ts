@@ -2,6 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Acknowledgement } from "../contract/batches.ts";
+import type { LogReader } from "./log_reader.ts";
 import type { Runner } from "./runner.ts";
 import type { Subscribers } from "./subscribers.ts";
 
@@ -9,25 +10,27 @@ import type { Subscribers } from "./subscribers.ts";
 const MAX_LONG_SEARCHES = 16;
 const SLICE_MS = 1;
 
+/** Reads the store, and reports any damage that it meets. */
+type Reading = <T>(read: (reader: LogReader) => T) => T;
+
 /** Finds out how far a batch has got, by its id. */
 export class BatchSearch {
   readonly #runner: Runner;
   readonly #subscribers: Subscribers;
-  readonly #onDamage: (error: AlephError) => void;
+  readonly #reading: Reading;
   #longSearches = 0;
 
-  constructor(runner: Runner, subscribers: Subscribers, onDamage: (error: AlephError) => void) {
+  constructor(runner: Runner, subscribers: Subscribers, reading: Reading) {
     this.#runner = runner;
     this.#subscribers = subscribers;
-    this.#onDamage = onDamage;
+    this.#reading = reading;
   }
 
   async find(id: Hex, signal: AbortSignal | undefined): Promise<Acknowledgement | undefined> {
     const found = this.#unordered(id) ?? await this.#inLog(id, signal);
     if (found === undefined) return undefined;
     const { count, index } = found;
-    const durableLength = this.#runner.store.history.durable.tip?.logLength ?? 0;
-    if (index !== undefined && index < durableLength) return found;
+    if (index !== undefined && index < this.#reading((reader) => reader.length)) return found;
     // What was found may rest on writes that are not on disk yet.
     this.#runner.act((member) => member.deliverLater({ type: "accepted", id, count, index }));
     const later = await this.#subscribers.acknowledgement(
@@ -67,16 +70,11 @@ export class BatchSearch {
   }
 
   #slice<T>(steps: Iterator<void, T>): IteratorResult<void, T> {
-    try {
-      return this.#runner.read(() => {
-        const end = performance.now() + SLICE_MS;
-        let result = steps.next();
-        while (!result.done && performance.now() < end) result = steps.next();
-        return result;
-      });
-    } catch (error) {
-      if (error instanceof AlephError && error.code === "corrupt") this.#onDamage(error);
-      throw error;
-    }
+    return this.#reading(() => {
+      const end = performance.now() + SLICE_MS;
+      let result = steps.next();
+      while (!result.done && performance.now() < end) result = steps.next();
+      return result;
+    });
   }
 }

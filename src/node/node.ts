@@ -134,7 +134,7 @@ class Node implements Service {
     });
     recover = false;
     this.#submissions = new Submissions(runner, this.#subscribers, () => this.#stored.membership);
-    this.#search = new BatchSearch(runner, this.#subscribers, (error) => this.#onDamage(error));
+    this.#search = new BatchSearch(runner, this.#subscribers, (read) => this.#reading(read));
     undo.defer(() => runner.abort(stopped()));
     const handler = {
       connected: (peer: Hex, wire: number): void =>

@@ -37,7 +37,7 @@ export class Submissions {
     this.#membership = membership;
   }
 
-  /** Not `async`, since each layer of promises costs a small request about a microsecond. */
+  /** Not `async`, which would keep one more promise alive for each request that waits. */
   submit(body: Uint8Array, options: SubmitOptions): Promise<Acknowledgement> {
     try {
       return this.#submit(body, options);

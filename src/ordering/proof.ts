@@ -5,6 +5,9 @@ import type { Attestation, Seal } from "./seal.ts";
 /** The most handovers that a receipt or a checked page may carry. */
 export const MAX_HANDOVERS = 4096;
 
+/** One sibling in each row of a tree with 2^32 leaves. */
+export const MAX_PATH = 32;
+
 /** Everything that shows a batch to be in a network's log, to someone who knows its founders. */
 export interface Proof {
   readonly placement: Placement;

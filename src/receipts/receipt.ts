@@ -6,7 +6,7 @@ import { formatTime } from "../contract/time.ts";
 import { encodedKeys, KEY_LENGTH, MAX_MEMBERS } from "../crypto/committee.ts";
 import { HASH_LENGTH } from "../crypto/hash.ts";
 import type { Network } from "../crypto/network.ts";
-import { MAX_HANDOVERS, type Proof } from "../ordering/proof.ts";
+import { MAX_HANDOVERS, MAX_PATH, type Proof } from "../ordering/proof.ts";
 import type { Seal } from "../ordering/seal.ts";
 import { describeBatch, NONCE_LENGTH, unpackMessages } from "../poset/batch.ts";
 import { topicProblem } from "../poset/topic.ts";
@@ -23,8 +23,6 @@ import {
 
 /** The largest batch and message in base64, and room for handovers. */
 export const MAX_RECEIPT_BYTES: number = 32 * MiB;
-
-const MAX_PATH = 32;
 
 /** Far more objects, lists and values than a receipt has, and few enough to parse cheaply. */
 const MAX_VALUES = 1_000_000;

@@ -1,5 +1,6 @@
 import { concat, KiB, totalLength, utf8 } from "../base/bytes.ts";
 import { AlephError, messageOf } from "../base/errors.ts";
+import { addressOf } from "../config/address.ts";
 
 const MAX_ANSWER_BYTES = 16 * KiB;
 const decoder = new TextDecoder("latin1");
@@ -46,8 +47,7 @@ export class BulkPoster {
   }
 
   async #connect(): Promise<Deno.TcpConn> {
-    const hostname = this.#url.hostname.replace(/^\[|\]$/g, "");
-    const connection = await Deno.connect({ hostname, port: Number(this.#url.port || 80) });
+    const connection = await Deno.connect(addressOf(this.#url));
     connection.setNoDelay(true);
     this.#open.add(connection);
     return connection;

@@ -2,6 +2,7 @@
 import { IN_DENO, isNotPermitted } from "../base/builtins.ts";
 import { concat, KiB, MiB } from "../base/bytes.ts";
 import { AlephError, type ErrorCode, PrunedError } from "../base/errors.ts";
+import { jsonFields } from "../base/json.ts";
 import { parseUrl } from "../base/standard.ts";
 import { printable } from "../base/text.ts";
 import { checkToken } from "../config/token.ts";
@@ -188,9 +189,5 @@ export class Endpoint {
 }
 
 function fieldsOf(body: Uint8Array): Record<string, unknown> | undefined {
-  try {
-    return Object(JSON.parse(new TextDecoder().decode(body)));
-  } catch {
-    return undefined;
-  }
+  return jsonFields(new TextDecoder().decode(body));
 }

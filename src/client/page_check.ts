@@ -6,13 +6,11 @@ import type { LoggedBatch } from "../contract/batches.ts";
 import type { CheckedPage, ProvedBlock, Signatures } from "../contract/checked_page.ts";
 import type { Page } from "../contract/entries.ts";
 import { type Filter, isTooEarly } from "../contract/filter.ts";
-import { verify } from "../crypto/keys.ts";
 import { blockHash, type BlockHeader, placementHash } from "../ordering/block.ts";
 import { rootOfRange } from "../ordering/merkle_range.ts";
-import { checkAttestations } from "../ordering/seal.ts";
 import { topicKey, topicLeafHash } from "../ordering/topic_tree.ts";
 import { checkBody } from "../poset/batch.ts";
-import { followHandovers, predates } from "../receipts/receipt_check.ts";
+import { checkSigners, predates } from "../receipts/receipt_check.ts";
 
 function fail({ number }: BlockHeader, problem: string): never {
   throw new AlephError("invalid", `its block ${number} ${problem}`);
@@ -46,9 +44,7 @@ export function checkPage(page: CheckedPage, from: number, filter: Filter, roste
 /** Throws unless f+1 members of a committee that the peers file accepts have signed the header. */
 export function checkSigned(header: BlockHeader, signatures: Signatures, roster: Roster): void {
   if (header.network !== roster.network.id) fail(header, "is not of the network in the peers file");
-  const committee = followHandovers(signatures.handovers, roster.network);
-  const needed = committee.faulty + 1;
-  checkAttestations(header, signatures.attestations, { committee, needed, verify });
+  checkSigners(header, signatures, roster.network);
   if (predates(signatures, roster)) {
     fail(header, "is signed by a committee from before the one in the peers file");
   }

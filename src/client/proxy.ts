@@ -3,19 +3,13 @@
  * runtimes follow their own rules.
  */
 import { IN_DENO, nativeNet } from "../base/builtins.ts";
-import { addressOf, isLoopback } from "../config/address.ts";
+import { addressOf, isThisMachine } from "../config/address.ts";
 import { mayUseVariable, variable } from "../config/environment.ts";
 
 /** In the order in which the runtime tries them. */
 function proxyVariables({ protocol }: URL): string[] {
   const names = ["ALL_PROXY", protocol === "https:" ? "HTTPS_PROXY" : "HTTP_PROXY"];
   return names.flatMap((name) => [name, name.toLowerCase()]);
-}
-
-/** Also by the rarer spellings, and by the addresses that stand for all of its interfaces. */
-export function isThisMachine(url: URL): boolean {
-  const host = addressOf(url).hostname.replace(/\.$/, "");
-  return isLoopback(host) || /^(.+\.localhost|0\.0\.0\.0|::|::ffff:7f\w\w:\w+)$/.test(host);
 }
 
 /** An entry of `no_proxy` is `*`, a domain with its subdomains, an address or a subnet. */
@@ -53,10 +47,9 @@ export function httpClientFor(url: URL, ca: string | undefined): Deno.HttpClient
   const options = ca === undefined ? undefined : { caCerts: [ca] };
   const mayBeProxied = proxyVariables(url).some((name) => !mayUseVariable(name) || variable(name));
   if (mayBeProxied && isExempt(url)) {
-    const { hostname } = addressOf(url);
+    const { hostname, port } = addressOf(url);
     if (url.protocol === "http:") {
       // This "proxy" is the member itself. It takes no permission beyond that to reach the member.
-      const port = Number(url.port || 80);
       return Deno.createHttpClient({ proxy: { transport: "tcp", hostname, port } });
     }
     if (mayUseVariable("NO_PROXY")) return clientExempting(hostname, options ?? {});

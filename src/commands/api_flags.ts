@@ -3,7 +3,7 @@ import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import { type Client, connect } from "../client/client.ts";
 import { apiUrl, Endpoint } from "../client/endpoint.ts";
-import { isThisMachine } from "../client/proxy.ts";
+import { isThisMachine } from "../config/address.ts";
 import { decodeText, readConfigFile } from "../config/config_file.ts";
 import { variable } from "../config/environment.ts";
 import { checkToken } from "../config/token.ts";

@@ -2,7 +2,7 @@ import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import { CertificateError, Endpoint } from "../client/endpoint.ts";
-import { isThisMachine } from "../client/proxy.ts";
+import { isThisMachine } from "../config/address.ts";
 import { readKeyFile } from "../config/key_file.ts";
 import { nodesOf, ownPeer, readPeersFile, type Roster } from "../config/peers_file.ts";
 import type { Status } from "../contract/status.ts";
@@ -13,10 +13,10 @@ import { shortKey } from "../transport/handshake.ts";
 import { probePeer, type ProbeResult } from "../transport/probe.ts";
 import { apiAddresses, loadToken, TOKEN_FLAGS } from "./api_flags.ts";
 import type { Arguments, Command } from "./command.ts";
+import * as checks from "./doctor_checks.ts";
 import { loadCa, MEMBER_FLAGS, readCertificates } from "./member_flags.ts";
 import { statusAt } from "./node_answers.ts";
 import { ownTlsWarnings } from "./own_tls.ts";
-import * as checks from "./doctor_checks.ts";
 
 class Report {
   readonly lines: (checks.Finding & { readonly subject: string })[] = [];

@@ -17,7 +17,7 @@ import { ownTlsWarnings } from "./own_tls.ts";
 import { Reloader } from "./reloading.ts";
 
 /** Reads sizes like 500MB (powers of 1000), and 2GiB or 2G (powers of 1024). */
-export function parseSize(text: string): number {
+function parseSize(text: string): number {
   const [, digits, prefix = "", unit = ""] =
     /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?b?)|b)?$/i.exec(text) ?? [];
   const base = unit.toLowerCase() === "b" ? 1000 : KiB;

@@ -4,11 +4,11 @@ export interface Address {
   readonly port: number;
 }
 
-/** The host and port of a ws:// or wss:// URL, an IPv6 address without its brackets. */
+/** The host and port of a WebSocket or HTTP URL, an IPv6 address without its brackets. */
 export function addressOf(url: URL): Address {
   return {
     hostname: url.hostname.replace(/^\[(.*)\]$/, "$1"),
-    port: Number(url.port || (url.protocol === "wss:" ? 443 : 80)),
+    port: Number(url.port || (["wss:", "https:"].includes(url.protocol) ? 443 : 80)),
   };
 }
 
@@ -18,6 +18,12 @@ export function formatAddress({ hostname, port }: Address): string {
 
 export function isLoopback(hostname: string): boolean {
   return /^(localhost|::1|127(\.\d+){3})$/.test(hostname);
+}
+
+/** Wider than `isLoopback`: it knows rarer spellings, and the addresses for all interfaces. */
+export function isThisMachine(url: URL): boolean {
+  const host = addressOf(url).hostname.replace(/\.$/, "");
+  return isLoopback(host) || /^(.+\.localhost|0\.0\.0\.0|::|::ffff:7f\w\w:\w+)$/.test(host);
 }
 
 /**

@@ -123,6 +123,18 @@ export class JsonDocument {
     }
   }
 
+  /** Gives a check that fails on the second of two equal values. */
+  distinct(what: string, mend: string): (value: string, node: Node) => void {
+    const seen = new Map<string, Node>();
+    return (value, node): void => {
+      const first = seen.get(value);
+      if (first !== undefined) {
+        this.fail(node, `this ${what} is also on line ${this.lineOf(first)}; ${mend}`);
+      }
+      seen.set(value, node);
+    };
+  }
+
   #linesBefore(offset: number): string[] {
     return this.#text.slice(0, offset).split(/\r\n|\r|\n/);
   }

@@ -1,6 +1,7 @@
 /** A member's Ed25519 key on disk. No error quotes the file's content. */
 import { fromHex, type Hex, toHex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
+import { jsonFields } from "../base/json.ts";
 import { SECRET_KEY_LENGTH, signerOf } from "../crypto/keys.ts";
 import { createConfigFile, decodeText, readConfigFile } from "./config_file.ts";
 
@@ -31,19 +32,11 @@ export function formatKeyFile(secretKey: Uint8Array, { name, url }: KeyLabels = 
   return `${JSON.stringify(fields, null, 2)}\n`;
 }
 
-function fieldsOf(text: string): Readonly<Record<string, unknown>> {
-  try {
-    return Object(JSON.parse(text));
-  } catch {
-    return {};
-  }
-}
-
 /** Gives the secret key. `source` names the input in errors. */
 export function parseKeyFile(input: Uint8Array | string, source: string): Uint8Array {
   const failure = (problem: string): AlephError =>
     new AlephError("configuration", `${source} ${problem}`);
-  const { version, publicKey, secretKey, peers } = fieldsOf(decodeText(input));
+  const { version, publicKey, secretKey, peers } = jsonFields(decodeText(input)) ?? {};
   if (peers !== undefined) throw failure("is a peers file; --key takes the member's key file");
   if (typeof version !== "number") {
     throw failure('is damaged or no key file; give one written by "aleph keygen"');
@@ -64,7 +57,7 @@ export function parseKeyFile(input: Uint8Array | string, source: string): Uint8A
 export function readLabelledKey(path: string): KeyLabels & { readonly secretKey: Uint8Array } {
   const mend = 'name yours with --key, or make one with "aleph keygen"';
   const text = decodeText(readConfigFile(path, "key file", mend));
-  const { name, url } = fieldsOf(text);
+  const { name, url } = jsonFields(text) ?? {};
   return {
     secretKey: parseKeyFile(text, path),
     name: typeof name === "string" ? name : undefined,

@@ -17,6 +17,7 @@ const SECRET_MARK = new RegExp(`${SECRET_PREFIX}|"secretKey"|PRIVATE KEY-----`, 
 const SECRET_PASTED =
   'a secret key is pasted here; put the "publicKey" in its place, and make a new key if ' +
   "anyone else has seen this file";
+const OWN_VALUE = "each node needs its own";
 
 /** A member or follower as a peers file lists it. */
 export interface Peer {
@@ -59,19 +60,6 @@ export function refuseSecrets(document: JsonDocument, text: string, ownKey: Hex 
   }
 }
 
-/** Gives a check that fails on the second of two equal values. */
-function distinct(document: JsonDocument, what: string): (value: string, node: Node) => void {
-  const seen = new Map<string, Node>();
-  return (value, node): void => {
-    const first = seen.get(value);
-    if (first !== undefined) {
-      const line = document.lineOf(first);
-      document.fail(node, `this ${what} is also on line ${line}; each node needs its own`);
-    }
-    seen.set(value, node);
-  };
-}
-
 function peerFields(document: JsonDocument, entry: Node): Record<keyof Peer, Node> {
   return document.fields(entry, "a peer", ["name", "url", "publicKey"]);
 }
@@ -88,9 +76,9 @@ export function readPeer(document: JsonDocument, entry: Node): Peer {
 
 /** Gives a reader of entries that fails if two of them share a name, a URL or a key. */
 function distinctPeers(document: JsonDocument): (entry: Node) => Peer {
-  const checkName = distinct(document, "name");
-  const checkUrl = distinct(document, "URL");
-  const checkKey = distinct(document, "public key");
+  const checkName = document.distinct("name", OWN_VALUE);
+  const checkUrl = document.distinct("URL", OWN_VALUE);
+  const checkKey = document.distinct("public key", OWN_VALUE);
   return (entry): Peer => {
     const peer = readPeer(document, entry);
     const { publicKey, url, name } = peerFields(document, entry);
@@ -102,7 +90,7 @@ function distinctPeers(document: JsonDocument): (entry: Node) => Peer {
 }
 
 function readFounders(document: JsonDocument, list: Node): Hex[] {
-  const checkKey = distinct(document, "founding key");
+  const checkKey = document.distinct("founding key", OWN_VALUE);
   return document.list(list, "founders", MAX_MEMBERS).map((entry) => {
     const key = document.text(entry, "founders", parsePublicKey);
     checkKey(key, entry);

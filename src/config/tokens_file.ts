@@ -60,17 +60,8 @@ export function parseTokensFile(input: Uint8Array | string, source: string): Nam
   const nodes = document.list(list, "tokens", MAX_TOKENS);
   const tokens = nodes.map((node) => tokenAt(document, node));
   for (const field of ["name", "token"] as const) {
-    const places = new Map<string, Node>();
-    for (const [i, node] of nodes.entries()) {
-      const first = places.get(tokens[i]![field]);
-      if (first !== undefined) {
-        document.fail(
-          node,
-          `this "${field}" is also on line ${document.lineOf(first)}; change one`,
-        );
-      }
-      places.set(tokens[i]![field], node);
-    }
+    const check = document.distinct(`"${field}"`, "change one");
+    for (const [i, node] of nodes.entries()) check(tokens[i]![field], node);
   }
   const named = tokens.findIndex(({ name }) => tokens.some(({ token }) => name.includes(token)));
   if (named >= 0) document.fail(nodes[named]!, '"name" holds a token, and names are not secret');

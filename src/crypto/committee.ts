@@ -83,7 +83,7 @@ export function encodedKeys({ keys, rules }: Committee): readonly Hex[] {
 }
 
 /** The reverse, for 1 to 129 ascending keys. Nothing if they are too many. */
-export function committeeOfEncoded(keys: readonly Hex[]): Committee | undefined {
+function committeeOfEncoded(keys: readonly Hex[]): Committee | undefined {
   const last = keys.at(-1)!;
   const rules = keys.length > 1 && last.startsWith(RULES_MARK) ? parseInt(last.slice(-2), 16) : 1;
   if (rules > 1) return new Committee(keys.slice(0, -1).map(inverted), rules);

@@ -14,7 +14,7 @@ export const Point: typeof ristretto255.Point = ristretto255.Point;
 export type Point = typeof ristretto255.Point.BASE;
 export const Scalar: typeof Point.Fn = Point.Fn;
 
-export const ELEMENT_LENGTH = 32;
+const ELEMENT_LENGTH = 32;
 
 /** Binds an input to one epoch and dealer, so that nothing copied from another dealing works. */
 export function taggedFor(purpose: string, context: CoinContext): Writer {

@@ -2,10 +2,11 @@
 import { equalBytes } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { committeeOf, type Roster } from "../config/peers_file.ts";
+import type { Signatures } from "../contract/checked_page.ts";
 import type { Committee } from "../crypto/committee.ts";
 import { verify } from "../crypto/keys.ts";
 import type { Network } from "../crypto/network.ts";
-import { placementHash } from "../ordering/block.ts";
+import { type BlockHeader, placementHash } from "../ordering/block.ts";
 import { rootOfPath } from "../ordering/merkle.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { checkAttestations, checkSeal, type Seal } from "../ordering/seal.ts";
@@ -29,9 +30,7 @@ export function checkReceipt(text: string, network: Network): CheckedReceipt {
   if (header.network !== network.id) {
     fail(`the receipt is not of the network "${network.name}" that this peers file describes`);
   }
-  const committee = followHandovers(proof.handovers, network);
-  const needed = committee.faulty + 1;
-  checkAttestations(header, proof.attestations, { committee, needed, verify });
+  const committee = checkSigners(header, proof, network);
   const root = rootOfPath(placementHash(placement), proof.place, header.batches, proof.path);
   if (root !== header.root) {
     fail(
@@ -69,7 +68,18 @@ export function predates(
   );
 }
 
-export function followHandovers(handovers: readonly Seal[], network: Network): Committee {
+/** Throws unless f+1 members signed the header. Gives the committee that they belong to. */
+export function checkSigners(
+  header: BlockHeader,
+  { handovers, attestations }: Signatures,
+  network: Network,
+): Committee {
+  const committee = followHandovers(handovers, network);
+  checkAttestations(header, attestations, { committee, needed: committee.faulty + 1, verify });
+  return committee;
+}
+
+function followHandovers(handovers: readonly Seal[], network: Network): Committee {
   let committee = network.founders;
   let epoch = -1;
   for (const seal of handovers) {

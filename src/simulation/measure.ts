@@ -7,7 +7,7 @@ import type { Plan } from "./plan.ts";
 import { Prng } from "./prng.ts";
 import { Simulation } from "./simulation.ts";
 
-export const MESSAGE_BYTES = 256;
+const MESSAGE_BYTES = 256;
 /** Until then members measure the network, and nothing is counted. */
 const WARM_UP = 10;
 

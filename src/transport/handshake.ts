@@ -56,7 +56,7 @@ export function writeHello(writer: Writer, hello: Hello): void {
   writer.u32(epochUnits).u48(epochBytes).u48(duplicateWindow);
 }
 
-export function readHello(reader: Reader): Hello {
+function readHello(reader: Reader): Hello {
   if (reader.hex(MAGIC.length / 2) !== MAGIC) reader.fail("it does not come from an Aleph node");
   const version = reader.u16();
   if (version !== HELLO_VERSION) {

@@ -24,7 +24,7 @@ const MAX_STRANGER_WASTE = 256 * KiB;
  * Deadlines count ticks, not time: while this process is paused no ticks pass, so the pause is not
  * held against a peer whose bytes are waiting to be read.
  */
-export const TICK_MS = 1000;
+const TICK_MS = 1000;
 const PING_TICKS = 2;
 const SILENCE_TICKS = 10;
 const HANDSHAKE_TICKS = 10;

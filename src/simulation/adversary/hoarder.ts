@@ -15,7 +15,7 @@ const UNITS_A_VOLUME = 40;
  * A valid chain of up to `length` units on the levels that are already over, each with one tiny
  * exclusive batch. With `heavy`, approvals fill the rest of the chain's weight.
  */
-export function hoardOf(forger: Forger, length: number, heavy: boolean): Header[] {
+function hoardOf(forger: Forger, length: number, heavy: boolean): Header[] {
   const { union, self, cabal: { world } } = forger;
   const { poset, limits, committee } = union;
   const batches = [world.pack([new Uint8Array(0)], true).batch];

@@ -1,7 +1,7 @@
 import { randomFillSync } from "node:crypto";
 import { KiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
-import { Endpoint, RequestError } from "../client/endpoint.ts";
+import { type Credentials, Endpoint, RequestError } from "../client/endpoint.ts";
 import type { Status } from "../contract/status.ts";
 import { eventually } from "../local/eventually.ts";
 import { packMessages } from "../poset/batch.ts";
@@ -38,10 +38,10 @@ export class CommitteeLoad implements Disposable {
   readonly #acknowledged: [number, number][] = [];
   #serial = 0;
 
-  constructor(apis: readonly string[], size: number, access: { token?: string; ca?: string } = {}) {
-    this.#endpoints = apis.map((api) => new Endpoint(api, access));
+  constructor(apis: readonly string[], size: number, credentials: Credentials = {}) {
+    this.#endpoints = apis.map((api) => new Endpoint(api, credentials));
     this.#posters = this.#endpoints.map(({ url }) =>
-      url.startsWith("http:") ? new BulkPoster(`${url}/v1/batches`, access.token) : undefined
+      url.startsWith("http:") ? new BulkPoster(`${url}/v1/batches`, credentials.token) : undefined
     );
     this.#size = size;
   }

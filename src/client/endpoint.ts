@@ -3,7 +3,7 @@ import { IN_DENO, isNotPermitted } from "../base/builtins.ts";
 import { concat, KiB, MiB } from "../base/bytes.ts";
 import { AlephError, type ErrorCode, PrunedError } from "../base/errors.ts";
 import { jsonFields } from "../base/json.ts";
-import { parseUrl } from "../base/standard.ts";
+import { DISPOSE, parseUrl } from "../base/standard.ts";
 import { printable } from "../base/text.ts";
 import { checkToken } from "../config/token.ts";
 import { onAbort } from "../contract/abort.ts";
@@ -45,6 +45,12 @@ export class RequestError extends AlephError {
 /** The member was reached, and its certificate was refused. */
 export class CertificateError extends RequestError {}
 
+export interface Credentials {
+  readonly token?: string;
+  /** The PEM of a private CA. With it, an address without a scheme means HTTPS. */
+  readonly ca?: string;
+}
+
 export interface RequestOptions {
   /** With a body the request is a POST. */
   readonly body?: Uint8Array;
@@ -70,15 +76,14 @@ export function apiUrl(address: string, scheme = "http"): string {
   );
 }
 
-export class Endpoint {
+export class Endpoint implements Disposable {
   readonly url: string;
   readonly #authorization: Readonly<Record<string, string>>;
   readonly #ca: string | undefined;
   /** Made with the first request, since that may take the permission to use the network. */
   #http: { readonly client: Deno.HttpClient | undefined } | undefined;
 
-  /** With `ca`, the PEM of a private CA, an address without a scheme means HTTPS. */
-  constructor(address: string, { token, ca }: { token?: string; ca?: string } = {}) {
+  constructor(address: string, { token, ca }: Credentials = {}) {
     if (ca !== undefined && !IN_DENO) {
       throw new AlephError("unsupported", `the option "ca" needs Deno; ${TRUSTING_A_CA}`);
     }
@@ -137,6 +142,10 @@ export class Endpoint {
 
   close(): void {
     this.#http?.client?.close();
+  }
+
+  [DISPOSE](): void {
+    this.close();
   }
 
   /** For a failure that may be the proxy's, and not the member's. */

@@ -2,7 +2,7 @@
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import { type Client, connect } from "../client/client.ts";
-import { apiUrl, Endpoint } from "../client/endpoint.ts";
+import { apiUrl, type Credentials, Endpoint } from "../client/endpoint.ts";
 import { isThisMachine } from "../config/address.ts";
 import { decodeText, readConfigFile } from "../config/config_file.ts";
 import { variable } from "../config/environment.ts";
@@ -45,6 +45,10 @@ export function loadToken(args: Arguments): string | undefined {
   return token;
 }
 
+export function credentialsOf(args: Arguments): Credentials {
+  return { token: loadToken(args), ca: loadCa(args) };
+}
+
 /**
  * With a private CA, an address without a scheme means HTTPS. Beside a member, though, `ALEPH_CA`
  * may be for its peers alone, and the member's other variables say what its API speaks.
@@ -70,17 +74,15 @@ export function apiAddresses(args: Arguments): string[] {
 
 /** The status of the first member of `--api` that gives one. */
 export async function firstStatus(args: Arguments): Promise<Status> {
-  const access = { token: loadToken(args), ca: loadCa(args) };
+  const credentials = credentialsOf(args);
   let failure: AlephError | undefined;
   for (const url of apiAddresses(args)) {
-    const endpoint = new Endpoint(url, access);
+    using endpoint = new Endpoint(url, credentials);
     try {
       return await statusAt(endpoint);
     } catch (error) {
       if (!(error instanceof AlephError)) throw error;
       failure ??= error;
-    } finally {
-      endpoint.close();
     }
   }
   throw failure;
@@ -96,23 +98,19 @@ export async function withEndpoint<T>(
   if (others.length > 0 && args.sourceOf("api") === "flag") {
     throw new UsageError("--api takes one address here");
   }
-  const endpoint = new Endpoint(address!, { token: loadToken(args), ca: loadCa(args) });
-  try {
-    return await use(endpoint);
-  } finally {
-    endpoint.close();
-  }
+  using endpoint = new Endpoint(address!, credentialsOf(args));
+  return await use(endpoint);
 }
 
 /** Fails at once if no member answers, since that is more often a wrong address than a restart. */
 export async function openClient(args: Arguments): Promise<Client> {
   const members = apiAddresses(args);
   const giveUpMs = 1000 * args.integer("timeout", 1);
-  const access = { token: loadToken(args), ca: loadCa(args) };
+  const credentials = credentialsOf(args);
   const reported = new Set<string>();
   const client = connect({
     members,
-    ...access,
+    ...credentials,
     peers: args.optional("peers"),
     giveUpMs,
     onMemberError(error: AlephError, member: string): void {
@@ -121,7 +119,7 @@ export async function openClient(args: Arguments): Promise<Client> {
       reported.add(kind);
     },
   });
-  const endpoints = members.map((address) => new Endpoint(address, access));
+  const endpoints = members.map((address) => new Endpoint(address, credentials));
   const found = new AbortController();
   try {
     await Promise.any(endpoints.map((api) => api.bytes("/healthz", { signal: found.signal })));

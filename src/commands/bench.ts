@@ -4,11 +4,11 @@ import { Benchmark, type Phase, type Plan } from "../bench/benchmark.ts";
 import { CommitteeLoad } from "../bench/committee_load.ts";
 import { LocalCluster } from "../local/local_cluster.ts";
 import { MAX_BATCH_BYTES, MAX_BATCH_MESSAGES, MAX_MESSAGE_BYTES } from "../poset/batch.ts";
-import { apiAddresses, loadToken, TOKEN_FLAGS } from "./api_flags.ts";
+import { apiAddresses, credentialsOf, TOKEN_FLAGS } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
 import { interruption } from "./interrupt.ts";
-import { loadCa, MEMBER_FLAGS } from "./member_flags.ts";
-import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
+import { MEMBER_FLAGS } from "./member_flags.ts";
+import { RULES_FLAG, rulesOf } from "./network_flags.ts";
 import { table } from "./table.ts";
 
 /** Each rate, given the peak throughput. */
@@ -64,7 +64,7 @@ async function run(args: Arguments): Promise<number> {
     signal: interruption(),
     progress: (load) => console.error(`measuring: ${load}`),
   };
-  const access = apis && { token: loadToken(args), ca: loadCa(args) };
+  const credentials = apis && credentialsOf(args);
   await using cleanUp = new AsyncDisposableStack();
   try {
     if (apis === undefined) {
@@ -83,7 +83,7 @@ async function run(args: Arguments): Promise<number> {
       await cluster.start();
       apis = cluster.nodes.map((node) => node.url);
     }
-    const load = cleanUp.use(new CommitteeLoad(apis, size, access));
+    const load = cleanUp.use(new CommitteeLoad(apis, size, credentials));
     const benchmark = new Benchmark(load, plan);
     await benchmark.warmUp();
     const single = await benchmark.oneAtATime();

@@ -9,7 +9,7 @@ import { packMessages } from "../poset/batch.ts";
 import { verifyReceipt } from "../receipts/verify_receipt.ts";
 import type { Arguments, Command } from "./command.ts";
 import { interruption, whenAborted } from "./interrupt.ts";
-import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
+import { RULES_FLAG, rulesOf } from "./network_flags.ts";
 
 const BULK_MESSAGES = 1000;
 const BULK_BATCHES = 5;

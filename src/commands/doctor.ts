@@ -1,7 +1,7 @@
 import type { Hex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
-import { CertificateError, Endpoint } from "../client/endpoint.ts";
+import { CertificateError, type Credentials, Endpoint } from "../client/endpoint.ts";
 import { isThisMachine } from "../config/address.ts";
 import { readKeyFile } from "../config/key_file.ts";
 import { nodesOf, ownPeer, readPeersFile, type Roster } from "../config/peers_file.ts";
@@ -57,19 +57,17 @@ function apiUrls(args: Arguments): string[] {
 
 async function fetchStatus(
   urls: readonly string[],
-  access: { token?: string; ca?: string },
+  credentials: Credentials,
 ): Promise<Status | AlephError> {
   const errors: AlephError[] = [];
   for (const url of urls) {
-    const endpoint = new Endpoint(url, access);
+    using endpoint = new Endpoint(url, credentials);
     try {
       return await statusAt(endpoint);
     } catch (error) {
       if (!(error instanceof AlephError)) throw error;
       if (error.code !== "unavailable") return error;
       errors.push(error);
-    } finally {
-      endpoint.close();
     }
   }
   return errors.find((error) => error instanceof CertificateError) ?? errors[0]!;

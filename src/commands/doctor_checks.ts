@@ -158,10 +158,10 @@ export function judgeUnlisted(linked: boolean): Finding {
 
 /** A key that is in the peers file, and has left the committee or is yet to join it. */
 export function outOfOffice({ verdict, detail }: Finding): Finding {
-  return (verdict === "ok" ? ok : warning)(`not in the committee in office: ${detail}`);
+  return optional({ verdict, detail: `not in the committee in office: ${detail}` });
 }
 
-/** No member needs a follower, and a follower needs no one source. */
+/** Lowers a problem to a warning, for a node without which this one still works. */
 export function optional({ verdict, detail }: Finding): Finding {
   return (verdict === "ok" ? ok : warning)(detail);
 }

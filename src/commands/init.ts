@@ -1,19 +1,12 @@
 import { dirname, join } from "node:path";
 import { printable } from "../base/text.ts";
 import { parseName } from "../config/peer_fields.ts";
-import {
-  MAX_EPOCH_UNITS,
-  MAX_FOLLOWERS,
-  MIN_EPOCH_UNITS,
-  nodesOf,
-  toleranceOf,
-} from "../config/peers_file.ts";
+import { MAX_FOLLOWERS, nodesOf, toleranceOf } from "../config/peers_file.ts";
 import { faultyOf, MAX_MEMBERS } from "../crypto/committee.ts";
-import { DEFAULT_SETTINGS } from "../crypto/network.ts";
 import { localKeyPath, localPeersPath, writeLocalCommittee } from "../local/local_committee.ts";
 import type { Arguments, Command } from "./command.ts";
+import { EPOCH_UNITS_FLAG, epochUnitsOf, RULES_FLAG, rulesOf } from "./network_flags.ts";
 import { parsedFlag } from "./parsed_flag.ts";
-import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
 
 const MAX_PORT = 65_535;
 
@@ -36,11 +29,7 @@ export const command: Command = {
     nodes: { value: "N", default: "4", help: "how many members" },
     followers: { value: "K", default: "0", help: "how many followers, numbered after the members" },
     "base-port": { value: "P", default: "7100", help: "member I listens for peers on port P+I" },
-    "epoch-units": {
-      value: "K",
-      default: String(DEFAULT_SETTINGS.epochUnits),
-      help: "ordered units after which an epoch ends",
-    },
+    "epoch-units": EPOCH_UNITS_FLAG,
     network: { value: "NAME", default: "local", help: "the network's name" },
     rules: RULES_FLAG,
     json: { help: "print the result as JSON" },
@@ -55,7 +44,7 @@ export const command: Command = {
       nodes,
       followers: count - nodes,
       basePort,
-      epochUnits: args.integer("epoch-units", MIN_EPOCH_UNITS, MAX_EPOCH_UNITS),
+      epochUnits: epochUnitsOf(args),
       network: parsedFlag(args, "network", parseName),
       rules: rulesOf(args),
     });

@@ -7,8 +7,9 @@ import { checkIndex } from "../contract/submission.ts";
 import { formatTime, parseTime } from "../contract/time.ts";
 import { CLIENT_FLAGS, firstStatus, openClient } from "./api_flags.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
-import { messageText, writeOut } from "./message_text.ts";
+import { messageText } from "./message_text.ts";
 import { parsedFlag } from "./parsed_flag.ts";
+import { writeOut } from "./standard_io.ts";
 import { topicFlag } from "./topic_flag.ts";
 
 const FORMATS = ["text", "long", "lines", "raw", "base64"] as const;

@@ -14,6 +14,10 @@ function isNamed({ name, publicKey }: Record<string, unknown>): boolean {
   return isText(name) && isText(publicKey);
 }
 
+export function malformedStatus({ url }: Endpoint, options?: ErrorOptions): AlephError {
+  return new AlephError("invalid", `${url} gave no node's status; is it a member's API?`, options);
+}
+
 export async function statusAt(endpoint: Endpoint): Promise<Status> {
   const status = await endpoint.json("/v1/status");
   const { networkId, committee, forkers, peers } = status;
@@ -21,7 +25,7 @@ export async function statusAt(endpoint: Endpoint): Promise<Status> {
     isNamed(status) && isText(networkId) && isTexts(committee) && isTexts(forkers) &&
     isListOf(peers, isNamed)
   ) return status as unknown as Status;
-  throw new AlephError("invalid", `${endpoint.url} gave no node's status; is it a member's API?`);
+  throw malformedStatus(endpoint);
 }
 
 export async function committeeAt(endpoint: Endpoint): Promise<CommitteeStatus> {

@@ -6,20 +6,18 @@ import { parseName } from "../config/peer_fields.ts";
 import {
   committeeOf,
   formatPeersFile,
-  MAX_EPOCH_UNITS,
-  MIN_EPOCH_UNITS,
   parsePeersFile,
   type Peer,
   readPeersFile,
   type Roster,
   toleranceOf,
 } from "../config/peers_file.ts";
-import { DEFAULT_SETTINGS, defineNetwork } from "../crypto/network.ts";
+import { defineNetwork } from "../crypto/network.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
 import { MEMBER_FLAGS } from "./member_flags.ts";
-import { readText } from "./message_text.ts";
+import { EPOCH_UNITS_FLAG, epochUnitsOf, RULES_FLAG, rulesOf } from "./network_flags.ts";
 import { parsedFlag } from "./parsed_flag.ts";
-import { RULES_FLAG, rulesOf } from "./rules_flag.ts";
+import { readText } from "./standard_io.ts";
 import { table } from "./table.ts";
 
 function describe(roster: Roster): string {
@@ -51,7 +49,7 @@ function followersAmong(nodes: readonly Peer[], args: Arguments): Peer[] {
 
 async function build(args: Arguments, paths: readonly string[]): Promise<void> {
   const name = parsedFlag(args, "network", parseName);
-  const epochUnits = args.integer("epoch-units", MIN_EPOCH_UNITS, MAX_EPOCH_UNITS);
+  const epochUnits = epochUnitsOf(args);
   const rules = rulesOf(args);
   if (paths.length === 0 && Deno.stdin.isTerminal()) {
     throw new UsageError('give the files that hold the entries, or "-" to paste them');
@@ -100,11 +98,7 @@ export const command: Command = {
   ].join("\n"),
   flags: {
     network: { value: "NAME", help: "the name of the network to build" },
-    "epoch-units": {
-      value: "K",
-      default: String(DEFAULT_SETTINGS.epochUnits),
-      help: "ordered units after which an epoch of it ends",
-    },
+    "epoch-units": EPOCH_UNITS_FLAG,
     followers: { value: "NAMES", help: "the entries that are followers; several with commas" },
     rules: RULES_FLAG,
     peers: MEMBER_FLAGS.peers,

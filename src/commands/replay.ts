@@ -6,8 +6,8 @@ import { checkPosetFile } from "../ordering/poset_file.ts";
 import { replay, type ReplayResult } from "../ordering/replay.ts";
 import type { UnitSketch } from "../ordering/sketch.ts";
 import { type Arguments, type Command, UsageError } from "./command.ts";
-import { readText } from "./message_text.ts";
-import { rulesOf } from "./rules_flag.ts";
+import { rulesOf } from "./network_flags.ts";
+import { readText } from "./standard_io.ts";
 
 const MAX_FILE_BYTES = 128 * MiB;
 

@@ -6,7 +6,7 @@ import type { Endpoint } from "../client/endpoint.ts";
 import type { CommitteeStatus, PeerStatus, Status } from "../contract/status.ts";
 import { API_FLAGS, withEndpoint } from "./api_flags.ts";
 import type { Arguments, Command } from "./command.ts";
-import { committeeAt, statusAt } from "./node_answers.ts";
+import { committeeAt, malformedStatus, statusAt } from "./node_answers.ts";
 import { proposalLines } from "./proposal_text.ts";
 import { table } from "./table.ts";
 
@@ -23,12 +23,12 @@ function peerRow(peer: PeerStatus): string[] {
   ];
 }
 
-function versionsOf({ version, wireVersion }: Status): string {
+function versionsText({ version, wireVersion }: Status): string {
   const node = version === undefined ? "not reported" : `${version}, wire ${wireVersion}`;
   return `${node}; this command is ${VERSION}`;
 }
 
-function rulesOf({ rules = 1, newestRules = 1 }: Status): string {
+function rulesText({ rules = 1, newestRules = 1 }: Status): string {
   return rules === newestRules ? `${rules}` : `${rules}; this node can run up to ${newestRules}`;
 }
 
@@ -40,10 +40,10 @@ function describe(status: Status, committee: CommitteeStatus | undefined): strin
   return [
     ...table([
       ["node", `${status.name} of network ${status.network}, in ${status.mode} mode`],
-      ["version", versionsOf(status)],
+      ["version", versionsText(status)],
       ["state", `${status.state}, ${status.ready ? "ready" : `not ready: ${status.problem}`}`],
       ["committee", `${status.committee.length} members, quorum ${status.quorum}`],
-      ["rules", rulesOf(status)],
+      ["rules", rulesText(status)],
       ...(committee ? proposalLines(committee, peers) : []).map((line) => ["change", line]),
       ["epoch", `${status.epoch}, level ${status.level}`],
       ["log", `${logLength} entries${kept}${target}`],
@@ -84,8 +84,8 @@ async function show(endpoint: Endpoint, args: Arguments): Promise<number> {
   try {
     text = describe(status, committee);
   } catch (cause) {
-    const problem = `${endpoint.url} gave no node's status; is it a member's API?`;
-    throw new AlephError("invalid", problem, { cause });
+    // `statusAt` checks only the fields that all commands need.
+    throw malformedStatus(endpoint, { cause });
   }
   const fields = {
     ...status,

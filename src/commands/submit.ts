@@ -4,7 +4,7 @@ import type { Submitted } from "../contract/log.ts";
 import { checkSubmitOptions, WAIT_LEVELS } from "../contract/submission.ts";
 import { apiAddresses, CLIENT_FLAGS, firstStatus, openClient } from "./api_flags.ts";
 import type { Arguments, Command } from "./command.ts";
-import { writeOut } from "./message_text.ts";
+import { writeOut } from "./standard_io.ts";
 import { INPUT_FLAGS, inputOf, joined } from "./submit_input.ts";
 import { SubmitProgress } from "./submit_progress.ts";
 import { topicFlag } from "./topic_flag.ts";

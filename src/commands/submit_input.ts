@@ -5,7 +5,7 @@ import { AlephError } from "../base/errors.ts";
 import { printable, quoted } from "../base/text.ts";
 import { MAX_BATCH_BYTES, MAX_MESSAGE_BYTES } from "../poset/batch.ts";
 import { type Arguments, type Flag, UsageError } from "./command.ts";
-import { chunksOf, readAll } from "./message_text.ts";
+import { chunksOf, readAll } from "./standard_io.ts";
 import { type Line, lineTooLong, textLines } from "./text_lines.ts";
 
 const FORMATS = ["lines", "raw", "base64"] as const;
@@ -62,7 +62,7 @@ function fromBase64(text: string, place: string): Uint8Array {
 }
 
 /** Nothing for a blank line of text. In base64 an empty line is the empty message. */
-function messageOf(line: Line, format: Format): Uint8Array | undefined {
+function messageOfLine(line: Line, format: Format): Uint8Array | undefined {
   const text = line.text();
   if (format === "lines" && BLANK.test(text)) return undefined;
   const message = format === "lines" ? utf8(text) : fromBase64(text, `line ${line.number}`);
@@ -82,7 +82,7 @@ async function* lineBatches(
     try {
       for (const line of lines) {
         if (line.number < range.first || line.number > range.last) continue;
-        const message = messageOf(line, format);
+        const message = messageOfLine(line, format);
         if (message === undefined) continue;
         messages.push(message);
         [first, last] = [first || line.number, line.number];

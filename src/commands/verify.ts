@@ -6,7 +6,8 @@ import { MAX_RECEIPT_BYTES } from "../receipts/receipt.ts";
 import { type CheckedReceipt, checkReceipt, predates } from "../receipts/receipt_check.ts";
 import type { Arguments, Command } from "./command.ts";
 import { MEMBER_FLAGS } from "./member_flags.ts";
-import { messageText, readText } from "./message_text.ts";
+import { messageText } from "./message_text.ts";
+import { readText } from "./standard_io.ts";
 
 const SHOWN_CHARACTERS = 200;
 

@@ -87,12 +87,8 @@ export class NodeProcess {
   }
 
   async status(): Promise<Status> {
-    const endpoint = new Endpoint(this.url);
-    try {
-      return await endpoint.json("/v1/status") as unknown as Status;
-    } finally {
-      endpoint.close();
-    }
+    using endpoint = new Endpoint(this.url);
+    return await endpoint.json("/v1/status") as unknown as Status;
   }
 
   /** Waits until it is caught up and connected to a quorum. */

@@ -18,7 +18,11 @@ export class Deadlines {
     this.#due.delete(expire);
   }
 
-  /** Aborts after one of a few fixed times. Calls at about one moment share it, which is far cheaper. */
+  /**
+   * A signal that aborts after `ms`, which must be one of a few fixed values. Calls within one sweep
+   * share it, which is far cheaper than `within`. It lives on after the work is done, so the work
+   * must remove any listener that it adds.
+   */
   signalAfter(ms: number): AbortSignal {
     const sweep = Math.ceil((performance.now() + ms) / SWEEP_MS);
     const shared = this.#shared.get(ms);
@@ -29,7 +33,10 @@ export class Deadlines {
     return controller.signal;
   }
 
-  /** The result of `work`, or `late()` if it failed after its signal was aborted at the limit. */
+  /**
+   * The result of `work`, or `late()` if it failed after its signal was aborted at the limit. The
+   * signal is its own, so listeners that it leaves there are collected with it.
+   */
   async within<T>(
     ms: number,
     work: (signal: AbortSignal) => Promise<T>,

@@ -41,3 +41,8 @@ export const LIMITS: Limits = {
   streams: 256,
   validatedBytes: 64 * MiB,
 };
+
+/** Query parameters, in the words of JSON Schema, so that the OpenAPI description can repeat them. */
+export const PAGE_ENTRIES = { default: 1000 } as const;
+export const PAGE_WAIT_SECONDS = { maximum: 30, default: 0 } as const;
+export const POSET_UNITS = { maximum: 2000, default: 200 } as const;

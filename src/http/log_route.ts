@@ -7,10 +7,8 @@ import { type Filter, isFiltered } from "../contract/filter.ts";
 import { CUT_OFF_HEADER, encodeLogPage, PAGE_BYTES, PAGE_TYPES } from "../contract/log_page.ts";
 import type { Api, Call } from "./call.ts";
 import { filterIn } from "./filter_query.ts";
+import { PAGE_ENTRIES, PAGE_WAIT_SECONDS } from "./limits.ts";
 import { json, JSON_TYPE } from "./responses.ts";
-
-const DEFAULT_LIMIT = 1000;
-const MAX_WAIT_SECONDS = 30;
 
 /** Entries of a JSON page are longer than this, which bounds how many are worth reading. */
 const MIN_ENTRY_JSON = 128;
@@ -27,8 +25,8 @@ interface PageRequest {
 export function getLog(api: Api, { request, query }: Call): Promise<Response> {
   const { service, bodies, deadlines } = api;
   const from = query.integer("from", 0, 0);
-  const limit = query.integer("limit", DEFAULT_LIMIT, 1);
-  const seconds = query.integer("wait", 0, 0, MAX_WAIT_SECONDS);
+  const limit = query.integer("limit", PAGE_ENTRIES.default, 1);
+  const seconds = query.integer("wait", PAGE_WAIT_SECONDS.default, 0, PAGE_WAIT_SECONDS.maximum);
   const filter = filterIn(query, service);
   const version = versionOf(request.headers.get("accept") ?? "", filter);
   const asked = { from, limit, filter };
@@ -116,7 +114,7 @@ async function checkedPage(api: Api, { from, limit, filter }: PageRequest): Prom
   if (last === undefined) {
     return marked(respond({ blocks, handovers: [], attestations: [] }), service.cutOff());
   }
-  // A page that waits for signatures holds its batches, so the request counts for them.
+  // The batches stay in memory while the page waits for signatures, so they count as held.
   const held = blocks.flatMap(({ batches }) => batches?.items ?? [])
     .reduce((sum, { batch }) => sum + batch.size + RECORD_BYTES, blocks.length * RECORD_BYTES);
   return await bodies.admit(held, async () => {

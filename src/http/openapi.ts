@@ -4,6 +4,7 @@ import type { Right } from "../config/tokens_file.ts";
 import { PAGE_TYPES } from "../contract/log_page.ts";
 import { PROOF_VERSION } from "../contract/place_proof.ts";
 import { WAIT_LEVELS } from "../contract/submission.ts";
+import { PAGE_ENTRIES, PAGE_WAIT_SECONDS, POSET_UNITS } from "./limits.ts";
 import { type Json, ref, SCHEMAS, TIME, TOPIC, WHOLE } from "./openapi_schemas.ts";
 
 const BYTES = { schema: { type: "string", format: "binary" } };
@@ -117,12 +118,11 @@ const DESCRIPTION = {
           parameter("query", "limit", "The most entries; a page also ends at 4 MiB", {
             ...WHOLE,
             minimum: 1,
-            default: 1000,
+            ...PAGE_ENTRIES,
           }),
           parameter("query", "wait", "Seconds to wait for the first entry", {
             ...WHOLE,
-            maximum: 30,
-            default: 0,
+            ...PAGE_WAIT_SECONDS,
           }),
           SINCE,
           OF_TOPIC,
@@ -174,8 +174,7 @@ const DESCRIPTION = {
           parameter("query", "limit", "The most units", {
             ...WHOLE,
             minimum: 1,
-            maximum: 2000,
-            default: 200,
+            ...POSET_UNITS,
           }),
         ],
       }),

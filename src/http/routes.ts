@@ -5,12 +5,14 @@ import { formatPeersFile } from "../config/peers_file.ts";
 import { type Right, RIGHTS } from "../config/tokens_file.ts";
 import { postBarrier } from "./barrier_route.ts";
 import type { Api, Call } from "./call.ts";
+import { POSET_UNITS } from "./limits.ts";
 import { getLog } from "./log_route.ts";
 import { metricsResponse } from "./metrics.ts";
 import { describeApi } from "./openapi.ts";
-import { getReceipt, streamLog, streamValidated } from "./read_routes.ts";
+import { getReceipt } from "./receipt_route.ts";
 import type { BodyLimit } from "./request_bodies.ts";
 import { json, JSON_TYPE } from "./responses.ts";
+import { streamLog, streamValidated } from "./stream_routes.ts";
 import { findBatch, getBatch, submit } from "./submit_routes.ts";
 import { type BodyForm, MANY_MESSAGES, ONE_MESSAGE } from "./submitted_bodies.ts";
 
@@ -24,8 +26,6 @@ export interface Route {
 }
 
 const ANY_RIGHT = RIGHTS;
-const DEFAULT_UNITS = 200;
-const MAX_UNITS = 2000;
 const APPROVAL_LIMIT: BodyLimit = { bytes: 64 * KiB, refusal: "an approval exceeds 64 KiB" };
 
 function submitting(form: BodyForm): Route {
@@ -98,7 +98,7 @@ export function routeOf(path: string): Route | undefined {
 }
 
 function getPoset({ service, streams }: Api, { query }: Call): Response {
-  const limit = query.integer("limit", DEFAULT_UNITS, 1, MAX_UNITS);
+  const limit = query.integer("limit", POSET_UNITS.default, 1, POSET_UNITS.maximum);
   streams.checkRoom();
   return streams.bytes(utf8(JSON.stringify(service.sketch(limit)) + "\n"), JSON_TYPE);
 }

@@ -1,6 +1,5 @@
-/** The two event streams, and receipts. */
-import { KiB, totalLength, utf8 } from "../base/bytes.ts";
-import { AlephError } from "../base/errors.ts";
+/** The event streams of the log and of validated messages. */
+import { KiB, totalLength } from "../base/bytes.ts";
 import {
   endOf,
   entriesOf,
@@ -9,16 +8,11 @@ import {
   validatedMessagesOf,
 } from "../contract/entries.ts";
 import { type Filter, isFiltered } from "../contract/filter.ts";
-import { BATCH_HEADER } from "../contract/submission.ts";
 import { queueValidated } from "../node/validated_queue.ts";
-import { batchId } from "../poset/batch.ts";
-import { formatReceipt } from "../receipts/receipt.ts";
-import { lacksRight } from "./access.ts";
 import { type Api, type Call, wholeNumber } from "./call.ts";
 import { CutOffWatch } from "./cut_off_watch.ts";
 import { filterIn } from "./filter_query.ts";
 import type { Lease } from "./response_streams.ts";
-import { JSON_TYPE } from "./responses.ts";
 
 /** How much a log stream takes from the store at once. */
 const STREAM_STEP = { messages: 1024, bytes: 256 * KiB };
@@ -82,32 +76,5 @@ export function streamValidated(api: Api, { query, caller }: Call): Response {
         lease.hold(0);
       }
     })();
-  });
-}
-
-export async function getReceipt(api: Api, { request, path, caller }: Call): Promise<Response> {
-  const { service, bodies, streams, deadlines, limits } = api;
-  const index = wholeNumber("the index", path.slice(path.lastIndexOf("/") + 1), 0);
-  await service.whenIntact(index);
-  streams.checkRoom();
-  // A proof that waits for signatures holds its batch, so the request counts for that.
-  const [logged] = service.read(index, { messages: 1, bytes: 1 }).batches;
-  // Whoever submitted a batch knows its id, and needs its receipt to check the acknowledgement.
-  const allowed = caller.rights.includes("read") ||
-    (logged !== undefined &&
-      request.headers.get(BATCH_HEADER) === batchId(logged.batch, logged.creator));
-  if (!allowed) {
-    throw lacksRight(caller, `"read", and Aleph-Batch is not the id of this entry's batch`);
-  }
-  return await bodies.admit(logged?.body.length ?? 0, async () => {
-    const proof = await deadlines.within(
-      limits.waitMs,
-      (signal) => service.prove(index, signal),
-      () => {
-        throw new AlephError("unavailable", "too few members signed the receipt; retry later");
-      },
-    );
-    streams.checkRoom();
-    return streams.bytes(utf8(formatReceipt(proof, index, service.network)), JSON_TYPE);
   });
 }

@@ -1,7 +1,7 @@
 import type { Agenda } from "./agenda.ts";
 
 /** Less than this of a frame is rounding. */
-const DUST_BYTES = 1e-3;
+const ROUNDING_BYTES = 1e-3;
 
 interface Transfer {
   bytesLeft: number;
@@ -55,7 +55,7 @@ export class Bottleneck {
   #finish(): void {
     this.#advance();
     for (const [connection, queue] of this.#queues) {
-      while (queue.length > 0 && queue[0]!.bytesLeft < DUST_BYTES) queue.shift()!.done();
+      while (queue.length > 0 && queue[0]!.bytesLeft < ROUNDING_BYTES) queue.shift()!.done();
       if (queue.length === 0) this.#queues.delete(connection);
     }
     this.#setAlarm();

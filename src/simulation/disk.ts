@@ -56,7 +56,7 @@ export class VirtualDisk implements Segments {
   /** A frame is synced, and the sync has not returned. */
   #unconfirmed = false;
 
-  /** `onEffect` comes at each point of a commit at which the power may fail. */
+  /** `onEffect` is called at each point of a commit at which the power may fail. */
   constructor(onEffect: () => void) {
     this.#onEffect = onEffect;
   }

@@ -13,7 +13,7 @@ import type { End } from "./links.ts";
 import { Prng } from "./prng.ts";
 import type { World } from "./world.ts";
 
-/** What a flush that asks for another at once takes, so that time moves on. */
+/** The least time between two flushes, so that virtual time always moves on. */
 const FLUSH_MS = 0.01;
 
 /** The wall clock at the start of a run: the first moment of 2030. */
@@ -27,8 +27,8 @@ export interface Conduct {
   hear?(peer: Hex, message: Message): Message | undefined;
   /** Follows each flush. */
   act?(): void;
-  /** The member's own units are never sent. */
-  readonly ghostwritten?: boolean;
+  /** A script writes this traitor's units, and those of the real member are never sent. */
+  readonly scriptedUnits?: boolean;
 }
 
 class PowerFailure extends Error {}
@@ -42,7 +42,7 @@ export class Machine {
   readonly node: number;
   readonly key: Hex;
   readonly suite: Suite;
-  readonly disk: VirtualDisk = new VirtualDisk(() => this.#burnFuse(true));
+  readonly disk: VirtualDisk = new VirtualDisk(() => this.#countEffect(true));
   /** Its open connections, by peer. */
   readonly ends: Map<Hex, End> = new Map();
   conduct: Conduct | undefined;
@@ -53,7 +53,7 @@ export class Machine {
   readonly #random: Prng;
   readonly #clockRate: number;
   #running: { member: Member; store: Store } | undefined;
-  #fuse: { effects: number; then: () => void } | undefined;
+  #pendingCrash: { effects: number; then: () => void } | undefined;
   #wakeAt = Infinity;
   #alarmAt = Infinity;
   #steps = 0;
@@ -131,7 +131,7 @@ export class Machine {
 
   /** Cuts the power now. */
   crash(): void {
-    this.#running = this.#fuse = undefined;
+    this.#running = this.#pendingCrash = undefined;
     this.#wakeAt = Infinity;
     this.keptUnsyncedFrame = this.disk.crash(this.#random.chance(0.5));
     for (const end of [...this.ends.values()]) {
@@ -141,11 +141,11 @@ export class Machine {
 
   /** Cuts the power just before that many more syncs, sends and deliveries are done. */
   crashAfter(effects: number, then: () => void): void {
-    this.#fuse = { effects, then };
+    this.#pendingCrash = { effects, then };
   }
 
   cancelCrash(): void {
-    this.#fuse = undefined;
+    this.#pendingCrash = undefined;
   }
 
   attach(peer: Hex, end: End): void {
@@ -176,7 +176,7 @@ export class Machine {
     if (message !== undefined) this.member.handle({ type: "message", peer, message });
   }
 
-  /** Sends past the member, for a conduct. */
+  /** Lets a traitor send a message that its real member did not make. */
   send(peer: Hex, message: Message): void {
     const end = this.ends.get(peer);
     if (end !== undefined) {
@@ -211,10 +211,10 @@ export class Machine {
     } catch (error) {
       if (!(error instanceof PowerFailure)) throw error;
     }
-    const fuse = this.#fuse;
-    if (fuse === undefined || fuse.effects > 0) return true;
+    const pending = this.#pendingCrash;
+    if (pending === undefined || pending.effects > 0) return true;
     this.crash();
-    fuse.then();
+    pending.then();
     return false;
   }
 
@@ -258,9 +258,12 @@ export class Machine {
     });
   }
 
-  /** Whether the power is still on. Only a commit needs to be interrupted: other effects just vanish. */
-  #burnFuse(interrupt: boolean): boolean {
-    const powered = this.#fuse === undefined || --this.#fuse.effects > 0;
+  /**
+   * Counts one effect towards a pending crash, and gives whether the power is still on. A commit must
+   * stop half-way, so it asks for an exception with `interrupt`. Other effects are just left out.
+   */
+  #countEffect(interrupt: boolean): boolean {
+    const powered = this.#pendingCrash === undefined || --this.#pendingCrash.effects > 0;
     if (!powered && interrupt) throw new PowerFailure();
     return powered;
   }
@@ -270,7 +273,7 @@ export class Machine {
     return {
       send: (peer, parts): void => {
         const end = this.ends.get(peer);
-        if (!this.#burnFuse(false) || end === undefined) return;
+        if (!this.#countEffect(false) || end === undefined) return;
         if (this.conduct?.say === undefined) return links.send(end, joined(parts));
         const message = this.conduct.say(peer, decodeMessage(joined(parts), end.route.wire));
         if (message !== undefined) this.send(peer, message);
@@ -281,9 +284,9 @@ export class Machine {
         for (const observer of observers) observer.dropped?.(this, end.route.to, reason);
         links.close(end, { refused: true });
       },
-      // What a crash keeps from the clients is durable all the same, so observers get it.
+      // A delivery reports what is already on disk, so observers get it even if the power fails.
       deliver: (delivery): void => {
-        this.#burnFuse(false);
+        this.#countEffect(false);
         for (const observer of observers) observer.delivered?.(this, delivery);
       },
       wantsBodies: (): boolean => false,

@@ -8,7 +8,7 @@ import { Prng } from "./prng.ts";
 import { Simulation } from "./simulation.ts";
 
 const MESSAGE_BYTES = 256;
-/** Until then members measure the network, and nothing is counted. */
+/** For this many delays members measure the network, and nothing is counted. */
 const WARM_UP = 10;
 
 /** Sums, so that runs can be added up. */

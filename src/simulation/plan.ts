@@ -70,7 +70,7 @@ export interface Traitor {
 }
 
 export interface Follower {
-  /** A change may make it a member. */
+  /** It may join the committee in one of the plan's `changes`. */
   readonly node: number;
   /** The only nodes that it dials, if there are any. No others know of it then. */
   readonly sources: readonly number[];
@@ -111,7 +111,7 @@ export interface Plan {
   readonly disorder: number;
   /** Whether a scheduler that knows the coin controls the network. */
   readonly steered: boolean;
-  /** Then the network heals, every node is up, and progress is due. */
+  /** How long faults last. After it the network heals, every node is up, and progress is due. */
   readonly duration: number;
   /** How many batches clients submit until then. */
   readonly batches: number;
@@ -168,4 +168,9 @@ export function calmPlan(members: number, rest: Partial<Plan> = {}): Plan {
 
 export function range(length: number): number[] {
   return Array.from({ length }, (_, i) => i);
+}
+
+/** How many nodes are ever members. They are numbered from 0. */
+export function everMembers({ members, changes }: Plan): number {
+  return Math.max(members, ...changes.flatMap(({ nodes }) => nodes.map((node) => node + 1)));
 }

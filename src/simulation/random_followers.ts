@@ -1,5 +1,12 @@
 /** Adds followers to a random plan, from a stream of their own so that the rest stays as it is. */
-import { type ConductName, type Fault, type Follower, type Plan, range } from "./plan.ts";
+import {
+  type ConductName,
+  everMembers,
+  type Fault,
+  type Follower,
+  type Plan,
+  range,
+} from "./plan.ts";
 import { Prng } from "./prng.ts";
 
 const LIES: readonly ConductName[] = [
@@ -21,8 +28,8 @@ function randomAbsence(random: Prng, node: number, duration: number): Fault {
 }
 
 /**
- * Newcomers follow first. One follower reaches every node, and a second may lie. A third reaches only
- * the second, and the first or one honest member.
+ * Nodes that will join the committee start as followers. Of the others, one reaches every node, and
+ * a second may lie. A third reaches only the second, and either the first or one honest member.
  */
 export function withRandomFollowers(plan: Plan): Plan {
   const random = new Prng(plan.seed, 9);
@@ -30,7 +37,7 @@ export function withRandomFollowers(plan: Plan): Plan {
   const fits = members <= 7 && !plan.steered && plan.oldWire.length === 0 && plan.delayMs <= 1000;
   if (!fits || plan.followers.length > 0) return plan;
   if (!random.chance(changes.length > 0 ? 0.5 : 0.15)) return plan;
-  const first = Math.max(members, ...changes.flatMap(({ nodes }) => nodes.map((n) => n + 1)));
+  const first = everMembers(plan);
   const sound = range(members).filter((node) =>
     plan.traitors.every((traitor) => traitor.node !== node) &&
     plan.faults.every((fault) => fault.type !== "lose" || fault.node !== node)

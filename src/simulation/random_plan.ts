@@ -148,10 +148,10 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
 
   // A member that loses its disk counts towards f, in the smallest committee of the run.
   const tolerated = faultyOf(Math.min(members, ...changes.map(({ nodes }) => nodes.length)));
-  const spoilt = random.chance(0.7) ? tolerated : random.between(0, tolerated);
+  const faulty = random.chance(0.7) ? tolerated : random.between(0, tolerated);
   const conducts = random.chance(0.3) ? FORKING_CONDUCTS : MIXED_CONDUCTS;
   const traitors: Traitor[] = [];
-  for (const node of random.shuffled(range(members)).slice(0, spoilt)) {
+  for (const node of random.shuffled(range(members)).slice(0, faulty)) {
     if (random.chance(0.2)) faults.push(...randomLoss(random, node, duration));
     else traitors.push(randomTraitor(random, node, conducts));
   }
@@ -163,8 +163,8 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     ? withUpgrade(random, changes, members, duration)
     : undefined;
   const oldWire = rules === 1 && upgrade === undefined && random.chance(0.4);
-  // No honest member needs a sponsor then, so the limit can be one that a short chain reaches.
-  const dangles = traitors.length === spoilt && spoilt > 0 &&
+  // With only dangling traitors no honest unit is a sponsor, so the limit on a cone can be low.
+  const dangles = traitors.length === faulty && faulty > 0 &&
     traitors.every(({ conduct }) => conduct === "dangling");
   const liars = traitors.map(({ node }) => node);
   return {
@@ -224,9 +224,11 @@ function stragglerPlan(random: Prng, mixed: Plan): Plan {
     { type: random.pick(["isolate", "mute", "deafen"] as const), nodes: [node], ...absence },
   ]);
   const stretch = duration / mixed.duration;
-  // The others need these to form a quorum without the straggler.
-  const helpers = traitors.map(({ node }) => randomTraitor(random, node, HISTORY_CONDUCTS));
-  const drips = helpers.filter(({ conduct }) => conduct === "dripping").map(({ node }) => node);
+  // These conducts still create units, which the others need for a quorum without the straggler.
+  const historyTraitors = traitors.map(({ node }) => randomTraitor(random, node, HISTORY_CONDUCTS));
+  const drips = historyTraitors.filter(({ conduct }) => conduct === "dripping").map(({ node }) =>
+    node
+  );
   return {
     ...mixed,
     modes: ["default"],
@@ -240,7 +242,7 @@ function stragglerPlan(random: Prng, mixed: Plan): Plan {
     duration,
     batches: duration >> 1,
     faults: [away, ...faults.map((fault) => ({ ...fault, at: fault.at * stretch }))],
-    traitors: helpers,
+    traitors: historyTraitors,
     changes: changes.map((change) => ({ ...change, at: change.at * stretch })),
   };
 }

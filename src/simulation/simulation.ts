@@ -1,8 +1,8 @@
 import { messageOf } from "../base/errors.ts";
 import { blockHash } from "../ordering/block.ts";
-import type { Cargo } from "./adversary/forger.ts";
+import type { ForkerBatches } from "./adversary/forger.ts";
 import { Scheduler } from "./adversary/scheduler.ts";
-import { enlistTraitors, treacherousSuite } from "./adversary/traitors.ts";
+import { enlistTraitors, traitorSuite } from "./adversary/traitors.ts";
 import { BarrierCheck } from "./checks/barrier_check.ts";
 import { CoinCheck } from "./checks/coin_check.ts";
 import { ConductCheck } from "./checks/conduct_check.ts";
@@ -59,13 +59,13 @@ export class Simulation implements Disposable {
   readonly #operators: Operators;
   readonly #faults: Faults;
 
-  /** `cargo` is what forkers put in their units. */
-  constructor(plan: Plan, cargo?: Cargo) {
+  /** Without `forkerBatches`, forkers put random messages in their units. */
+  constructor(plan: Plan, forkerBatches?: ForkerBatches) {
     const world = this.world = new World(plan);
     const cheaters = plan.traitors.filter(({ conduct }) => conduct === "cheating-dealer");
     this.#coins = new CoinCheck(cheaters.map(({ node }) => world.suites[node]!.publicKey));
     world.suites.forEach((suite, node) => {
-      world.addMachine(node, treacherousSuite(plan, node, suite) ?? this.#coins.watch(suite));
+      world.addMachine(node, traitorSuite(plan, node, suite) ?? this.#coins.watch(suite));
     });
     this.log = new LogCheck(world);
     this.views = new ViewCheck(world);
@@ -83,7 +83,7 @@ export class Simulation implements Disposable {
       this.#times,
       this.#operators,
     );
-    enlistTraitors(world, this.views, cargo);
+    enlistTraitors(world, this.views, forkerBatches);
     world.at(0, () => world.machines.forEach((machine) => machine.start()));
     this.#faults = new Faults(world);
     scheduleLoad(world);

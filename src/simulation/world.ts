@@ -10,7 +10,7 @@ import { describeBatch, NONCE_LENGTH, packMessages } from "../poset/batch.ts";
 import { Agenda } from "./agenda.ts";
 import { Links } from "./links.ts";
 import { Machine } from "./machine.ts";
-import { type Plan, range } from "./plan.ts";
+import { everMembers, type Plan, range } from "./plan.ts";
 import { Prng } from "./prng.ts";
 import { standInSuite } from "./stand_in.ts";
 
@@ -35,7 +35,7 @@ export class World {
   readonly agenda: Agenda = new Agenda();
   readonly links: Links;
   readonly network: Network;
-  /** By node: its secret key, with no mischief added. */
+  /** By node: its honest cryptography. A traitor's machine may wrap it. */
   readonly suites: readonly Suite[];
   /** By node, and then the second of each pair of twins. */
   readonly machines: Machine[] = [];
@@ -50,11 +50,7 @@ export class World {
     this.plan = plan;
     this.links = new Links(this.agenda, plan);
     const random = this.#random = new Prng(plan.seed, 2);
-    const count = Math.max(
-      plan.members,
-      ...plan.changes.flatMap(({ nodes }) => nodes.map((n) => n + 1)),
-      ...plan.followers.map(({ node }) => node + 1),
-    );
+    const count = Math.max(everMembers(plan), ...plan.followers.map(({ node }) => node + 1));
     const makeSuite = plan.realCryptography ? suiteOf : standInSuite;
     this.suites = range(count).map(() => makeSuite(random.bytes(32)));
     this.network = defineNetwork(

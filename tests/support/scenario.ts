@@ -8,7 +8,7 @@ import { calmPlan, type Plan } from "../../src/simulation/plan.ts";
 import { Prng } from "../../src/simulation/prng.ts";
 import { Simulation } from "../../src/simulation/simulation.ts";
 
-export const MUTE: Conduct = { say: () => undefined, hear: () => undefined, ghostwritten: true };
+export const MUTE: Conduct = { say: () => undefined, hear: () => undefined, scriptedUnits: true };
 
 export class Scenario extends Simulation {
   readonly #random = new Prng(1);

@@ -3,16 +3,14 @@ import type { Message } from "../../engine/messages.ts";
 import type { Header } from "../../poset/header.ts";
 import type { Conduct } from "../machine.ts";
 import { range } from "../plan.ts";
-import type { Forger } from "./forger.ts";
-
-const FAR_HEIGHT = 1_000_000;
+import { FAR_HEIGHT, type Forger } from "./forger.ts";
 
 /**
  * Sends units from the far future whose parents do not exist, under a sponsor whose chain it serves a
  * little at a time and never completes. It also floods each peer with requests.
  */
 export function dangler(forger: Forger, volume: number): Conduct {
-  const { random } = forger.cabal;
+  const { random } = forger.coalition;
   const flooded = new WeakSet<object>();
   let made: { epoch: number; headers: Header[] } | undefined;
   const nowhere = (height: number): Pick<Header, "hash" | "height"> => (
@@ -28,7 +26,7 @@ export function dangler(forger: Forger, volume: number): Conduct {
       if (message.type !== "getAncestors" || random.chance(0.1)) return message;
       forger.serve(peer, message, 1 + (volume >> 2));
       // The next page follows unasked.
-      const sent = forger.cabal.forged.get(message.wanted[0]!);
+      const sent = forger.coalition.forged.get(message.wanted[0]!);
       if (sent && volume < 4) forger.serve(peer, { ...message, wanted: sent.parents }, 1);
       return undefined;
     },

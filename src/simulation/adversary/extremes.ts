@@ -28,7 +28,7 @@ function fitsTheWire(message: Message): boolean {
 
 /** Puts the largest and smallest values of their fields into messages and units that are otherwise sound. */
 export function extremes(forger: Forger, volume: number): Conduct {
-  const { machine, cabal: { random } } = forger;
+  const { machine, coalition: { random } } = forger;
   return {
     say(_: Hex, sound: Message): Message {
       const next = { creator: 0, height: U32 - 1, size: random.pick(EXTREMES) };

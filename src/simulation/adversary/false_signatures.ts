@@ -10,7 +10,7 @@ import type { Forger } from "./forger.ts";
  * for an empty log, and so is never caught lying.
  */
 export function falseSignatures(
-  { cabal: { random, world }, machine }: Forger,
+  { coalition: { random, world }, machine }: Forger,
   volume: number,
 ): Conduct {
   const seen = new Map<Hex, Voucher>();

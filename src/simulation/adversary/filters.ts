@@ -5,7 +5,7 @@ import { blockHash } from "../../ordering/block.ts";
 import { attest, type Seal } from "../../ordering/seal.ts";
 import type { Conduct } from "../machine.ts";
 import type { Prng } from "../prng.ts";
-import type { Cabal } from "./forger.ts";
+import type { Coalition } from "./forger.ts";
 
 export function flipped(bytes: Uint8Array): Uint8Array {
   return bytes.with(-1, bytes.at(-1)! ^ 1);
@@ -30,7 +30,7 @@ export function selective(random: Prng): Conduct {
   return { say: (peer, message) => random.chance(share(peer)) ? message : undefined };
 }
 
-/** One of two machines on one key. It looks away from the other for as long as it can. */
+/** One of two machines on one key. It ignores all signs of the other, so that it goes on signing. */
 export function twin(): Conduct {
   const ignore = (_: Hex, message: Message): Message | undefined =>
     message.type === "evidence"
@@ -61,35 +61,35 @@ export function withholding(random: Prng): Conduct {
 }
 
 /** Another history, with the true signatures or with as many as the traitors can make. */
-function falseSeal({ world, random }: Cabal, seal: Seal): Seal {
+function falseSeal({ world, random }: Coalition, seal: Seal): Seal {
   const header = { ...seal.header, logLength: seal.header.logLength + 1 };
   const own = world.plan.traitors.map(({ node }) => attest(world.suites[node]!, blockHash(header)));
   const repeated = seal.attestations.map(() => own[0]!);
   return { header, attestations: random.pick([seal.attestations, own, repeated]) };
 }
 
-function falseStatus(cabal: Cabal, status: Status): Status {
-  const { random, world: { network: { id, founders } } } = cabal;
+function falseStatus(coalition: Coalition, status: Status): Status {
+  const { random, world: { network: { id, founders } } } = coalition;
   const { seal, final, epoch } = status;
   if (random.chance(0.1)) {
     // The end of an epoch that has not ended.
     const empty = { number: 0, level: 1, logLength: 0, batches: 0, bytes: 0 };
     const header = { ...empty, network: id, epoch, previous: id, root: id, next: founders };
     const attestations = founders.keys.map((signer) => ({ signer, signature: random.bytes(64) }));
-    return { ...status, epoch: epoch + 1, seal: falseSeal(cabal, { header, attestations }) };
+    return { ...status, epoch: epoch + 1, seal: falseSeal(coalition, { header, attestations }) };
   }
   return {
     ...status,
     epoch: epoch + random.pick([0, 0, 0, 1, 1000]),
     firstEpoch: random.pick([0, 0, epoch + 1]),
-    seal: seal && random.chance(0.2) ? falseSeal(cabal, seal) : seal,
+    seal: seal && random.chance(0.2) ? falseSeal(coalition, seal) : seal,
     final: final && random.chance(0.2) ? { ...final, signature: flipped(final.signature) } : final,
   };
 }
 
 /** Lies to those who catch up: about seals, headers, batches, bodies, and what it has pruned. */
-export function falseHistory(cabal: Cabal): Conduct {
-  const { random, world } = cabal;
+export function falseHistory(coalition: Coalition): Conduct {
+  const { random, world } = coalition;
   const spoilOne = <T>(items: readonly T[], spoil: (item: T) => T): T[] => {
     const place = random.below(items.length);
     return items.map((item, i) => i === place ? spoil(item) : item);
@@ -98,9 +98,9 @@ export function falseHistory(cabal: Cabal): Conduct {
     if (random.chance(0.3)) return message;
     switch (message.type) {
       case "status":
-        return falseStatus(cabal, message);
+        return falseStatus(coalition, message);
       case "seals":
-        return { ...message, seals: spoilOne(message.seals, (seal) => falseSeal(cabal, seal)) };
+        return { ...message, seals: spoilOne(message.seals, (seal) => falseSeal(coalition, seal)) };
       case "headers":
         return {
           ...message,

@@ -11,31 +11,34 @@ import type { Union } from "../union.ts";
 import type { World } from "../world.ts";
 import { signOn } from "./signing.ts";
 
+/** A height that no chain reaches in a run. */
+export const FAR_HEIGHT = 1_000_000;
+
 /** The batches for one unit of a forker. */
-export type Cargo = (forker: Machine) => Submission[];
+export type ForkerBatches = (forker: Machine) => Submission[];
 
 /** What the colluding traitors share. They see every unit as soon as it exists. */
-export interface Cabal {
+export interface Coalition {
   readonly world: World;
   readonly views: ViewCheck;
   readonly random: Prng;
-  readonly cargo: Cargo;
+  readonly forkerBatches: ForkerBatches;
   /** All that they have signed, valid or not. */
   readonly forged: Map<Hex, Header>;
 }
 
 /** Signs whatever a traitor likes, and shows it to whom it likes. */
 export class Forger {
-  readonly cabal: Cabal;
+  readonly coalition: Coalition;
   readonly machine: Machine;
 
-  constructor(cabal: Cabal, machine: Machine) {
-    this.cabal = cabal;
+  constructor(coalition: Coalition, machine: Machine) {
+    this.coalition = coalition;
     this.machine = machine;
   }
 
   get union(): Union {
-    return this.cabal.views.unionOf(this.machine.engine.view);
+    return this.coalition.views.unionOf(this.machine.engine.view);
   }
 
   /** Its index in the current committee. */
@@ -49,15 +52,15 @@ export class Forger {
 
   /** A header on these parents, with `changes` made before it is signed. */
   sign(parents: readonly Pick<Header, "hash" | "height">[], changes: Partial<Draft> = {}): Header {
-    const { machine, union, cabal } = this;
+    const { machine, union, coalition } = this;
     const clock = Math.floor(machine.wallClock);
     const header = signOn(
-      { suite: machine.suite, random: cabal.random, clock },
+      { suite: machine.suite, random: coalition.random, clock },
       union,
       parents,
       changes,
     );
-    this.cabal.forged.set(header.hash, header);
+    this.coalition.forged.set(header.hash, header);
     return header;
   }
 
@@ -75,7 +78,7 @@ export class Forger {
   }
 
   parcelOf({ bytes, batches }: Header): Parcel {
-    const { bodies } = this.cabal.world;
+    const { bodies } = this.coalition.world;
     return { header: bytes, bodies: batches.map(({ digest }) => bodies.get(digest)!) };
   }
 
@@ -91,11 +94,11 @@ export class Forger {
   serve(peer: Hex, message: Message, pageSize: number = PAGE_UNITS): Message | undefined {
     if (message.type !== "getAncestors") return message;
     const { epoch, wanted, heights } = message;
-    const poset = this.cabal.views.unions[epoch]?.poset;
+    const poset = this.coalition.views.unions[epoch]?.poset;
     const parcels: Parcel[] = [];
     const open = new Set(wanted);
     for (const hash of open) {
-      const header = this.cabal.forged.get(hash) ?? poset?.get(hash)?.header;
+      const header = this.coalition.forged.get(hash) ?? poset?.get(hash)?.header;
       if (header === undefined) continue;
       if (!wanted.includes(hash) && header.height < heights[header.creator]!) continue;
       if (parcels.push(this.parcelOf(header)) === pageSize) break;
@@ -105,7 +108,7 @@ export class Forger {
     return undefined;
   }
 
-  /** Keeps back what would give a script away: evidence, and the units of the member behind it. */
+  /** Drops evidence, and the real member's own units, which would be forks of the scripted ones. */
   censor(message: Message): Message | undefined {
     if (message.type === "evidence") return undefined;
     if (!("parcels" in message)) return message;

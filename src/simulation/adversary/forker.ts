@@ -31,7 +31,7 @@ const UNITS_AFTER_CONVICTION = 6;
  * accomplices' forks, which nests them, or sponsors them if it never splits itself.
  */
 export class Forker implements Conduct {
-  readonly ghostwritten = true;
+  readonly scriptedUnits = true;
   readonly #forger: Forger;
   readonly #style: ForkerStyle;
   #union: Union | undefined;
@@ -53,7 +53,7 @@ export class Forker implements Conduct {
   }
 
   act(): void {
-    const { union, self, machine, cabal: { random, world } } = this.#forger;
+    const { union, self, machine, coalition: { random, world } } = this.#forger;
     if (self === undefined) return;
     if (this.#union !== union) {
       this.#union = union;
@@ -77,7 +77,7 @@ export class Forker implements Conduct {
   /** Accomplices' forks go last, since the last parents are the first to be left out. */
   #parents({ tip }: Branch, seen: (member: number) => Unit | undefined): Unit[] {
     if (tip === undefined) return [];
-    const { union: { poset }, self, cabal: { random, forged } } = this.#forger;
+    const { union: { poset }, self, coalition: { random, forged } } = this.#forger;
     const recent = poset.units.slice(-4 * poset.members).filter(({ hash }) => forged.has(hash));
     const isNew = ({ creator, height }: Unit): boolean => {
       const top = tip.tops[creator];
@@ -92,7 +92,7 @@ export class Forker implements Conduct {
 
   #grow(branch: Branch, parents: readonly Unit[]): void {
     const forger = this.#forger;
-    const { random, cargo, world } = forger.cabal;
+    const { random, forkerBatches, world } = forger.coalition;
     const { splitting, hidden, variants } = this.#style;
     const { audience } = branch;
     if (variants > 0 && (branch.tip?.height ?? -1) + 1 === this.#variantsAt) {
@@ -111,7 +111,7 @@ export class Forker implements Conduct {
     const secretly = growing.length > 1 ? hidden : 0;
     for (const each of growing) {
       const extend = (on: readonly Unit[], loaded: boolean): void => {
-        const unit = forger.build(on, loaded ? cargo(forger.machine) : []);
+        const unit = forger.build(on, loaded ? forkerBatches(forger.machine) : []);
         if (unit !== undefined) each.unshown.push((each.tip = unit).header);
       };
       extend(parents, growing.length > 1 || parents.length > 0 && parents[0]!.height < 4);

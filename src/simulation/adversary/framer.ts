@@ -6,7 +6,7 @@ import type { Forger } from "./forger.ts";
 
 /** Shows members their own units, true and counterfeit, to make them believe that their key forked. */
 export function framer(forger: Forger, volume: number): Conduct {
-  const { random, views } = forger.cabal;
+  const { random, views } = forger.coalition;
   const lieTo = (victim: Hex): Message | undefined => {
     const { union: { poset, committee, genesis, epoch }, machine } = forger;
     const member = committee.indexOf(victim);

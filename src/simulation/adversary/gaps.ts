@@ -6,6 +6,7 @@ import type { Conduct, Machine } from "../machine.ts";
 import { range } from "../plan.ts";
 import type { Union } from "../union.ts";
 import { Forger } from "./forger.ts";
+import { favouriteOf, isFavoured } from "./targets.ts";
 
 const DECOYS = 400;
 /** A script signs no more in a run, so that a long run stays cheap. */
@@ -16,16 +17,15 @@ const MAX_SCRIPTED_UNITS = 1200;
  * those units were already waiting there.
  */
 export function decoying(forger: Forger): Conduct {
-  const { cabal: { random, world }, machine } = forger;
-  const isFavoured = (peer: Hex): boolean =>
-    peer === world.honest[machine.node % world.honest.length]!.key || !world.machineOf(peer).honest;
+  const { coalition: { random, world }, machine } = forger;
   const misled = new Set<Hex>();
   return {
-    say: (peer, message) => isFavoured(peer) || !("parcels" in message) ? message : undefined,
+    say: (peer, message) =>
+      isFavoured(world, machine.node, peer) || !("parcels" in message) ? message : undefined,
     act(): void {
       if (forger.self === undefined) return;
       for (const peer of forger.peers) {
-        if (isFavoured(peer) || misled.has(peer)) continue;
+        if (isFavoured(world, machine.node, peer) || misled.has(peer)) continue;
         misled.add(peer);
         const nowhere = toHex(random.bytes(32));
         forger.show(peer, range(DECOYS).map((height) => forger.sign([{ hash: nowhere, height }])));
@@ -42,11 +42,11 @@ type Extend = (tip: Unit, above: Unit[]) => Unit[];
  * passed, it shows the next part to the next favourite alone.
  */
 function scripted(forger: Forger, pause: number, rotates: boolean, extend: Extend): Conduct {
-  const { cabal: { world }, machine } = forger;
+  const { coalition: { world }, machine } = forger;
   let chain: { union: Union; tip: Unit; level: number; shownTo: Machine } | undefined;
   let [turn, signed, shownAt] = [machine.node, 0, -Infinity];
   return {
-    ghostwritten: true,
+    scriptedUnits: true,
     say(_: Hex, message: Message): Message | undefined {
       if (message.type === "units") {
         return { ...message, parcels: [], more: false, next: undefined };
@@ -56,7 +56,7 @@ function scripted(forger: Forger, pause: number, rotates: boolean, extend: Exten
     hear: (peer, message) => forger.serve(peer, message),
     act(): void {
       const { union, self } = forger;
-      const favourite = world.honest[turn % world.honest.length]!;
+      const favourite = favouriteOf(world, turn);
       const rested = world.agenda.now >= shownAt + pause * world.plan.delayMs;
       if (self === undefined || !rested || signed > MAX_SCRIPTED_UNITS || !favourite.up) return;
       const own = union.poset.get(favourite.engine.view.own?.hash ?? "");
@@ -91,7 +91,7 @@ export function flooding(forger: Forger): Conduct {
 }
 
 function feeding(forger: Forger, pause: number, count: number, bytes: number): Conduct {
-  const { world, random } = forger.cabal;
+  const { world, random } = forger.coalition;
   return scripted(forger, pause, false, (tip, above) => {
     const units: Unit[] = [];
     for (const i of range(count)) {
@@ -110,11 +110,11 @@ function feeding(forger: Forger, pause: number, count: number, bytes: number): C
  * of their own, which they give to one honest member after the other.
  */
 export function sponsoringInTurn(forger: Forger): Conduct {
-  const { cabal, machine } = forger;
-  const { plan, machines } = cabal.world;
+  const { coalition, machine } = forger;
+  const { plan, machines } = coalition.world;
   const first = plan.traitors.find(({ conduct }) => conduct === "sponsoring-in-turn")!;
   if (first.node === machine.node) return openForker(forger);
-  const forker = new Forger(cabal, machines[first.node]!);
+  const forker = new Forger(coalition, machines[first.node]!);
   let branch: { union: Union; tip: Unit } | undefined;
   return scripted(forger, 0.5, true, (tip, above) => {
     const { union } = forger;
@@ -131,7 +131,7 @@ export function sponsoringInTurn(forger: Forger): Conduct {
 function openForker(forger: Forger): Conduct {
   const told = new WeakMap<object, number>();
   return {
-    ghostwritten: true,
+    scriptedUnits: true,
     say: () => undefined,
     act(): void {
       const { machine, self, union: { epoch } } = forger;

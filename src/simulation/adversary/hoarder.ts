@@ -16,7 +16,7 @@ const UNITS_A_VOLUME = 40;
  * exclusive batch. With `heavy`, approvals fill the rest of the chain's weight.
  */
 function hoardOf(forger: Forger, length: number, heavy: boolean): Header[] {
-  const { union, self, cabal: { world } } = forger;
+  const { union, self, coalition: { world } } = forger;
   const { poset, limits, committee } = union;
   const batches = [world.pack([new Uint8Array(0)], true).batch];
   let tip = union.add(forger.sign([]));
@@ -42,7 +42,7 @@ function hoardOf(forger: Forger, length: number, heavy: boolean): Header[] {
  * below that member's next unit.
  */
 export function hoarder(forger: Forger, volume: number, forks: boolean): Conduct {
-  const { random, world } = forger.cabal;
+  const { random, world } = forger.coalition;
   const level = random.between(1, forks ? 3 : 8);
   let released = false;
   const showFork = ({ epoch }: Union, first: Header): void => {
@@ -53,7 +53,7 @@ export function hoarder(forger: Forger, volume: number, forks: boolean): Conduct
     }
   };
   return {
-    ghostwritten: true,
+    scriptedUnits: true,
     say: (_: Hex, message: Message): Message | undefined => forger.censor(message),
     act(): void {
       const { union, self, peers } = forger;

@@ -27,7 +27,7 @@ export const BREACHES: Readonly<Record<string, Breach>> = {
     return [forger.sign([tip], { shares: [share, share] })];
   },
   "a wrong count of messages": (forger, tip) => {
-    const { batch } = forger.cabal.world.pack([Uint8Array.of(1)], false);
+    const { batch } = forger.coalition.world.pack([Uint8Array.of(1)], false);
     return [forger.sign([tip], { batches: [{ ...batch, count: 2 }] })];
   },
   "parents at height 0": (forger, _, other) => [forger.sign([other], { height: 0 })],
@@ -67,7 +67,7 @@ export const BREACHES: Readonly<Record<string, Breach>> = {
 
 /** Builds a valid chain, and now and then sends a unit that breaks a rule, bare or under a sponsor. */
 export function ruleBreaker(forger: Forger, volume: number): Conduct {
-  const { random, views } = forger.cabal;
+  const { random, views } = forger.coalition;
   let chain: { union: Union; tip: Unit } | undefined;
   const publish = (parents: readonly Unit[]): void => {
     const tip = forger.build(parents, []);
@@ -76,7 +76,7 @@ export function ruleBreaker(forger: Forger, volume: number): Conduct {
     for (const peer of forger.peers) forger.show(peer, [tip.header]);
   };
   return {
-    ghostwritten: true,
+    scriptedUnits: true,
     say: (_: Hex, message: Message): Message | undefined => forger.censor(message),
     hear: (peer: Hex, message: Message): Message | undefined => forger.serve(peer, message),
     act(): void {
@@ -92,7 +92,7 @@ export function ruleBreaker(forger: Forger, volume: number): Conduct {
       volume--;
       const invalid = headers.at(-1)!;
       // Its bytes may have been spoilt after signing, and are to be served that way.
-      forger.cabal.forged.set(invalid.hash, invalid);
+      forger.coalition.forged.set(invalid.hash, invalid);
       views.forbidden.set(invalid.hash, rule);
       forger.show(random.pick(peers), random.chance(0.7) ? headers : [forger.sign([invalid])]);
     },

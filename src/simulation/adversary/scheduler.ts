@@ -174,7 +174,7 @@ export class Scheduler {
       const coin = this.#coins.get(key);
       return vote !== coin && same < spare ? 4 : -4 - same;
     }
-    // A quorum for one value lets it survive, and one dissent lets others miss it.
+    // A split lasts if a quorum proposes the value, and one prime does not, so some voters miss it.
     if (round > 2 && round % 3 === 2 && vote === undefined) return same === 0 ? 3 : -1;
     return same === 0 ? 4 : same < poset.quorum ? 2 : -4 - same;
   }

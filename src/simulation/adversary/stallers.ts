@@ -3,7 +3,8 @@ import type { Hex } from "../../base/bytes.ts";
 import type { Message } from "../../engine/messages.ts";
 import { submit } from "../clients.ts";
 import type { Conduct, Machine } from "../machine.ts";
-import type { Forger } from "./forger.ts";
+import { FAR_HEIGHT, type Forger } from "./forger.ts";
+import { favouriteOf, isFavoured, isWorthLoading } from "./targets.ts";
 
 /** How long a dripping traitor sits on a reply. */
 const DRIP_MS = [200, 1500, 5000];
@@ -13,7 +14,10 @@ const DRIP_MS = [200, 1500, 5000];
  * next unit. They get it never, or a few delays late. Some such traitors change their favourite with
  * each unit, and some load their units with `volume` KiB.
  */
-export function favouring({ cabal: { random, world }, machine }: Forger, volume: number): Conduct {
+export function favouring(
+  { coalition: { random, world }, machine }: Forger,
+  volume: number,
+): Conduct {
   const rotates = random.chance(0.5);
   const lateness = random.pick([Infinity, Infinity, 1, 1.9, 2.9, 4]) * world.plan.delayMs;
   const loadBytes = random.chance(0.25) ? volume * 1024 : 0;
@@ -24,9 +28,8 @@ export function favouring({ cabal: { random, world }, machine }: Forger, volume:
   return {
     say(peer: Hex, message: Message): Message | undefined {
       if (message.type !== "push") return "parcels" in message ? undefined : message;
-      const { honest } = world;
       const turn = machine.node + (rotates ? machine.engine.view.own?.height ?? 0 : 0);
-      if (peer === honest[turn % honest.length]!.key || !world.machineOf(peer).honest) {
+      if (isFavoured(world, turn, peer)) {
         release(peer, Infinity);
         return message;
       }
@@ -38,8 +41,7 @@ export function favouring({ cabal: { random, world }, machine }: Forger, volume:
       return undefined;
     },
     act(): void {
-      const others = world.honest.some((other) => other.up && other.engine.outbox.size > 0);
-      if (loadBytes === 0 || !others || machine.engine.outbox.size > 3) return;
+      if (loadBytes === 0 || !isWorthLoading(world, machine)) return;
       submit(machine, world.pack([new Uint8Array(loadBytes)], false));
     },
   };
@@ -49,7 +51,7 @@ export function favouring({ cabal: { random, world }, machine }: Forger, volume:
  * Holds back its primes from some members for a delay or two, so that the first vote on them is split.
  * Some such traitors do it on every level, and some only now and then.
  */
-export function splitting({ cabal: { random, world }, machine }: Forger): Conduct {
+export function splitting({ coalition: { random, world }, machine }: Forger): Conduct {
   const period = random.pick([1, 1, 2, 4, 7]);
   const lags = world.machines.map(() => random.pick([0, 0.5, 1, 1.5, 2, 2.5]) * world.plan.delayMs);
   return {
@@ -63,14 +65,16 @@ export function splitting({ cabal: { random, world }, machine }: Forger): Conduc
 }
 
 /** Claims to have much, favours one member, and answers a request by connecting anew. */
-export function reconnecting({ cabal: { world }, machine }: Forger): Conduct {
+export function reconnecting({ coalition: { world }, machine }: Forger): Conduct {
   return {
     say(peer: Hex, message: Message): Message | undefined {
-      const { honest } = world;
       if (message.type === "status") {
-        return { ...message, heights: message.heights.map((height) => (height + 1e6) >>> 0) };
+        return {
+          ...message,
+          heights: message.heights.map((height) => (height + FAR_HEIGHT) >>> 0),
+        };
       }
-      const favoured = peer === honest[machine.node % honest.length]!.key;
+      const favoured = peer === favouriteOf(world, machine.node).key;
       return message.type !== "push" || favoured ? message : undefined;
     },
     hear(peer: Hex, message: Message): Message | undefined {
@@ -96,7 +100,7 @@ function firstItemOf(reply: Message): Message | undefined {
 }
 
 /** Serves one valid item at a time, slowly, and stops creating once the network has healed. */
-export function dripping({ cabal: { random, world }, machine }: Forger): Conduct {
+export function dripping({ coalition: { random, world }, machine }: Forger): Conduct {
   const pause = random.pick(DRIP_MS);
   const { plan, agenda } = world;
   return {
@@ -115,7 +119,7 @@ export function dripping({ cabal: { random, world }, machine }: Forger): Conduct
  * Waits until a member has fallen behind, keeps its signature on a final block to itself, and so
  * alone has that seal. It shows the seal to the straggler, and falls silent once that has followed it.
  */
-export function hidingSeals({ cabal: { random, world }, machine }: Forger): Conduct {
+export function hidingSeals({ coalition: { random, world }, machine }: Forger): Conduct {
   const lead = random.between(1, 3);
   let plot: { victim: Machine; epoch: number } | undefined;
   let over = false;

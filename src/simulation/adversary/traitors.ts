@@ -10,7 +10,7 @@ import { dangler } from "./dangler.ts";
 import { extremes } from "./extremes.ts";
 import { falseSignatures } from "./false_signatures.ts";
 import { falseHistory, flipped, selective, silent, twin, withholding } from "./filters.ts";
-import { type Cabal, type Cargo, Forger } from "./forger.ts";
+import { type Coalition, Forger, type ForkerBatches } from "./forger.ts";
 import { Forker } from "./forker.ts";
 import { framer } from "./framer.ts";
 import { bursting, decoying, flooding, sponsoringInTurn } from "./gaps.ts";
@@ -50,7 +50,7 @@ function shareForger(suite: Suite, random: Prng): Suite {
 }
 
 /** The cryptography of a traitor. Nothing for an honest node. */
-export function treacherousSuite(plan: Plan, node: number, suite: Suite): Suite | undefined {
+export function traitorSuite(plan: Plan, node: number, suite: Suite): Suite | undefined {
   const conduct = plan.traitors.find((traitor) => traitor.node === node)?.conduct;
   if (conduct === undefined) return undefined;
   const random = new Prng(plan.seed, 2000 + node);
@@ -59,12 +59,12 @@ export function treacherousSuite(plan: Plan, node: number, suite: Suite): Suite 
 }
 
 function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
-  const { cabal } = forger;
+  const { coalition } = forger;
   switch (conduct) {
     case "silent":
       return silent();
     case "selective":
-      return selective(cabal.random);
+      return selective(coalition.random);
     case "twins":
       return twin();
     case "equivocating":
@@ -82,9 +82,9 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
     case "framing":
       return framer(forger, volume);
     case "withholding":
-      return withholding(cabal.random);
+      return withholding(coalition.random);
     case "false-history":
-      return falseHistory(cabal);
+      return falseHistory(coalition);
     case "false-signatures":
       return falseSignatures(forger, volume);
     case "favouring":
@@ -118,15 +118,25 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
   }
 }
 
-/** Gives the plan's traitors their conduct, and joins all machines. Each twin gets half the world. */
-export function enlistTraitors(world: World, views: ViewCheck, cargo: Cargo | undefined): void {
+/** Gives the plan's traitors their conduct, and links the machines. Twins get different peers. */
+export function enlistTraitors(
+  world: World,
+  views: ViewCheck,
+  forkerBatches: ForkerBatches | undefined,
+): void {
   const random = new Prng(world.plan.seed, 4);
   const anything = (): Submission[] => [world.pack([random.bytes(8)], random.chance(0.6))];
-  const cabal: Cabal = { world, views, random, cargo: cargo ?? anything, forged: new Map() };
+  const coalition: Coalition = {
+    world,
+    views,
+    random,
+    forkerBatches: forkerBatches ?? anything,
+    forged: new Map(),
+  };
   const twins = new Set<Machine>();
   for (const traitor of world.plan.traitors) {
     const first = world.machines[traitor.node]!;
-    first.conduct = conductOf(traitor, new Forger(cabal, first));
+    first.conduct = conductOf(traitor, new Forger(coalition, first));
     if (traitor.conduct !== "twins") continue;
     const second = world.addMachine(first.node, first.suite);
     second.conduct = twin();

@@ -52,7 +52,7 @@ export class BarrierCheck implements Observer {
     const open = this.#open.get(machine)!;
     const passed = open.splice(0, open.findLastIndex(({ number }) => number <= delivery.last) + 1);
     // After a lost disk, a member may sign a unit a second time.
-    if (this.#views.isSuspect(machine.key)) return;
+    if (this.#views.isFaulty(machine.key)) return;
     for (const { length, behind } of passed) {
       this.begunBehind += Number(behind);
       if (length <= delivery.logLength && delivery.logLength <= this.#log.length) continue;

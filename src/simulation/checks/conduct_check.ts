@@ -31,10 +31,10 @@ export class ConductCheck implements Observer {
   }
 
   logged(machine: Machine, level: LogLevel, message: string): void {
-    if ((level !== "warn" && level !== "error") || this.#views.isSuspect(machine.key)) return;
+    if ((level !== "warn" && level !== "error") || this.#views.isFaulty(machine.key)) return;
     const { forkers } = machine.engine.view;
     if (message === "a member forked") {
-      if (forkers.values().every(({ creator }) => this.#views.isSuspect(creator))) return;
+      if (forkers.values().every(({ creator }) => this.#views.isFaulty(creator))) return;
       violated("no-honest-fork", `node ${machine.node} holds evidence against an honest member`);
     }
     violated("no-false-alarm", `node ${machine.node} logged "${message}"`);

@@ -4,19 +4,19 @@ import type { Machine } from "../machine.ts";
 import type { Observer, World } from "../world.ts";
 import { violated } from "./violation.ts";
 
-/** Steps in the poset, as multiples of N²: for each flush, and for about one header sent or received. */
+/** The steps in the poset that a member may take, times N²: for each flush, and for each header. */
 const STEPS_A_FLUSH = 256;
 const STEPS_A_HEADER = 3;
 const HEADER_BYTES = 128;
 
-/** Times the bytes of all units, and a few first pages. */
+/** A member may download this multiple of the bytes of all units, plus the slack. */
 const DOWNLOAD_FACTOR = 1.3;
 const DOWNLOAD_SLACK = 512 * KiB;
 
 /** What honest members spend is in proportion to what they are given. */
 export class CostCheck implements Observer {
   readonly #world: World;
-  /** The steps beyond each flush's own share, which the member's input must pay for. */
+  /** The sum of the steps beyond `STEPS_A_FLUSH`, which `STEPS_A_HEADER` must cover. */
   readonly #debts = new WeakMap<Member, number>();
   readonly #received = new Map<Member, Machine>();
 

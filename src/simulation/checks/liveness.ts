@@ -9,11 +9,11 @@ import type { LogCheck } from "./log_check.ts";
 import type { ViewCheck } from "./view_check.ts";
 import { violated } from "./violation.ts";
 
-/** A run that has made no progress by then never will. The check of pace is the finer one. */
-const PATIENCE_MS = 300_000;
-const PATIENCE_DELAYS = 300;
-/** The same bound for a run that spins: events for each pair of nodes. */
-const PATIENCE_EVENTS = 40_000;
+/** Far more than any healed run needs. `pace_check.ts` finds runs that are merely slow. */
+const TIMEOUT_MS = 300_000;
+const TIMEOUT_DELAYS = 300;
+/** For a run that loops while hardly any time passes: the most events for each pair of nodes. */
+const TIMEOUT_EVENTS = 40_000;
 
 /** How fast the healed committee was. */
 export interface Progress {
@@ -23,7 +23,7 @@ export interface Progress {
   readonly medianMs: number;
 }
 
-interface Watchers {
+interface Checks {
   readonly log: LogCheck;
   readonly views: ViewCheck;
   readonly barriers: BarrierCheck;
@@ -31,9 +31,9 @@ interface Watchers {
 }
 
 /** What is still missing, if anything. `length` is the log that every honest node must reach. */
-function lack(
+function shortfall(
   world: World,
-  { log, views, barriers, operators }: Watchers,
+  { log, views, barriers, operators }: Checks,
   length: number,
 ): string | undefined {
   const { honest, plan } = world;
@@ -47,32 +47,34 @@ function lack(
       if (engine.isFollower() && barriers.waitsAt(machine)) {
         return `a barrier at follower ${node} is not passed`;
       }
-      const stays = plan.oldWire.length === 0 && !views.isSuspect(key) &&
+      const stays = plan.oldWire.length === 0 && !views.isFaulty(key) &&
         engine.outbox.oldestOrdinary().length > 0;
       if (stays) return `node ${node} has left the committee with a batch that is not in the log`;
       continue;
     }
-    if (views.isSuspect(key)) {
+    if (views.isFaulty(key)) {
       // After a lost disk, an own fork or another faulty member stops a member for whole epochs.
       const stopped = engine.state === "halted" || engine.view.forkers.has(engine.view.self!);
       if (
-        stopped || world.machines.some((other) => other !== machine && views.isSuspect(other.key))
+        stopped || world.machines.some((other) => other !== machine && views.isFaulty(other.key))
       ) continue;
     }
     if (engine.state !== "active") return `node ${node} is still ${engine.state}`;
-    if (!log.hasKeptWord(machine)) return `a batch that node ${node} accepted is not in the log`;
+    if (!log.holdsAllAcceptedBy(machine)) {
+      return `a batch that node ${node} accepted is not in the log`;
+    }
     if (barriers.waitsAt(machine)) return `a barrier at node ${node} is not passed`;
   }
   return log.promisesKept ? undefined : "a validated batch is not in the log";
 }
 
 /** On the healed network, old and new batches of honest members must reach every honest log. */
-export function demandProgress(world: World, watchers: Watchers): Progress {
+export function demandProgress(world: World, checks: Checks): Progress {
   const { agenda, plan, machines } = world;
-  const { log, views, operators } = watchers;
+  const { log, views, operators } = checks;
   const healedAt = agenda.now;
-  const deadline = healedAt + PATIENCE_MS + (PATIENCE_DELAYS + 20 * plan.probes) * plan.delayMs;
-  const lastEvent = agenda.added + PATIENCE_EVENTS * machines.length ** 2;
+  const deadline = healedAt + TIMEOUT_MS + (TIMEOUT_DELAYS + 20 * plan.probes) * plan.delayMs;
+  const lastEvent = agenda.added + TIMEOUT_EVENTS * machines.length ** 2;
   const runUntil = (missing: () => string | undefined, stride = plan.delayMs): void => {
     for (let reason = missing(); reason !== undefined; reason = missing()) {
       if (agenda.now > deadline || agenda.added > lastEvent) {
@@ -82,7 +84,7 @@ export function demandProgress(world: World, watchers: Watchers): Progress {
     }
   };
   const isSound = ({ key }: Machine): boolean =>
-    !views.isSuspect(key) && operators.finalCommittee.indexOf(key) !== undefined;
+    !views.isFaulty(key) && operators.finalCommittee.indexOf(key) !== undefined;
   const prober = machines.find(isSound)!;
   const probe = (): Hex => {
     const submission = world.pack([new Uint8Array(1)], false);
@@ -90,13 +92,13 @@ export function demandProgress(world: World, watchers: Watchers): Progress {
     world.settle();
     return prober.engine.outbox.idOf(submission.batch);
   };
-  const runUntilLevel = (): void => {
-    runUntil(() => lack(world, watchers, 0));
+  const runUntilCaughtUp = (): void => {
+    runUntil(() => shortfall(world, checks, 0));
     const { length } = log;
-    runUntil(() => lack(world, watchers, length));
+    runUntil(() => shortfall(world, checks, length));
   };
   probe();
-  runUntilLevel();
+  runUntilCaughtUp();
   const recoveryMs = agenda.now - healedAt;
   const times = range(plan.probes).map(() => {
     const start = agenda.now;
@@ -104,6 +106,6 @@ export function demandProgress(world: World, watchers: Watchers): Progress {
     runUntil(() => prober.engine.outbox.has(id) ? "a lone message is not ordered" : undefined, 0);
     return agenda.now - start;
   }).slice(plan.probes >> 1).sort((a, b) => a - b);
-  runUntilLevel();
+  runUntilCaughtUp();
   return { recoveryMs, medianMs: times[times.length >> 1] ?? 0 };
 }

@@ -48,7 +48,7 @@ export class LogCheck implements Observer {
   }
 
   /** Whether all that the machine accepted is in the log. */
-  hasKeptWord(machine: Machine): boolean {
+  holdsAllAcceptedBy(machine: Machine): boolean {
     return this.#toldBy(machine).owed.values().every((id) => this.places.has(id));
   }
 
@@ -182,7 +182,7 @@ export class LogCheck implements Observer {
     this.#hashes.push(hash);
   }
 
-  /** Past the window only a retry repeats a batch, or a member that never saw its first place. */
+  /** Beyond the window, a batch may repeat only after a retry, or at a member that skipped it. */
   #checkOnce(id: Hex, { index, creator }: Placement): void {
     const places = this.places.get(id)!;
     const byHonest = places.filter((place) => this.#world.machineOf(place.creator).honest);

@@ -9,9 +9,9 @@ const RECOVERY_SLACK_MS = 45_000;
 const RECOVERY_SLACK_DELAYS = 100;
 
 const LATENCY_FACTOR = 3;
-/** The shortest waits do not shrink with the links. */
+/** Faster links count as this, since the members' shortest timers are fixed. */
 const SHORTEST_DELAY_MS = 10;
-/** No committee of several orders a message sooner. */
+/** In a committee of several, ordering takes at least this many message delays. */
 const LEAST_DELAYS = 3;
 
 export function withSilentTraitors(plan: Plan): Plan {

@@ -12,7 +12,7 @@ function nameOf(unit: Unit): string {
   return `the unit of member ${unit.creator} on level ${unit.level}`;
 }
 
-/** Counts on for two cycles of rounds past a decision, unless the first round was unanimous. */
+/** Goes on counting for some rounds past the first decision, to show that no later one differs. */
 function checkVote(
   { poset, toss }: Union,
   candidate: Unit,

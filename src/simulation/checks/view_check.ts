@@ -25,7 +25,7 @@ export class ViewCheck implements Observer {
   readonly #world: World;
   readonly #cursors = new Map<Machine, Cursor>();
   /** For a member that lost its disk: by epoch, the height from which it may fork. */
-  readonly #excuses = new Map<Hex, number[]>();
+  readonly #mayForkFrom = new Map<Hex, number[]>();
 
   constructor(world: World) {
     this.#world = world;
@@ -38,15 +38,18 @@ export class ViewCheck implements Observer {
   }
 
   /** Whether this key is a traitor's, or its disk was lost. */
-  isSuspect(key: Hex): boolean {
-    return this.#excuses.has(key) || !this.#world.machineOf(key).honest;
+  isFaulty(key: Hex): boolean {
+    return this.#mayForkFrom.has(key) || !this.#world.machineOf(key).honest;
   }
 
   started(machine: Machine): void {
     this.#cursors.delete(machine);
   }
 
-  /** What every other honest member holds cannot be withheld from it, so it must not fork there. */
+  /**
+   * A member that loses its disk may fork, but not at a height that every other honest member holds,
+   * since it must hear of those units before it signs again.
+   */
   losing(machine: Machine): void {
     const others = this.#world.honest.filter((other) => other !== machine);
     const heights = this.unions.map(({ epoch, committee }) => {
@@ -56,11 +59,11 @@ export class ViewCheck implements Observer {
       return Math.min(...others.map((other) => other.up ? heightAt(other) : 0));
     });
     // It may have signed in an epoch that it had only just entered.
-    this.#excuses.set(machine.key, [...heights, 0]);
+    this.#mayForkFrom.set(machine.key, [...heights, 0]);
   }
 
   flushed(machine: Machine): void {
-    if (!machine.isDurable || machine.conduct?.ghostwritten) return;
+    if (!machine.isDurable || machine.conduct?.scriptedUnits) return;
     const { view } = machine.engine;
     let cursor = this.#cursors.get(machine);
     if (cursor?.view !== view) {
@@ -96,21 +99,21 @@ export class ViewCheck implements Observer {
 
   #checkFork({ committee, epoch }: View, { creator, height }: Unit): void {
     const { honest, key, node } = this.#world.machineOf(committee.keys[creator]!);
-    if (!honest || height >= (this.#excuses.get(key)?.[epoch] ?? Infinity)) return;
+    if (!honest || height >= (this.#mayForkFrom.get(key)?.[epoch] ?? Infinity)) return;
     violated("no-honest-fork", `node ${node} forked at height ${height} of epoch ${epoch}`);
   }
 
   /** A prime carries the share that each open candidate three levels below it may need. */
   #checkShares(view: View, prime: Unit): void {
     const { timing, sequencer, poset, committee, permutations } = view;
-    if (sequencer.ended || this.isSuspect(committee.keys[prime.creator]!)) return;
+    if (sequencer.ended || this.isFaulty(committee.keys[prime.creator]!)) return;
     for (let level = timing.openLevel; level <= prime.level - 3; level++) {
       for (const candidate of poset.primesAt(level)) {
         const top = prime.tops[candidate.creator];
         if (top === undefined || top.forked || top.height < candidate.height) continue;
         const { creator } = firstAvailable(candidate, permutations(prime.level));
         const dealers = [creator, candidate.creator].map((member) => committee.keys[member]!);
-        if (dealers.some((key) => this.isSuspect(key))) continue;
+        if (dealers.some((key) => this.isFaulty(key))) continue;
         if (prime.header.shares.some(({ dealer }) => dealer === creator)) continue;
         violated("lemmas", `a prime of level ${prime.level} lacks a share for level ${level}`);
       }

@@ -34,7 +34,7 @@ Deno.test("a forker's held unit of the greatest height changes no request", () =
   using run = new Scenario(4, [3]);
   run.machine(3).conduct = {
     say: (_, m) => m.type === "status" ? m : undefined,
-    ghostwritten: true,
+    scriptedUnits: true,
   };
   run.pass(100);
   const [a, b] = ["ab", "cd"].map((hex) =>

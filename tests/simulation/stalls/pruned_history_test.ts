@@ -40,7 +40,7 @@ for (const [what, drip] of Object.entries(DRIPS)) {
       using run = missPrunedEpochs([3], 0, { settings: { epochUnits: 40, duplicateWindow } });
       const keeper = run.machine(3);
       keeper.conduct = {
-        ghostwritten: true,
+        scriptedUnits: true,
         say(peer, message) {
           if (!("id" in message)) return "parcels" in message ? undefined : message;
           run.world.agenda.after(3000, () => keeper.send(peer, drip(message)!));

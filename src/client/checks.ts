@@ -1,4 +1,4 @@
-/** Holds what a member says against receipts. */
+/** Fetches receipts, and checks a member's answers with them. */
 import { AlephError } from "../base/errors.ts";
 import { groupBy } from "../base/standard.ts";
 import type { Roster } from "../config/peers_file.ts";
@@ -16,7 +16,7 @@ import { checkClaim, type Claim } from "./place_check.ts";
 const RECEIPTS_AT_ONCE = 8;
 
 /** One try at one member, whose answers are checked against this peers file. */
-export interface Witness {
+export interface CheckedAttempt {
   readonly endpoint: Endpoint;
   readonly attempt: Attempt;
   readonly roster: Roster;
@@ -46,7 +46,7 @@ export function proofOf(receipt: string, index: number, roster: Roster): Proof {
 }
 
 async function prove(
-  { endpoint, attempt, roster }: Witness,
+  { endpoint, attempt, roster }: CheckedAttempt,
   index: number,
   headers?: Record<string, string>,
 ): Promise<Proof> {
@@ -54,11 +54,15 @@ async function prove(
 }
 
 /** For an acknowledgement that came without a proof. `id` is what the member called the batch. */
-export async function checkByReceipt(witness: Witness, claim: Claim, id: unknown): Promise<void> {
+export async function checkByReceipt(
+  source: CheckedAttempt,
+  claim: Claim,
+  id: unknown,
+): Promise<void> {
   const headers = {
     [BATCH_HEADER]: /^[0-9a-f]{1,64}$/.exec(typeof id === "string" ? id : "")?.[0] ?? "",
   };
-  checkClaim(claim, await prove(witness, claim.index, headers));
+  checkClaim(claim, await prove(source, claim.index, headers));
 }
 
 /**
@@ -66,21 +70,21 @@ export async function checkByReceipt(witness: Witness, claim: Claim, id: unknown
  * log as stated. A whole block takes a single receipt.
  */
 export async function checkByReceipts(
-  witness: Witness,
+  source: CheckedAttempt,
   batches: readonly LoggedBatch[],
 ): Promise<void> {
   for (const { batch, body } of batches) checkBody(batch, body);
   const blocks = groupBy(batches, ({ epoch, level }) => `${epoch}/${level}`);
   const unproved: LoggedBatch[] = [];
   await inGroups([...blocks.values()], async (block) => {
-    const { header } = await checkBatch(witness, block[0]!);
+    const { header } = await checkBatch(source, block[0]!);
     if (rootOf(block) !== header.root) unproved.push(...block.slice(1));
   });
-  await inGroups(unproved, (logged) => checkBatch(witness, logged));
+  await inGroups(unproved, (logged) => checkBatch(source, logged));
 }
 
-async function checkBatch(witness: Witness, logged: LoggedBatch): Promise<Proof> {
-  const proof = await prove(witness, logged.index);
+async function checkBatch(source: CheckedAttempt, logged: LoggedBatch): Promise<Proof> {
+  const proof = await prove(source, logged.index);
   // Such a page has no times, so a block that has one would lose it.
   const same = placementHash(proof.placement) === placementHash(logged) &&
     proof.header.epoch === logged.epoch && proof.header.level === logged.level &&

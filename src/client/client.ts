@@ -24,8 +24,8 @@ export interface ClientOptions {
   /** Certificates of a private CA to trust, in PEM. `HOST:PORT` then means HTTPS. Needs Deno. */
   readonly ca?: string;
   /**
-   * The peers file: its path or, as a browser must give it, its bytes. With it, every entry, index and receipt is checked
-   * against the signatures of f+1 members before it is handed out.
+   * The peers file: its path or, as a browser must give it, its bytes. With it, every entry, index
+   * and receipt is checked against the signatures of f+1 members before it is handed out.
    */
   readonly peers?: string | Uint8Array;
   /** How long a member may take before the next is tried. The default is 5,000. */

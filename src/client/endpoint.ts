@@ -35,7 +35,7 @@ const PROXY_PROBLEMS: Readonly<Record<number, string>> = {
   504: "a proxy gave up waiting for the member behind it",
 };
 
-/** The member gave no answer, or an error for one. */
+/** The member gave no answer, or answered with an error. */
 export class RequestError extends AlephError {
   constructor(code: ErrorCode, message: string, readonly retryAfterMs?: number) {
     super(code, message);

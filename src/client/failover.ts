@@ -4,13 +4,13 @@ import { onAbort, sleep } from "../contract/abort.ts";
 import { faultyOf } from "../crypto/committee.ts";
 import { type Endpoint, RequestError } from "./endpoint.ts";
 
-const FIRST_REST_MS = 50;
-const LONGEST_REST_MS = 2000;
+const FIRST_BACKOFF_MS = 50;
+const LONGEST_BACKOFF_MS = 2000;
 
 /** How long the others are preferred to a member that failed. After a lie it is for ever. */
 const SHUN_MS = 30_000;
 
-export interface Patience {
+export interface Timeouts {
   /** For the first request to a member. It doubles with each repeat, so slow links get through. */
   readonly attemptMs: number;
   readonly giveUpMs: number;
@@ -38,7 +38,7 @@ interface RunOptions {
 
 interface Member {
   readonly endpoint: Endpoint;
-  restUntil: number;
+  retryAt: number;
   shunUntil: number;
 }
 
@@ -56,19 +56,19 @@ function isLie(error: AlephError): boolean {
 
 export class Failover {
   readonly #members: readonly Member[];
-  readonly #patience: Patience;
+  readonly #timeouts: Timeouts;
   readonly #closed: AbortSignal;
   readonly #report: (error: AlephError, member: string) => void;
   #current = 0;
 
   constructor(
     endpoints: readonly Endpoint[],
-    patience: Patience,
+    timeouts: Timeouts,
     closed: AbortSignal,
     report: (error: AlephError, member: string) => void,
   ) {
-    this.#members = endpoints.map((endpoint) => ({ endpoint, restUntil: 0, shunUntil: 0 }));
-    this.#patience = patience;
+    this.#members = endpoints.map((endpoint) => ({ endpoint, retryAt: 0, shunUntil: 0 }));
+    this.#timeouts = timeouts;
     this.#closed = closed;
     this.#report = report;
   }
@@ -105,19 +105,19 @@ export class Failover {
       : [...all.slice(this.#current), ...all.slice(0, this.#current)];
     const turns: Turn[] = order.filter(({ endpoint }) => !options.except?.has(endpoint))
       .map((member) => ({ member, tries: 0 }));
-    const deadline = performance.now() + this.#patience.giveUpMs;
+    const deadline = performance.now() + this.#timeouts.giveUpMs;
     for (let failure: AlephError | undefined;;) {
       const turn = nextTurn(turns);
       const { member } = turn;
-      const rest = Math.min(member.restUntil, deadline) - performance.now();
-      if (rest > 0) await sleep(rest, signal);
+      const pause = Math.min(member.retryAt, deadline) - performance.now();
+      if (pause > 0) await sleep(pause, signal);
       const left = deadline - performance.now();
-      if (failure !== undefined && (left <= 0 || member.restUntil >= deadline)) {
+      if (failure !== undefined && (left <= 0 || member.retryAt >= deadline)) {
         throw this.#gaveUp(turns, failure);
       }
-      const patience = this.#patience.attemptMs * 2 ** Math.min(turn.tries++, 4);
+      const allowedMs = this.#timeouts.attemptMs * 2 ** Math.min(turn.tries++, 4);
       try {
-        const timeoutMs = Math.min(patience, Math.max(left, FIRST_REST_MS));
+        const timeoutMs = Math.min(allowedMs, Math.max(left, FIRST_BACKOFF_MS));
         const answer = await ask(member.endpoint, { signal, timeoutMs });
         if (!options.firstOnly && !options.except?.size) this.#current = all.indexOf(member);
         return answer;
@@ -126,7 +126,9 @@ export class Failover {
         if (!(error instanceof AlephError)) throw error;
         const noted = this.#note(turn, error);
         // A try that the deadline cut short says less than the failure before it.
-        if (failure === undefined || performance.now() < deadline - FIRST_REST_MS) failure = noted;
+        if (failure === undefined || performance.now() < deadline - FIRST_BACKOFF_MS) {
+          failure = noted;
+        }
       }
     }
   }
@@ -140,9 +142,9 @@ export class Failover {
       const message = `${url} gave a false answer: ${error.message}`;
       error = turn.verdict = new AlephError("invalid", message, { cause: error });
     } else if (error instanceof RequestError && error.retryAfterMs !== undefined) {
-      member.restUntil = now + Math.max(error.retryAfterMs, FIRST_REST_MS);
+      member.retryAt = now + Math.max(error.retryAfterMs, FIRST_BACKOFF_MS);
     } else if (error.code === "unavailable") {
-      member.restUntil = now + Math.min(FIRST_REST_MS * 2 ** (turn.tries - 1), LONGEST_REST_MS);
+      member.retryAt = now + Math.min(FIRST_BACKOFF_MS * 2 ** (turn.tries - 1), LONGEST_BACKOFF_MS);
       member.shunUntil = Math.max(member.shunUntil, now + SHUN_MS);
     } else return turn.verdict = error;
     this.#report(error, url);
@@ -153,12 +155,12 @@ export class Failover {
     const lie = turns.find(({ verdict }) => verdict !== undefined && isLie(verdict))?.verdict;
     const code = failure.code === "overloaded" ? "overloaded" : "unavailable";
     const causes = new Set([failure.message, lie?.message ?? failure.message]);
-    const seconds = this.#patience.giveUpMs / 1000;
+    const seconds = this.#timeouts.giveUpMs / 1000;
     return new AlephError(code, `gave up after ${seconds} s: ${[...causes].join("; and ")}`);
   }
 }
 
-/** Throws the members' verdict once there is no use in asking on. */
+/** The member to ask next. Throws once enough have refused, or all have refused or lied. */
 function nextTurn(turns: readonly Turn[]): Turn {
   const now = performance.now();
   const shunned = ({ member }: Turn): boolean => member.shunUntil > now;
@@ -169,13 +171,13 @@ function nextTurn(turns: readonly Turn[]): Turn {
   const refused = refusals.length > faultyOf(turns.length) &&
     open.every((turn) => turn.tries > 0 || shunned(turn));
   if (refused || open.length === 0) throw (refused ? likeliest(refusals) : verdicts.find(isLie));
-  const ready = ({ member }: Turn): number => Math.max(member.restUntil, now);
+  const ready = ({ member }: Turn): number => Math.max(member.retryAt, now);
   return open.toSorted((a, b) =>
     ready(a) - ready(b) || a.tries - b.tries || Number(shunned(a)) - Number(shunned(b))
   )[0]!;
 }
 
-/** The refusal that most members gave; of pruned logs, the longest. */
+/** The refusal that most members gave; among pruned logs, that of the one that keeps most. */
 function likeliest(refusals: readonly AlephError[]): AlephError {
   const votes = ({ code }: AlephError): number => refusals.filter((r) => r.code === code).length;
   const kept = (error: AlephError): number => error instanceof PrunedError ? error.firstIndex : 0;

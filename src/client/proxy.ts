@@ -57,7 +57,7 @@ export function httpClientFor(url: URL, ca: string | undefined): Deno.HttpClient
   return options && Deno.createHttpClient(options);
 }
 
-/** The runtime has no option for a direct TLS connection, but reads this as it makes a client. */
+/** Deno has no option for a direct TLS connection, but reads `NO_PROXY` as it makes a client. */
 function clientExempting(host: string, options: Deno.CreateHttpClientOptions): Deno.HttpClient {
   const before = Deno.env.get("NO_PROXY");
   Deno.env.set("NO_PROXY", host);

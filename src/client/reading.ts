@@ -10,7 +10,7 @@ import { CUT_OFF_HEADER, decodeLogPage, PAGE_BYTES, PAGE_TYPES } from "../contra
 import { checkIndex } from "../contract/submission.ts";
 import { faultyOf } from "../crypto/committee.ts";
 import { MAX_BATCH_BYTES } from "../poset/batch.ts";
-import { checkByReceipts, type Witness } from "./checks.ts";
+import { checkByReceipts, type CheckedAttempt } from "./checks.ts";
 import { RequestError } from "./endpoint.ts";
 import type { Ask, Failover } from "./failover.ts";
 import { checkPage } from "./page_check.ts";
@@ -26,14 +26,14 @@ const MAX_PAGE_BYTES = PAGE_BYTES + MAX_BATCH_BYTES + 32 * MiB;
 /** How long one member is waited on for a new entry, and so how long it can withhold one. */
 const POLL_SECONDS = 2;
 
-/** Sends the question on to the next member. */
+/** Thrown for an answer that is sound but not enough, so that `Failover` asks the next member. */
 class NothingMore extends RequestError {
   constructor() {
     super("not_found", "the log ends here");
   }
 }
 
-function orNothing(error: unknown): undefined {
+function ignoreNothingMore(error: unknown): undefined {
   if (!(error instanceof NothingMore)) throw error;
 }
 
@@ -52,7 +52,7 @@ export async function* readPages(
   if (isFiltered(filter)) end = Math.max(end, from + 1);
   for (let next = from; next < end;) {
     const ask = askPage(failover, { from: next, filter, follow }, roster);
-    const page = await failover.run(ask, { signal }).catch(orNothing);
+    const page = await failover.run(ask, { signal }).catch(ignoreNothingMore);
     if (page === undefined) return;
     if (page.next === next) failover.rotate();
     next = page.next;
@@ -73,7 +73,7 @@ async function logLength(
     if (claims.push(logLength) <= faultyOf(roster?.peers.length ?? 1)) {
       throw new NothingMore();
     }
-  }, { signal }).catch(orNothing);
+  }, { signal }).catch(ignoreNothingMore);
   return Math.max(...claims);
 }
 
@@ -111,16 +111,16 @@ async function checked(
   bytes: Uint8Array,
   from: number,
   filter: Filter,
-  witness: Witness,
+  source: CheckedAttempt,
 ): Promise<Page> {
   if (bytes[0] === CHECKED_VERSION) {
-    return checkPage(decodeCheckedPage(bytes), from, filter, witness.roster);
+    return checkPage(decodeCheckedPage(bytes), from, filter, source.roster);
   }
   // Only a member of the first release lacks checked pages, and it refuses every filter.
   if (bytes[0] !== 1 || isFiltered(filter)) {
     throw new AlephError("invalid", "its page comes without a proof");
   }
   const batches = decodeLogPage(bytes, from).batches.slice(0, MAX_RECEIPTS);
-  await checkByReceipts(witness, batches);
+  await checkByReceipts(source, batches);
   return { batches, next: endOf(batches, from) };
 }

@@ -50,8 +50,8 @@ export function credentialsOf(args: Arguments): Credentials {
 }
 
 /**
- * With a private CA, an address without a scheme means HTTPS. Beside a member, though, `ALEPH_CA`
- * may be for its peers alone, and the member's other variables say what its API speaks.
+ * With a private CA, an address without a scheme means HTTPS. On a member's own machine, though,
+ * `ALEPH_CA` may be meant for its peers alone, so there `ALEPH_API_TLS_CERT` decides.
  */
 function urlOf(address: string, args: Arguments): string {
   const local = isThisMachine(new URL(apiUrl(address)));
@@ -61,7 +61,7 @@ function urlOf(address: string, args: Arguments): string {
   return apiUrl(address, secure ? "https" : "http");
 }
 
-/** The URLs of `--api`. Where it is what a node listens on, they lead to that node. */
+/** The URLs of `--api`. An address for all interfaces, as `run` may have it, becomes loopback. */
 export function apiAddresses(args: Arguments): string[] {
   try {
     return args.text("api").split(",").map((address) =>

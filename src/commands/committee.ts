@@ -22,7 +22,7 @@ import { missingQuorum } from "./proposed_quorum.ts";
 import { sendApproval } from "./send_approval.ts";
 import { table } from "./table.ts";
 
-/** How long an operator at a terminal has to stop. A question would hang a script that runs there. */
+/** The time to press Ctrl-C after a warning. A prompt would hang a script that runs in a terminal. */
 const SECONDS_TO_STOP = 10;
 
 function supportOf({ wireVersion, newestRules }: MemberStatus): string {

@@ -11,7 +11,7 @@ const TILDE = WINDOWS ? /^~(?:$|([\w.-]*)[/\\])/ : /^~(?:$|([\w.-]*)\/)/;
 export function expandHome(path: string): string {
   const [prefix, user] = TILDE.exec(path) ?? [];
   if (prefix === undefined) return path;
-  // Version 0.1.0 took `~` as a folder's name, and a member's key or data may be in that folder.
+  // The first release took `~` as a folder's name, and a member's key or data may be in that folder.
   if (existsSync(user ? prefix : path)) {
     const notice = `${path} exists in this folder, and is used in place of the home folder's`;
     if (!user) console.error(`aleph: ${printable(notice)}`);

@@ -13,7 +13,7 @@ import { parsedFlag } from "./parsed_flag.ts";
 /** A peers file refuses this, so that it cannot be left in by mistake. */
 const URL_PLACEHOLDER = "ws://HOST:PORT";
 
-/** The key's entry in `--peers`, or else in a peers file here, beside the key, or as `init` lays it. */
+/** The key's entry in `--peers`, or else in a peers file here, beside the key, or one folder up. */
 function listedEntry(args: Arguments, publicKey: Hex): Peer | undefined {
   const find = (path: string): Peer | undefined =>
     nodesOf(readPeersFile(path, publicKey)).find((peer) => peer.publicKey === publicKey);

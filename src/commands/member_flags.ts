@@ -1,4 +1,4 @@
-/** The flags that name a member's files, which `run`, `doctor` and `committee` share. */
+/** The flags that name a member's files and addresses, and the loading of those files. */
 import type { Address } from "../config/address.ts";
 import { decodeText, readConfigFile } from "../config/config_file.ts";
 import { readKeyFile } from "../config/key_file.ts";

@@ -4,7 +4,7 @@ import { isIP } from "node:net";
 import { addressOf } from "../config/address.ts";
 import { CA_AS_SERVER, HOST_NOT_NAMED } from "../config/tls_advice.ts";
 
-/** `chain` is the PEM of `--tls-cert`. Each may be right behind a proxy, so none is an error. */
+/** `chain` is the PEM of `--tls-cert`. These are only warnings, since a proxy may end TLS. */
 export function ownTlsWarnings(ownUrl: string, chain: string | undefined): string[] {
   const url = new URL(ownUrl);
   if (url.protocol === "ws:") {

@@ -72,7 +72,8 @@ async function runMember(
   const proxied = settings.tls === undefined && isLoopback(settings.listen?.hostname ?? "");
   const warnings = proxied ? [] : ownTlsWarnings(own.url, settings.tls?.cert);
   for (const warning of warnings) logger("warn", warning);
-  // The runtime undoes `nohup`, and a write past a file size limit must fail like one to a full disk.
+  // SIGHUP must not end the node, even under `nohup`, which the runtime undoes. With SIGXFSZ
+  // ignored, a write past a file size limit fails like one to a full disk.
   const interrupted = interruption(["SIGHUP", "SIGXFSZ"]);
   const node = openNode({ ...settings, roster, secretKey, ca, logger });
   try {

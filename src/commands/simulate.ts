@@ -20,7 +20,7 @@ function save({ views, world }: Simulation, path: string): void {
   }
 }
 
-function rows(title: string, counts: Readonly<Record<string, number>>): string[] {
+function countLines(title: string, counts: Readonly<Record<string, number>>): string[] {
   const words = (name: string): string => name.replace(/[A-Z]|(?<=[a-z])\d/g, " $&").toLowerCase();
   const lines = Object.entries(counts)
     .map(([name, count]) => `  ${words(name).padEnd(24)}${String(count).padStart(7)}`);
@@ -31,8 +31,8 @@ function describe(campaign: Campaign): string {
   const { runs, failures, entries, units, digest, reached, sizes, features } = campaign.summary;
   return [
     `${runs - failures.length} of ${runs} runs passed: ${entries} log entries, ${units} units.`,
-    ...rows("Runs that reached:", reached),
-    ...rows("Runs with:", features),
+    ...countLines("Runs that reached:", reached),
+    ...countLines("Runs with:", features),
     `Runs by committee size: ${Object.entries(sizes).map(([n, k]) => `${n}: ${k}`).join(", ")}`,
     `Digest: ${digest}`,
     ...failures.map(({ seed, check, message, repeat }) =>

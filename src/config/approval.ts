@@ -27,15 +27,12 @@ function statement(content: Uint8Array): Uint8Array {
 }
 
 export function signApproval(approval: Approval, signer: Signer): Uint8Array {
-  const writer = new Writer();
-  const { rules } = approval;
-  writer.u8(rules === undefined ? 1 : 2).hex(approval.network).u32(approval.generation).u48(
-    approval.serial,
-  )
-    .list(
-      approval.peers,
-      (peer) => writer.hex(peer.publicKey).blob(utf8(peer.name)).blob(utf8(peer.url)),
-    );
+  const { network, generation, serial, peers, rules } = approval;
+  const writer = new Writer().u8(rules === undefined ? 1 : 2);
+  writer.hex(network).u32(generation).u48(serial);
+  writer.list(peers, ({ publicKey, name, url }) => {
+    writer.hex(publicKey).blob(utf8(name)).blob(utf8(url));
+  });
   if (rules !== undefined) writer.u8(rules);
   const content = writer.finish();
   return concat([content, signer.sign(statement(content))]);

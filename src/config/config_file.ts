@@ -76,7 +76,7 @@ export function createConfigFile(path: string, what: string, text: string, mode:
 
 /**
  * Decodes UTF-8 or UTF-16, with or without a byte-order mark. These files start with an ASCII
- * character, so a zero byte gives UTF-16 away. Bytes of another encoding become U+FFFD.
+ * character, so a zero byte means UTF-16. Bytes of another encoding become U+FFFD.
  */
 export function decodeText(input: Uint8Array | string): string {
   if (typeof input === "string") return input.replace(/^\ufeff+/, "");

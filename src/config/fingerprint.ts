@@ -4,7 +4,7 @@ import { writeCommittee } from "../crypto/committee.ts";
 import { hashOf, tagged } from "../crypto/hash.ts";
 import { committeeOf, type Roster } from "./peers_file.ts";
 
-/** Whoever sends the file round could make two that share a fingerprint of much under 128 bits. */
+/** 128 bits. With far fewer, the file's sender could make two files that share a fingerprint. */
 const DIGITS = 32;
 
 function grouped(hash: Hex): string {

@@ -21,7 +21,7 @@ const SYNTAX_PROBLEMS: Readonly<Record<string, string>> = {
 };
 
 /** Text for an error. Long runs of hex digits are left out, as they may be a secret key. */
-export function quoted(text: string): string {
+export function quotedWithoutKeys(text: string): string {
   const safe = text.replace(/[0-9a-f]{24,}/gi, "…");
   return JSON.stringify(safe.length > MAX_QUOTED ? `${safe.slice(0, MAX_QUOTED)}…` : safe);
 }
@@ -90,7 +90,7 @@ export class JsonDocument {
       const [key, value] = property.children as [Node, Node];
       const name: string = key.value.trim();
       if (!known.includes(name)) {
-        const shown = this.#secret ? "" : ` ${quoted(name)}`;
+        const shown = this.#secret ? "" : ` ${quotedWithoutKeys(name)}`;
         this.fail(key, `unknown field${shown}; the fields of ${what} are ${names}`);
       }
       if (fields.has(name)) this.fail(key, `"${name}" is given twice; keep one`);

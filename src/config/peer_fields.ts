@@ -8,7 +8,7 @@ import { parseUrl } from "../base/standard.ts";
 import { printable } from "../base/text.ts";
 import { KEY_LENGTH } from "../crypto/committee.ts";
 import { isPublicKey } from "../crypto/keys.ts";
-import { quoted } from "./json_document.ts";
+import { quotedWithoutKeys } from "./json_document.ts";
 
 const MAX_NAME_LENGTH = 64;
 const MAX_URL_LENGTH = 512;
@@ -47,7 +47,7 @@ export function parsePeerUrl(text: string): string {
   if (trimmed.includes("@")) {
     fail("must hold no user name or password; the key identifies a member");
   }
-  if (url === null) fail(`is ${quoted(trimmed)}; write it like ${URL_EXAMPLE}`);
+  if (url === null) fail(`is ${quotedWithoutKeys(trimmed)}; write it like ${URL_EXAMPLE}`);
   if (url.hash !== "") fail("must have no #fragment");
   if (url.port === "0") fail("must have a port from 1 to 65535");
   if (["0.0.0.0", "[::]"].includes(url.hostname)) {

@@ -41,7 +41,7 @@ export interface Roster {
   readonly foundersGiven?: boolean;
 }
 
-/** The rules matter only where the result is hashed or approved, not where keys are compared. */
+/** A caller that only compares keys may leave `rules` out. */
 export function committeeOf(peers: readonly Peer[], rules = 1): Committee {
   return new Committee(peers.map((peer) => peer.publicKey), rules);
 }

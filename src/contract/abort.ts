@@ -9,7 +9,7 @@ function tellWaiting(this: AbortSignal): void {
   for (const callback of [...waiting.get(this)!]) callback();
 }
 
-/** Calls back when the signal is aborted, or now if it is. The result ends the waiting. */
+/** Calls back when the signal is aborted, or now if it is. Gives a function that cancels. */
 export function onAbort(signal: AbortSignal | undefined, callback: () => void): () => void {
   if (signal?.aborted) callback();
   if (signal === undefined || signal.aborted) return (): void => {};

@@ -48,7 +48,7 @@ export class Batcher {
   submit(message: Message, options?: UntilOrdered): Promise<Ordered>;
   submit(message: Message, options?: SubmitOptions): Promise<Ordered | Unordered>;
   async submit(message: Message, options: SubmitOptions = {}): Promise<Submitted> {
-    // A key stands for one batch, so a retry must not find the message in different company.
+    // A key stands for one batch, so the message goes alone: a retry must make the same batch.
     if (options.idempotencyKey !== undefined) return await this.submitBatch([message], options);
     checkSubmitOptions(options);
     options.signal?.throwIfAborted();

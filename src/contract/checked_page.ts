@@ -1,6 +1,6 @@
 /**
  * A page that carries its own proof: consecutive block headers, each with the batches that the reader
- * asked for, and signatures on the last header, which vouch for all before it.
+ * asked for, and signatures on the last header, which cover the others by their hashes.
  */
 import { decode, type Reader, Writer } from "../base/codec.ts";
 import { MAX_MEMBERS } from "../crypto/committee.ts";
@@ -23,7 +23,7 @@ export const CHECKED_VERSION = 3;
 export const MAX_PAGE_BLOCKS = 2048;
 
 /** Two siblings in each row of a tree with 2^32 leaves. */
-const MAX_PATH = 64;
+const MAX_RANGE_PATH = 64;
 
 /** Neighbouring leaves of a hash tree. */
 export interface Range<T> extends RangeProof {
@@ -122,7 +122,7 @@ function readRange<T>(reader: Reader, limit: number, read: () => T): Range<T> | 
   return reader.optional(() => ({
     before: reader.u32(),
     after: reader.u32(),
-    path: reader.list(MAX_PATH, () => reader.hex(HASH_LENGTH)),
+    path: reader.list(MAX_RANGE_PATH, () => reader.hex(HASH_LENGTH)),
     items: reader.list(limit, read),
   }));
 }

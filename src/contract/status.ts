@@ -51,7 +51,7 @@ export interface Status {
   /** The rules in office, and the newest that it can run. The first release gives neither. */
   readonly rules?: number;
   readonly newestRules?: number;
-  /** How far its clock is ahead of the other members', by the word of more than may be faulty. */
+  /** How far its clock is ahead of the other members'. Faulty members cannot inflate it. */
   readonly clockAheadMs?: number | null;
   readonly mode: "default" | "paper";
   readonly state: NodeState;

@@ -12,7 +12,7 @@ export function formatTime(milliseconds: number): string {
   return new Date(milliseconds).toISOString();
 }
 
-/** The first millisecond since 1970 that is not before this time. An error continues `name`. */
+/** Milliseconds since 1970, rounded up. An error's message starts with `name`. */
 export function parseTime(text: string, name: string = ""): number {
   const fail = (problem: string): never => {
     throw new AlephError("invalid", `${name} ${problem}`.trimStart());

@@ -8,7 +8,7 @@ export const KEY_LENGTH = 32;
 /** The newest set of rules that this code can run. */
 export const NEWEST_RULES = 2;
 
-/** The start of a key that is none, and whose last byte names a committee's rules. */
+/** The first 31 bytes of the mark that `encodedKeys` adds. Its last byte names the rules. */
 const RULES_MARK = "ff".repeat(KEY_LENGTH - 1);
 
 /**
@@ -82,7 +82,7 @@ export function encodedKeys({ keys, rules }: Committee): readonly Hex[] {
   return [...keys.map(inverted).reverse(), RULES_MARK + toHex(Uint8Array.of(rules))];
 }
 
-/** The reverse, for 1 to 129 ascending keys. Nothing if they are too many. */
+/** Undoes `encodedKeys`, for 1 to 129 ascending keys. Nothing if they are over 128 members. */
 function committeeOfEncoded(keys: readonly Hex[]): Committee | undefined {
   const last = keys.at(-1)!;
   const rules = keys.length > 1 && last.startsWith(RULES_MARK) ? parseInt(last.slice(-2), 16) : 1;

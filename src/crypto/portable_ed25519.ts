@@ -1,4 +1,4 @@
-/** Ed25519 in JavaScript, for browsers. Theirs is asynchronous, and missing over plain HTTP. */
+/** Ed25519 in JavaScript, for browsers. Web Crypto is asynchronous, and missing over plain HTTP. */
 import { ed25519 } from "@noble/curves/ed25519.js";
 import { bytesToNumberLE } from "@noble/curves/utils.js";
 import { sha512 } from "@noble/hashes/sha2.js";

@@ -49,7 +49,7 @@ export class Access {
   /** Everyone, as long as the API has no token. */
   #anyone: Caller | undefined = { name: null, rights: RIGHTS, withdrawal: new AbortController() };
 
-  /** Refuses to guard an address that others can reach with no token. */
+  /** Throws if other machines can reach `hostname` and there is no token. */
   constructor(hostname: string, options: AccessOptions) {
     this.setTokens(options);
     const guarded = this.#anyone === undefined;
@@ -67,12 +67,12 @@ export class Access {
   setTokens({ token = this.#given.token, tokens = this.#given.tokens }: Tokens): void {
     if (token === undefined && tokens === undefined) return;
     if (token !== undefined) checkToken(token);
-    const twin = tokens?.find((named) => named.token === token);
-    if (twin !== undefined) {
+    const duplicate = tokens?.find((named) => named.token === token);
+    if (duplicate !== undefined) {
       throw new AlephError(
         "configuration",
         `the token ${
-          quoted(twin.name)
+          quoted(duplicate.name)
         } is also the single token, which has every right; change one`,
       );
     }

@@ -10,7 +10,7 @@ const WARNING_INTERVAL_MS = 60_000;
 /** To make room, this share of the connections is closed at once, or at least this many. */
 const EVICTIONS = { share: 1 / 16, least: 8 };
 
-/** How often room is asked for, some 25 ms apart, before a connection that went quiet must give it. */
+/** A quiet connection is closed only after this many calls of `makeRoom`, which come 25 ms apart. */
 const GRACE_ASKS = 10;
 
 /**

@@ -20,7 +20,10 @@ export class CutOffWatch {
     return this.#controller.signal;
   }
 
-  /** Takes a wait that `signal` ends. Only waiting counts, so a reader may finish its backlog. */
+  /**
+   * Checks the node while `wait` is pending, which `signal` must end. There are no checks between
+   * waits, so a reader can still get all that the node holds.
+   */
   async during<T>(wait: Promise<T>): Promise<T> {
     const { service, deadlines, limits } = this.#api;
     let findings = 0;

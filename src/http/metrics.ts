@@ -7,7 +7,7 @@ import { headersOf } from "./responses.ts";
 
 type Labels = Readonly<Record<string, string>>;
 
-/** One whose value is unknown is left out. */
+/** A sample whose value is null is left out. */
 type Sample = readonly [value: number | boolean | null, labels?: Labels, suffix?: string];
 
 const HEADERS = headersOf("text/plain; version=0.0.4; charset=utf-8");

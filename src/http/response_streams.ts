@@ -13,7 +13,7 @@ const CHUNK_BYTES = 128 * KiB;
 const ROOM_POLL_MS = 50;
 const HEARTBEAT = ":\n\n";
 
-/** Without the second, nginx holds events back until its buffer is full. */
+/** Without `x-accel-buffering`, nginx holds events back until its buffer is full. */
 const EVENT_HEADERS = { ...headersOf("text/event-stream"), "x-accel-buffering": "no" };
 
 /** One response's share of the memory for readers. */
@@ -137,7 +137,8 @@ export class ResponseStreams {
         held = bytes;
       },
     };
-    // Both are dropped at the end: the runtime keeps the stream as long as the connection lasts.
+    // The runtime keeps the stream as long as the connection lasts, so it must not go on referring
+    // to `source` or `chunks`, which hold the response's bytes.
     let chunks = source?.(lease);
     source = undefined;
     let output: ReadableStreamDefaultController<Uint8Array>;

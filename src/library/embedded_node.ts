@@ -241,7 +241,7 @@ function nodeOf(service: Service, publicKey: string, server: ApiServer | undefin
   };
 }
 
-/** The node goes on serving the bodies that it hands out, and the program may write to its own. */
+/** The program may write to a message's bytes, which must not change what the node serves. */
 function copied<T extends { readonly body: Uint8Array }>(batch: T): T {
   return { ...batch, body: new Uint8Array(batch.body) };
 }

@@ -24,7 +24,7 @@ export interface ProcessOptions {
 }
 
 /** The operator's variables describe their own member, and must not reach one that is started here. */
-function blankSettings(): Record<string, string> {
+function blankedVariables(): Record<string, string> {
   const readable = Deno.permissions.querySync({ name: "env" }).state === "granted";
   const names = readable ? Object.keys(Deno.env.toObject()) : ["ALEPH_TOKEN"];
   return Object.fromEntries(
@@ -62,7 +62,7 @@ export class NodeProcess {
     const child = new Deno.Command(command[0]!, {
       args: [...command.slice(1), "run", ...files, "--api", `127.0.0.1:${apiPort}`]
         .concat(this.options.flags ?? [], flags),
-      env: blankSettings(),
+      env: blankedVariables(),
       stdin: "null",
       stdout: "null",
       stderr: "piped",

@@ -193,7 +193,8 @@ function parseJson(text: string): { version: ReceiptVersion } {
       `the receipt has version ${value.version} and this program reads 1 and 2; upgrade it`,
     );
   }
-  // A repeated field would show people one value and prove another. The root has no name.
+  // A repeated field would show people one value and prove another. The parser visits each name
+  // that it keeps, and the root too, so without repeats the count ends at -1.
   if (names !== -1) fail("the receipt repeats a field");
   return value;
 }

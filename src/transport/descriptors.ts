@@ -6,7 +6,7 @@
 /** What no incoming connection may take: the store opens a file for each read and each epoch. */
 export const STORE_DESCRIPTORS = 24;
 
-/** One count serves for this many connections. */
+/** Counting is slow, so one count looks for enough descriptors for this many connections. */
 const STEP = 64;
 const NULL_DEVICE = "/dev/null";
 

@@ -1,7 +1,7 @@
 /**
- * Takes a socket through the handshake to a verdict. After the proofs each side sends a welcome or
- * closes. The side with the lower key speaks last, so when two nodes dial each other at once, it
- * alone picks the connection, and neither ever uses the other one.
+ * Runs the handshake on a socket. After the proofs each side sends a welcome or closes. The side
+ * with the lower key sends its welcome last, so when two nodes dial each other at once, it alone
+ * picks the connection, and neither ever uses the other one.
  */
 import { equalBytes, type Hex, toHex } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
@@ -54,8 +54,9 @@ export function greet(socket: Socket, identity: Identity, greeting: Greeting): v
   const handshake = new Handshake(signer, { network, session, probe, nonce }, dialled);
   let proved: Hello | undefined;
 
+  /** Whether this side sends its welcome last. */
   function decides(hello: Hello): boolean {
-    // A probe may be of the node's own key.
+    // In a probe the listener decides, since both sides may have the same key.
     if (dialled === undefined ? hello.probe : probe) return dialled === undefined;
     return signer.publicKey < hello.publicKey;
   }

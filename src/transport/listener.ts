@@ -5,7 +5,7 @@ import type { TlsIdentity } from "./link.ts";
 import { Port } from "./port.ts";
 import { Socket } from "./socket.ts";
 
-/** Twice the largest committee. */
+/** A stranger is a connection that has not finished the handshake. Two fit for each member. */
 export const MAX_STRANGERS = 256;
 
 /** When descriptors are short, this many are still left to finish their handshakes. */

@@ -10,7 +10,10 @@ import type { Ending, Socket } from "./socket.ts";
 
 const FIRST_DELAY_MS = 25;
 const MAX_DELAY_MS = 2000;
-/** Only a link that lasted this long resets the back-off, or two twins would redial in a spin. */
+/**
+ * Only a link that lasted this long resets the back-off. Two processes with one key would otherwise
+ * replace each other's connection without pause.
+ */
 const STABLE_MS = 5000;
 /** How long a dropped peer stays out. */
 const BAR_MS = 1000;

@@ -18,6 +18,7 @@ import * as upgrade from "./websocket_upgrade.ts";
 export const MAX_HANDSHAKE_BYTES: number = 8 * KiB;
 export const MAX_QUEUED_BYTES: number = 64 * MiB;
 const MAX_QUEUED_FRAMES = 262_144;
+/** How much is read and thrown away from an untrusted connection that is closing. */
 const MAX_STRANGER_WASTE = 256 * KiB;
 
 /**

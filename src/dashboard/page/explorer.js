@@ -109,7 +109,7 @@ async function readPage({ from, before = Infinity, topic }, known) {
   return { rows, start: reached ?? end, end };
 }
 
-/** Rows that move cannot be clicked. */
+/** The table stands still under the pointer or the focus, so that a row can be clicked. */
 function isHeld() {
   return (pointedAt || byId("log").querySelector(":focus-visible") !== null) &&
     (page?.rows.length ?? 0) > 0;

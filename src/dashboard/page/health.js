@@ -2,8 +2,8 @@
 /** @import { Status } from "../../contract/status.ts" */
 import { show } from "./dom.js";
 import { whole } from "./format.js";
-import { tag } from "./markup.js";
-import { health, nameOf } from "./members.js";
+import { badge, tag } from "./markup.js";
+import { nameOf } from "./members.js";
 
 /** @param {readonly string[]} problems */
 export function showProblems(problems) {
@@ -13,15 +13,15 @@ export function showProblems(problems) {
 /** @param {Status} status */
 function badgeOf({ state, ready, spareMembers, catchUpTarget, peers, quorum }) {
   const well = state === "following" ? state : "ready";
-  if (ready && spareMembers > 0) return health("good", well);
-  if (ready) return health("waiting", spareMembers === 0 ? `${well}, no spare` : "too few members");
-  if (state === "following") return health("waiting", "cut off");
+  if (ready && spareMembers > 0) return badge("good", well);
+  if (ready) return badge("waiting", spareMembers === 0 ? `${well}, no spare` : "too few members");
+  if (state === "following") return badge("waiting", "cut off");
   const reached = 1 + peers.filter((peer) => peer.member && peer.connected).length;
   const whileActive = reached < quorum ? "no quorum" : "behind";
   const label = state === "active" ? whileActive : state.replace("-", " ");
   const target = catchUpTarget === null ? "" : ` to ${whole(catchUpTarget)}`;
   const failed = ["halted", "disk-failure", "stopped"].includes(state);
-  return health(failed ? "bad" : "waiting", label + target);
+  return badge(failed ? "bad" : "waiting", label + target);
 }
 
 /**

@@ -6,8 +6,8 @@ import { closeEntry, showEntry, startEntryDialog } from "./entry_dialog.js";
 import { showExplorer, startExplorer } from "./explorer.js";
 import { whole } from "./format.js";
 import { showHealth, showProblems } from "./health.js";
-import { tag } from "./markup.js";
-import { health, isMember, isMissed, showMembers } from "./members.js";
+import { badge, tag } from "./markup.js";
+import { isMember, isMissed, showMembers } from "./members.js";
 import { COLUMN, drawPoset } from "./poset_drawing.js";
 import { showRates } from "./rates.js";
 import { startReceiptBox } from "./receipt_box.js";
@@ -118,7 +118,7 @@ function askForToken() {
 function showFailure(error) {
   if (error instanceof Refusal && error.status === 401) return askForToken();
   byId("live").classList.add("stale");
-  show("state", [health("bad", "offline")]);
+  show("state", [badge("bad", "offline")]);
   showProblems([`Cannot update: ${causeOf(error)}. The page keeps trying.`]);
 }
 

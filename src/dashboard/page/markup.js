@@ -16,3 +16,12 @@
 export function tag(name, attributes = {}, children = []) {
   return { name, attributes, children };
 }
+
+/**
+ * A coloured dot and its label.
+ * @param {"good" | "waiting" | "bad" | "muted"} tone
+ * @param {string} text
+ */
+export function badge(tone, text) {
+  return tag("span", { class: `health ${tone}` }, [text]);
+}

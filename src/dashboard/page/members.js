@@ -2,15 +2,7 @@
 /** @import { PeerStatus, Status } from "../../contract/status.ts" */
 import { show } from "./dom.js";
 import { compareNames, duration, size, whole } from "./format.js";
-import { tag } from "./markup.js";
-
-/**
- * @param {"good" | "waiting" | "bad" | "muted"} tone
- * @param {string} text
- */
-export function health(tone, text) {
-  return tag("span", { class: `health ${tone}` }, [text]);
-}
+import { badge, tag } from "./markup.js";
 
 /**
  * @param {Status} status
@@ -22,7 +14,7 @@ export function nameOf(status, key) {
 }
 
 /**
- * Any other node takes no submissions, and needs no quorum of connections.
+ * Whether this node is in the committee. Only then does it take submissions and need a quorum.
  * @param {Status} status
  */
 export function isMember({ committee, publicKey }) {
@@ -30,7 +22,7 @@ export function isMember({ committee, publicKey }) {
 }
 
 /**
- * A follower misses only the nodes that it dials.
+ * Whether a peer should be connected and is not. A follower expects only the nodes that it dials.
  * @param {PeerStatus} peer
  * @param {Status} status
  */
@@ -65,17 +57,17 @@ export function showMembers(status) {
  * @param {Status} status
  */
 function healthOf(peer, status) {
-  if (status.forkers.includes(peer.publicKey)) return health("bad", "forked");
+  if (status.forkers.includes(peer.publicKey)) return badge("bad", "forked");
   if (peer.publicKey === status.publicKey) {
-    return health(status.ready ? "good" : "waiting", "this node");
+    return badge(status.ready ? "good" : "waiting", "this node");
   }
-  if (peer.follower) return health("muted", peer.connected ? "follower" : "follower, away");
-  if (!peer.member) return health("muted", peer.connected ? "observing" : "not a member");
-  if (isMissed(peer, status)) return health("bad", "unreachable");
-  if (!peer.connected) return health("muted", "not a source");
+  if (peer.follower) return badge("muted", peer.connected ? "follower" : "follower, away");
+  if (!peer.member) return badge("muted", peer.connected ? "observing" : "not a member");
+  if (isMissed(peer, status)) return badge("bad", "unreachable");
+  if (!peer.connected) return badge("muted", "not a source");
   // Neighbouring epochs are normal for a moment at every change.
   const behind = peer.epoch !== null && peer.epoch < status.epoch - 1;
-  return behind ? health("waiting", `in epoch ${peer.epoch}`) : health("good", "connected");
+  return behind ? badge("waiting", `in epoch ${peer.epoch}`) : badge("good", "connected");
 }
 
 /**

@@ -2,8 +2,7 @@
 /** @import { LogEntry } from "../../contract/log.ts" */
 import { causeOf, request } from "./connection.js";
 import { byId, download, inputById, show } from "./dom.js";
-import { tag } from "./markup.js";
-import { health } from "./members.js";
+import { badge, tag } from "./markup.js";
 
 /** A node waits up to 30 s for the signatures, and a receipt may have 32 MiB. */
 const RECEIPT_TIMEOUT_MS = 120_000;
@@ -23,7 +22,7 @@ let checks = 0;
 export function offerReceipt(entry) {
   current = { entry };
   checks++;
-  show("verdict", [health("muted", "not checked")]);
+  show("verdict", [badge("muted", "not checked")]);
 }
 
 /**
@@ -41,7 +40,7 @@ function isSame(a, b) {
  * @param {string} text
  */
 function verdictOf(tone, label, text) {
-  return { valid: tone === "good", markup: [health(tone, label), ` ${text}`] };
+  return { valid: tone === "good", markup: [badge(tone, label), ` ${text}`] };
 }
 
 /** @param {typeof current} subject */
@@ -69,7 +68,7 @@ async function judge(subject) {
 /** Gives whether the receipt proves the entry that is still open. */
 async function check() {
   const turn = ++checks;
-  show("verdict", [health("waiting", "checking")]);
+  show("verdict", [badge("waiting", "checking")]);
   const { valid, markup } = await judge(current)
     .catch((error) => verdictOf("bad", "not checked", causeOf(error)));
   if (turn === checks) show("verdict", markup);

@@ -3,8 +3,7 @@ import { causeOf, request } from "./connection.js";
 import { byId, inputById, show } from "./dom.js";
 import { markOwn } from "./explorer.js";
 import { duration, whole } from "./format.js";
-import { tag } from "./markup.js";
-import { health } from "./members.js";
+import { badge, tag } from "./markup.js";
 import { currentView, linkTo } from "./view.js";
 
 const STAGES = ["accepted", "validated", "ordered"];
@@ -71,7 +70,7 @@ function showProgress(times, index) {
   show("progress", [
     ...STAGES.map((stage, position) => {
       const ms = times[position];
-      return ms === undefined ? health("muted", stage) : health("good", `${stage} ${duration(ms)}`);
+      return ms === undefined ? badge("muted", stage) : badge("good", `${stage} ${duration(ms)}`);
     }),
     ...index === undefined
       ? []

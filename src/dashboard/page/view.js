@@ -26,7 +26,7 @@ export function linkTo(view) {
 }
 
 /**
- * An empty fragment, as `location.hash` would set it, scrolls to the top.
+ * Uses `pushState`, since setting `location.hash` to an empty fragment would scroll to the top.
  * @param {View} view
  */
 export function goTo(view) {

@@ -1,5 +1,6 @@
 /** TCP proxies on loopback that put one member behind a link of limited bandwidth. */
-import { connect, createServer, type Server, type Socket } from "node:net";
+import type { Socket } from "node:net";
+import { LoopbackProxies } from "../loopback_proxies.ts";
 
 /** What a connection may have waiting for the link. Its sender's buffers hold the rest. */
 const QUEUE_BYTES = 32_768;
@@ -9,31 +10,21 @@ export class Throttle implements Disposable {
   bytes = 0;
   bytesPerMs = Infinity;
   #freeAt = 0;
-  readonly #servers: Server[] = [];
-  readonly #sockets = new Set<Socket>();
+  readonly #proxies = new LoopbackProxies();
 
   /** Forwards a port. The link carries what goes `toward` the target, or what comes back from it. */
   forward(port: number, target: number, toward: boolean): void {
-    const server = createServer({ noDelay: true }, (near) => {
-      const far = connect({ host: "127.0.0.1", port: target, noDelay: true });
+    this.#proxies.forward(port, target, (near, far) => {
       const [source, sink] = toward ? [near, far] : [far, near];
       this.#limit(source, sink);
       sink.pipe(source);
-      for (const socket of [near, far]) {
-        this.#sockets.add(socket);
-        socket.on("error", () => {}).on("close", () => {
-          this.#sockets.delete(socket);
-          near.destroy();
-          far.destroy();
-        });
-      }
+      near.on("close", () => far.destroy());
+      far.on("close", () => near.destroy());
     });
-    this.#servers.push(server.listen(port, "127.0.0.1"));
   }
 
   [Symbol.dispose](): void {
-    for (const server of this.#servers) server.close();
-    for (const socket of this.#sockets) socket.destroy();
+    this.#proxies[Symbol.dispose]();
   }
 
   #limit(source: Socket, sink: Socket): void {

@@ -8,6 +8,7 @@ import { signerOf } from "../../src/crypto/keys.ts";
 import { probePeer } from "../../src/transport/probe.ts";
 import { eventsOf, ROOT, take, withCommittee } from "../support/api.ts";
 import { assertNoWarning, LocalCluster } from "../support/cluster.ts";
+import { examplesOf, readPage, replaced } from "../support/manual.ts";
 import { tlsFixture } from "../support/mesh.ts";
 import { programTest } from "../support/programs.ts";
 import { setUp, writePeers } from "../support/setups.ts";
@@ -34,16 +35,9 @@ async function startNginx(program: string, dir: string, port: number, servers: s
   return child;
 }
 
-function replaced(text: string, changes: Record<string, string>) {
-  return Object.entries(changes).reduce((text, [from, to]) => {
-    assert.ok(text.includes(from), `the page no longer has ${from}`);
-    return text.replaceAll(from, to);
-  }, text);
-}
-
 programTest("nginx", "peers and the API work with the docs' nginx", async (nginx, dir) => {
-  const page = Deno.readTextFileSync(join(ROOT, "docs/operating/proxy.md"));
-  const configuration = /```nginx\n(.*?)```/s.exec(page)![1]!;
+  const page = readPage("docs/operating/proxy.md");
+  const [configuration, run] = examplesOf(page, "nginx", "sh").map(({ code }) => code);
   const peerUrl = /`(wss:\S+)`/.exec(page)![1]!;
   const ca = tlsFixture("ca");
   const fixtures = join(ROOT, "tests", "fixtures", "tls");
@@ -53,8 +47,14 @@ programTest("nginx", "peers and the API work with the docs' nginx", async (nginx
   await using cluster = new LocalCluster(dir, { nodes: 2 });
   const servers = cluster.roster.peers.map(({ url }, i) => {
     const { host } = new URL(url);
-    const flags = ["--listen", host, "--token-file", `${dir}/token`, "--ca", `${fixtures}/ca.pem`];
-    return replaced(configuration, {
+    const own = replaced(run!, {
+      "aleph run ": "",
+      "127.0.0.1:7100": host,
+      "--api 127.0.0.1:7200 ": "",
+      "file token": `file ${dir}/token`,
+    });
+    const flags = [...own.trim().split(" "), "--ca", `${fixtures}/ca.pem`];
+    return replaced(configuration!, {
       "127.0.0.1:7200": new URL(setUp(cluster, i, { flags }).url).host,
       "127.0.0.1:7100": host,
       "listen 443": `listen 127.0.0.1:${ports[i]}`,

@@ -4,6 +4,7 @@ import { basename, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ROUTES } from "../../src/http/routes.ts";
 import { type ApiCommittee, ROOT, withCommittee } from "../support/api.ts";
+import { assertShown, examplesOf, readPage, startShell } from "../support/manual.ts";
 import { programTest } from "../support/programs.ts";
 import { freePorts, systemTest } from "../support/system.ts";
 
@@ -17,10 +18,9 @@ const PAGES = [
   "reference/commands",
   "reference/routes",
 ];
-const EXAMPLE = /^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?/gms;
 /** Its page lists it, and then runs the file. */
 const KV_STORE = "/** A replicated key-value store";
-const pageOf = (name: string) => Deno.readTextFileSync(join(ROOT, "docs", `${name}.md`));
+const pageOf = (name: string) => readPage(`docs/${name}.md`);
 
 /** The example with this test's addresses and this checkout's paths. */
 function localised(code: string, c: ApiCommittee) {
@@ -37,26 +37,14 @@ function localised(code: string, c: ApiCommittee) {
 }
 
 async function run(language: string, code: string, shown: string | undefined, dir: string) {
-  assert.match(language, /^(sh|ts)$/);
   if (language === "ts") {
     const file = Deno.makeTempFileSync({ dir, suffix: ".ts" });
     Deno.writeTextFileSync(file, code);
     code = `deno run --config "$ROOT/deno.json" -NRW ${basename(file)}`;
   }
   const endless = code.startsWith("curl -sN");
-  const prelude = `set -eo pipefail
-    deno() { "$DENO" "$@"; }
-    aleph() { deno run --allow-all "$ROOT/cli.ts" "$@"; }`;
-  const child = new Deno.Command("bash", {
-    args: ["-c", `${prelude}\n${endless ? "exec " : ""}${code}`],
-    cwd: dir,
-    env: { ROOT, DENO: Deno.execPath(), NO_COLOR: "1", ALEPH_TOKEN: "" },
-    stdout: "piped",
-    stderr: "piped",
-  }).spawn();
+  const child = startShell(`deno() { "$DENO" "$@"; }\n${endless ? "exec " : ""}${code}`, dir);
   const errors = new Response(child.stderr).text();
-  const pattern = shown?.trim().split("…").map(RegExp.escape).join(".*") ?? "[^]*";
-  const expected = new RegExp(`^${pattern}\\s*$`);
   let output = "";
   for await (const piece of child.stdout.pipeThrough(new TextDecoderStream())) {
     output += piece;
@@ -66,17 +54,17 @@ async function run(language: string, code: string, shown: string | undefined, di
     }
   }
   assert.ok((await child.status).success || endless, await errors);
-  assert.ok(expected.test(output), `${code}\nprinted\n${output}\nin place of\n${shown}`);
+  if (shown !== undefined) assertShown(output, shown);
 }
 
 async function runPage(name: string, c: ApiCommittee) {
-  const examples = [...pageOf(name).matchAll(EXAMPLE)].filter(([, language]) => language !== "text")
-    .filter(([, , code]) => !code!.startsWith(KV_STORE));
+  const examples = examplesOf(pageOf(name), "sh", "ts")
+    .filter(({ code }) => !code.startsWith(KV_STORE));
   assert.ok(examples.length > 0);
-  for (const [, language, code, shown] of examples) {
-    await run(language!, localised(code!, c), shown, c.dir);
+  for (const { language, code, shown } of examples) {
+    await run(language, localised(code, c), shown, c.dir);
   }
-  if (examples.every(([, language]) => language !== "ts")) return;
+  if (examples.every(({ language }) => language !== "ts")) return;
   await run("sh", 'deno check --config "$ROOT/deno.json" *.ts', undefined, c.dir);
 }
 

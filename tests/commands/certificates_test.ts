@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { ROOT } from "../support/api.ts";
 import { execute, LocalCluster, logged, post } from "../support/cluster.ts";
+import { examplesOf, readPage, replaced } from "../support/manual.ts";
 import { programTest } from "../support/programs.ts";
 import { runMain } from "../support/run_main.ts";
 
@@ -26,12 +26,11 @@ function doctor(cluster: LocalCluster, member: number, ...flags: string[]) {
 const tlsFlags = (dir: string) => [`--tls-cert=${dir}/tls.pem`, `--tls-key=${dir}/tls.key`];
 
 programTest("openssl", "the documented recipes give certificates that work", async (_, dir) => {
-  const page = Deno.readTextFileSync(join(ROOT, "docs/operating/configuration.md"));
-  const recipes = [...page.matchAll(/```sh\n(openssl .*?)```/gs)].map(([, script]) => script!);
-  assert.equal(recipes.length, 2);
-  for (const [i, script] of recipes.entries()) {
-    await shell(join(dir, `${i}`), script.replaceAll("aleph.acme.example", "localhost"));
-  }
+  const recipeOf = (page: string) =>
+    examplesOf(readPage(page), "sh").find(({ code }) => code.includes("openssl req"))!.code;
+  await shell(dir, `mkdir acme bolt cedar delta mail\n${recipeOf("docs/tutorial.md")}mv acme 0`);
+  const withCa = recipeOf("docs/operating/configuration.md");
+  await shell(join(dir, "1"), replaced(withCa, { "aleph.acme.example": "localhost" }));
   await shell(dir, "cat 0/tls.pem 1/ca.pem > ca.pem");
   await using cluster = secureCluster(dir, 2);
   const ca = `--ca=${dir}/ca.pem`;

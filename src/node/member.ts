@@ -15,11 +15,15 @@ const MAX_UNCOMMITTED_BYTES = 16 * MiB;
 const MAX_UNCOMMITTED_MS = 2000;
 /** A flush ends after this many ticks, so that input gets its turn. */
 const MAX_TICKS = 16;
+/** A follower with more than this queued gets no pushes, and fetches those units when it reads again. */
+export const FOLLOWER_QUEUE_BYTES: number = 6 * MiB;
 
 /** Where a member's effects go, once its writes are durable. */
 export interface Outlet {
   send(peer: Hex, frame: readonly Uint8Array[]): void;
   drop(peer: Hex, reason: string): void;
+  /** What was sent to a peer and has not left yet. */
+  queuedBytes?(peer: Hex): number;
   /** A validated batch comes with its body if `wantsBodies` says so and the body is intact. */
   deliver(delivery: Delivery, body: Uint8Array | undefined): void;
   wantsBodies(): boolean;
@@ -205,12 +209,18 @@ export class Member {
     for (const [delivery, body] of deliveries) this.#outlet.deliver(delivery, body);
   }
 
+  #isSlowFollower(peer: Hex): boolean {
+    return this.engine.followers.has(peer) &&
+      (this.#outlet.queuedBytes?.(peer) ?? 0) > FOLLOWER_QUEUE_BYTES;
+  }
+
   #step(event: Event): number {
     const effects = this.engine.step(event, this.#clock(), this.#wallClock());
     for (const write of effects.writes) this.#store.apply(write);
     for (const { to, message } of effects.sends) {
       const frames: Uint8Array[][] = [];
       for (const peer of to) {
+        if (message.type === "push" && this.#isSlowFollower(peer)) continue;
         const wire = this.engine.wireOf(peer);
         const { epoch, committee } = this.engine.view;
         const readable = wire === 1 && committee.rules > 1

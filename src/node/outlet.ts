@@ -63,6 +63,7 @@ export function outletOf(parts: OutletParts): Outlet {
   return {
     send: (peer, frame): void => links().send(peer, frame),
     drop: (peer, reason): void => links().drop(peer, reason),
+    queuedBytes: (peer): number => links().state(peer).queuedBytes,
     deliver: (delivery, body): void => deliver(parts, delivery, body),
     needs: (delivery): boolean => subscribers.needs(delivery),
     wantsBodies: (): boolean => subscribers.watchers.size > 0,

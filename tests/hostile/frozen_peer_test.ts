@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { MiB } from "../../src/base/bytes.ts";
+import { FOLLOWER_QUEUE_BYTES } from "../../src/node/member.ts";
 import { MAX_QUEUED_BYTES } from "../../src/transport/socket.ts";
 import { LocalCluster, post } from "../support/cluster.ts";
 import { eventually, systemTest } from "../support/system.ts";
@@ -27,4 +28,24 @@ systemTest("F11: a peer that freezes under load fills no queue, and catches up",
   await cluster.start();
   assert.equal((await post(frozen, "back")).index, messages);
   assert.deepEqual((await cluster.agreement(messages + 1)).forkers, []);
+});
+
+systemTest("a frozen follower gets no more pushes, and fetches them when it thaws", async (dir) => {
+  await using cluster = new LocalCluster(dir, { nodes: 1, followers: 1 });
+  await cluster.start();
+  const [member, follower] = [cluster.nodes[0]!, cluster.nodes[1]!];
+  await post(member, "first");
+  await cluster.agreement(1);
+  follower.signal("SIGSTOP");
+  let longest = 0;
+  for (let i = 0; i < 32; i++) {
+    await post(member, new Uint8Array(MiB).fill(i));
+    longest = Math.max(longest, (await member.status()).peers[0]!.queuedBytes);
+  }
+  follower.signal("SIGCONT");
+  assert.ok(
+    longest > 0 && longest < FOLLOWER_QUEUE_BYTES + 2 * MiB,
+    `${longest} bytes were queued`,
+  );
+  await cluster.agreement(33);
 });

@@ -1,5 +1,5 @@
 /** Submitting messages, and finding out what became of them. */
-import type { Hex } from "../base/bytes.ts";
+import { type Hex, KiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import { quoted } from "../base/text.ts";
 import type { Acknowledgement, WaitLevel } from "../contract/batches.ts";
@@ -14,6 +14,9 @@ const BOOLEANS = ["true", "false"];
 
 /** An acknowledgement waits no longer than this for the signatures of its proof. */
 const PROOF_MS = 1000;
+
+/** If there is no room, a larger request is refused before it is buffered and hashed, even a repeat. */
+const LARGE_BYTES = 64 * KiB;
 
 function optionsOf({ request, query }: Call): SubmitOptions {
   const options = {
@@ -30,6 +33,8 @@ export function submit(api: Api, call: Call, form: BodyForm): Promise<Response> 
   const { request } = call;
   const wait = call.query.choice("wait", "ordered", WAIT_LEVELS);
   const { exclusive, idempotencyKey, topic } = optionsOf(call);
+  const length = Number(request.headers.get("content-length"));
+  if (length > LARGE_BYTES && length <= form.bytes) service.checkRoom(length);
   return bodies.withBody(request, form, (body) => {
     const signal = deadlines.signalAfter(limits.waitMs);
     const options = { wait, exclusive, idempotencyKey, topic, signal };

@@ -161,6 +161,10 @@ class Node implements Service {
     return this.#submissions.submit(body, options);
   }
 
+  checkRoom(size: number): void {
+    this.#submissions.checkRoom(size);
+  }
+
   find(id: Hex, signal?: AbortSignal): Promise<Acknowledgement | undefined> {
     return this.#search.find(id, signal);
   }

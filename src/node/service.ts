@@ -77,6 +77,8 @@ export interface Service {
   readonly roster: Roster;
   /** Takes a packed batch, which the caller must not change afterwards. */
   submit(body: Uint8Array, options?: SubmitOptions): Promise<Acknowledgement>;
+  /** Throws, as `submit` would, unless a new batch of this size has room. */
+  checkRoom(size: number): void;
   /** How far a batch has got, in what is durable here. Nothing if this node does not know it. */
   find(id: Hex, signal?: AbortSignal): Promise<Acknowledgement | undefined>;
   /** The id that a packed batch gets if it is submitted here with these options. */

@@ -37,6 +37,15 @@ export class Submissions {
     this.#membership = membership;
   }
 
+  checkRoom(size: number): void {
+    try {
+      this.#runner.member.engine.outbox.checkRoom(size);
+    } catch (error) {
+      this.#subscribers.totals.submissionsRefused++;
+      throw error;
+    }
+  }
+
   /** Not `async`, which would keep one more promise alive for each request that waits. */
   submit(body: Uint8Array, options: SubmitOptions): Promise<Acknowledgement> {
     try {

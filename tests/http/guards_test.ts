@@ -101,6 +101,19 @@ apiTest("bodies over the shared limit get 429 until the room is free", {
   await eventually("room", async () => (await c.post(0, "/v1/batches", batch)).body.index === 1);
 });
 
+apiTest("a full outbox refuses a large request before its body", { nodes: 4 }, async (c) => {
+  await Promise.all([c.stop(2), c.stop(3)]);
+  const batch = (i: number) => packMessages(Array(15).fill(new Uint8Array(MiB).fill(i)));
+  for (let i = 0; i < 4; i++) await c.services[0]!.submit(batch(i), { wait: "accepted" });
+  using refused = await rawRequest(
+    c.urls[0]!,
+    `POST /v1/batches HTTP/1.1\nContent-Length: ${4 * MiB}\nExpect: 100-continue`,
+  );
+  assert.match(await refused.until(ANSWER), /HTTP\/1.1 429.*wait to be ordered/s);
+  assert.equal(c.services[0]!.counters().submissionsRefused, 1);
+  assert.equal((await c.post(0, "/v1/messages?wait=accepted", new Uint8Array(MiB))).status, 202);
+});
+
 const CHUNKED = "Transfer-Encoding: chunked";
 
 function post(c: ApiCommittee, header: string, body: string) {

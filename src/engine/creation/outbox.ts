@@ -72,15 +72,20 @@ export class Outbox {
     return this.#all.get(id)?.batch;
   }
 
-  add(id: Hex, submission: Submission): void {
-    const { batch } = submission;
+  /** Throws unless a new batch of this size fits. */
+  checkRoom(size: number): void {
     const { outboxBytes, outboxBatches } = this.#context.tuning;
-    if (this.#bytes + batch.size > outboxBytes || this.size >= outboxBatches) {
+    if (this.#bytes + size > outboxBytes || this.size >= outboxBatches) {
       throw new AlephError(
         "overloaded",
         `${this.#bytes} bytes in ${this.size} batches wait to be ordered; try again shortly`,
       );
     }
+  }
+
+  add(id: Hex, submission: Submission): void {
+    const { batch } = submission;
+    this.checkRoom(batch.size);
     this.#all.set(id, submission);
     this.#unproposed.set(id, submission);
     this.#bytes += batch.size;

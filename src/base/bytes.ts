@@ -29,7 +29,7 @@ export function slabAllocator(slabBytes: number): (length: number) => Uint8Array
 
 const SLAB_BYTES = 32 * KiB;
 
-/** Zeroed bytes for short use. */
+/** Zeroed bytes for short use, since keeping them may keep a whole slab. */
 export const transient: (length: number) => Uint8Array = slabAllocator(SLAB_BYTES);
 
 /**

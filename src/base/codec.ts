@@ -7,7 +7,9 @@ import { AlephError } from "./errors.ts";
 
 /** Byte strings from this length on are referenced by a writer's output instead of copied. */
 const REFERENCE_FROM = 8192;
+/** A writer's chunks double from the first size to the second. */
 const FIRST_BYTES = 256;
+const MAX_CHUNK_BYTES = 65_536;
 
 /** By width in bytes, the first number that does not fit. */
 const BOUNDS = [1, 2 ** 8, 2 ** 16, 2 ** 24, 2 ** 32, 2 ** 40, 2 ** 48];
@@ -49,7 +51,7 @@ export class Writer {
     return this.#integer(value, 6);
   }
 
-  /** Two flags in one byte. With the second false, it is the byte of the first. */
+  /** Two flags in one byte. With the second false it is as `flag` writes, so rules 1 keep their hashes. */
   flags(first: boolean, second: boolean): this {
     return this.u8((first ? 1 : 0) + (second ? 2 : 0));
   }
@@ -133,7 +135,7 @@ export class Writer {
     if (this.#end + length > this.#buffer.length) {
       this.#cut();
       this.#buffer = transient(
-        Math.max(length, Math.min(2 * this.#buffer.length, 65536)),
+        Math.max(length, Math.min(2 * this.#buffer.length, MAX_CHUNK_BYTES)),
       );
       this.#start = this.#end = 0;
     }

@@ -55,7 +55,7 @@ export interface Archive {
   loggedBody(index: number): Uint8Array | undefined;
 
   /** How many places a read has failed at, and how many of those have not had their turn. */
-  readonly suspects: { readonly size: number; readonly fresh: number };
+  readonly damage: { readonly size: number; readonly fresh: number };
   /** Gives the next of those places its turn. Nothing if it needs no mending, which clears it. */
   nextGap(): Gap | undefined;
 

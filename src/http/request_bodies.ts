@@ -1,4 +1,4 @@
-/** Reads request bodies within limits on size, time and memory. */
+/** Reads request bodies within limits on size and time, and bounds what waiting requests hold. */
 import { KiB, MiB } from "../base/bytes.ts";
 import { AlephError } from "../base/errors.ts";
 import type { Deadlines } from "./deadlines.ts";

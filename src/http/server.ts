@@ -61,7 +61,7 @@ export function serveApi(service: Service, options: ApiOptions): ApiServer {
       STORE_DESCRIPTORS + PEER_DESCRIPTORS.strangers + PEER_DESCRIPTORS.each * service.peerCount,
     answer(request, activity): Promise<Response> {
       const origin = request.headers.get("origin");
-      const response = answer(api, request, origin, activity, logger);
+      const response = respond(api, request, origin, activity, logger);
       return origin === null ? response : response.then((r) => access.origins.share(r, origin));
     },
   });
@@ -114,7 +114,7 @@ export function serveApi(service: Service, options: ApiOptions): ApiServer {
   };
 }
 
-async function answer(
+async function respond(
   api: Api,
   request: Request,
   origin: string | null,

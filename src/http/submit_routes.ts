@@ -39,7 +39,8 @@ export function submit(api: Api, call: Call, form: BodyForm): Promise<Response> 
     const signal = deadlines.signalAfter(limits.waitMs);
     const options = { wait, exclusive, idempotencyKey, topic, signal };
     return service.submit(form.pack(body, request), options).then(
-      (acknowledgement) => answer(api, request, acknowledgement, wait === "accepted" ? 202 : 200),
+      (acknowledgement) =>
+        acknowledge(api, request, acknowledgement, wait === "accepted" ? 202 : 200),
       (error) => {
         throw signal.aborted ? notYet(wait, service.status().problem) : error;
       },
@@ -73,7 +74,7 @@ async function report(api: Api, request: Request, id: Hex): Promise<Response> {
   const found = await deadlines.within(limits.waitMs, (end) => service.find(id, end), () => {
     throw new HttpError(504, "timeout", "the search for the batch took too long; try again");
   });
-  if (found !== undefined) return await answer(api, request, found, 200);
+  if (found !== undefined) return await acknowledge(api, request, found, 200);
   const cutOff = service.cutOff();
   if (cutOff !== null) {
     throw new AlephError("unavailable", `this node lacks batch ${id}, but ${cutOff}; ask another`);
@@ -84,7 +85,7 @@ async function report(api: Api, request: Request, id: Hex): Promise<Response> {
   );
 }
 
-function answer(
+function acknowledge(
   { service, deadlines }: Api,
   { headers }: Request,
   { index, count, status, id }: Acknowledgement,

@@ -2,7 +2,7 @@ import { AlephError } from "../base/errors.ts";
 import { damaged } from "../store/database.ts";
 import type { History } from "../store/history.ts";
 import { scanLog, type ScanStep } from "../store/log_scan.ts";
-import { MAX_SUSPECTS } from "../store/suspects.ts";
+import { MAX_DAMAGED_PLACES } from "../store/damaged_places.ts";
 import type { Runner } from "./runner.ts";
 
 const SLICE_MS = 2;
@@ -63,16 +63,16 @@ export class BackgroundScan {
   }
 
   #slice(history: History): number {
-    const { suspects, length } = history;
+    const { damage, length } = history;
     // What is found must not push out what still waits to be fetched.
-    if (suspects.fresh >= MAX_SUSPECTS / 2) return BLOCKED_MS;
+    if (damage.fresh >= MAX_DAMAGED_PLACES / 2) return BLOCKED_MS;
     const startedAt = performance.now();
     if (this.#pass?.history !== history) {
       const steps = scanLog(history);
       this.#pass = { history, steps, startedAt, length, unlistedTopic: false };
     }
     const pass = this.#pass;
-    while (performance.now() < startedAt + SLICE_MS && suspects.fresh < MAX_SUSPECTS / 2) {
+    while (performance.now() < startedAt + SLICE_MS && damage.fresh < MAX_DAMAGED_PLACES / 2) {
       const { value: step } = pass.steps.next();
       if (step === undefined) {
         if (pass.unlistedTopic) {
@@ -88,7 +88,7 @@ export class BackgroundScan {
       } else if (step.found === "damaged block") {
         this.#onDamage(history.damagedBlock(step.block));
       } else if (step.found === "damaged batch") {
-        suspects.add({ entry: step.placement.index });
+        damage.add({ entry: step.placement.index });
         this.#onDamage(damaged(`entry ${step.placement.index}`));
       }
     }

@@ -71,8 +71,8 @@ function none(): Consequences {
 /**
  * Drives an engine in the one safe order: persist, then send, then deliver. Events are taken at once, and
  * one commit at `flush` serves them all. They are taken during a commit too, but no tick is.
- * A real node and the simulator both run this. After an
- * exception from the store, the member must be discarded.
+ * A real node and the simulator both run this. After an exception from the store, the member must be
+ * discarded.
  */
 export class Member {
   readonly engine: Engine;

@@ -90,7 +90,7 @@ export class Membership {
     });
   }
 
-  /** A member cannot order what it still holds when it leaves, so its own vote to go closes its door. */
+  /** A member cannot order what it still holds when it leaves, so it takes nothing once it has voted to go. */
   checkStaying(): void {
     const outdated = outdatedFor(this.#inOffice());
     if (outdated !== undefined) throw new AlephError("unavailable", outdated);

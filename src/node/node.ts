@@ -23,7 +23,7 @@ import type { BlockHeader } from "../ordering/block.ts";
 import type { Proof } from "../ordering/proof.ts";
 import { Folder } from "../store/folder.ts";
 import type { Store } from "../store/store.ts";
-import type { Suspects } from "../store/suspects.ts";
+import type { DamagedPlaces } from "../store/damaged_places.ts";
 import type { Links } from "../transport/link.ts";
 import { openMesh } from "../transport/mesh.ts";
 import { encodeMessage } from "../transport/wire.ts";
@@ -91,7 +91,7 @@ class Node implements Service {
     membership: Membership;
     reader: LogReader;
     forkers: ReadonlySet<Hex>;
-    suspects: Suspects;
+    damage: DamagedPlaces;
   };
   #stopping = false;
   #mends = 0;
@@ -291,7 +291,7 @@ class Node implements Service {
     return {
       freeBytes: space?.free ?? null,
       totalBytes: space?.total ?? null,
-      damagedPlaces: this.#stored.suspects.size,
+      damagedPlaces: this.#stored.damage.size,
       mends: this.#mends,
     };
   }
@@ -336,7 +336,7 @@ class Node implements Service {
       membership: new Membership(this.#options.roster, this.#suite.publicKey, store),
       reader: new LogReader(store.history),
       forkers: store.forkers,
-      suspects: store.history.suspects,
+      damage: store.history.damage,
     };
     return store;
   }
@@ -414,7 +414,7 @@ class Node implements Service {
 
   /** The store has noted the place, and the member's next tick asks the peers for it. */
   #onDamage(error: AlephError): void {
-    this.#stateLogger.damage(error, this.peerCount > 0 && this.#stored.suspects.size > 0);
+    this.#stateLogger.damage(error, this.peerCount > 0 && this.#stored.damage.size > 0);
     this.#runner.tell(() => {});
   }
 

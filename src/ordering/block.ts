@@ -45,6 +45,11 @@ export interface Block {
   readonly placements: readonly Placement[];
 }
 
+/** The log index after a placement's last message. */
+export function endOf({ index, batch }: Placement): number {
+  return index + batch.count;
+}
+
 export function blockHash(header: BlockHeader): Hex {
   const writer = tagged("block");
   writeBlockHeader(writer, header);

@@ -31,6 +31,12 @@ export function isInChain(unit: Unit, top: Unit): boolean {
   return chainAt(top, unit.height) === unit;
 }
 
+/** Whether a unit is in the cone of another. It is false if that cone shows the unit's creator to fork. */
+export function isBelow(unit: Unit, above: Unit | undefined): boolean {
+  const top = above?.tops[unit.creator];
+  return top?.forked === false && isInChain(unit, top);
+}
+
 /** A creator's top in the union of two cones. */
 export function uniteTops(a: Top, b: Top): Top {
   if (a === b || b === undefined) return a;

@@ -1,10 +1,9 @@
 import type { Hex } from "../base/bytes.ts";
-import type { Placement } from "../ordering/block.ts";
+import { endOf, type Placement } from "../ordering/block.ts";
 import { batchId } from "../poset/batch.ts";
 import { damaged, type Database } from "./database.ts";
 import type { History } from "./history.ts";
 import { IdIndex, type Span, tagOf } from "./id_index.ts";
-import { endOf } from "./placement_runs.ts";
 import { type Listed, RecentIds } from "./recent_ids.ts";
 import { TagTable } from "./tag_table.ts";
 
@@ -157,7 +156,7 @@ export class BatchFinder {
       if (++hashes % HASHES_A_STEP === 0) yield;
     }
     if (found !== undefined || Math.max(next, history.kept.placement) >= to) return found;
-    history.suspects.add({ entry: next });
+    history.damage.add({ entry: next });
     throw damaged(`the batch of entry ${next}`);
   }
 }

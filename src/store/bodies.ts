@@ -2,7 +2,7 @@ import { concat, type Hex, KiB } from "../base/bytes.ts";
 import { sha256 } from "../crypto/hash.ts";
 import type { Batch } from "../poset/batch.ts";
 import { damaged, type Database } from "./database.ts";
-import type { Carried } from "./journal_frame.ts";
+import type { CarriedBodies } from "./journal_frame.ts";
 import { Meta } from "./meta.ts";
 import { cutAfter, type Segments } from "./segments.ts";
 
@@ -33,11 +33,16 @@ export class Bodies {
   /** The open epoch's, by digest. */
   readonly #known = new Map<Hex, { readonly start: number; readonly size: number }>();
   /** What only the journal is known to hold, until `recover`. */
-  #carried: readonly Carried[];
+  #carried: readonly CarriedBodies[];
   #epoch: number;
   #length: number;
 
-  constructor(database: Database, segments: Segments, epoch: number, carried: readonly Carried[]) {
+  constructor(
+    database: Database,
+    segments: Segments,
+    epoch: number,
+    carried: readonly CarriedBodies[],
+  ) {
     this.#segments = segments;
     this.#epoch = epoch;
     this.#carried = carried.filter(({ bytes }) => bytes.length > 0);
@@ -105,7 +110,7 @@ export class Bodies {
   }
 
   /** Comes before each commit. The journal carries the new bytes, or else the file must be synced. */
-  endCommit(): { carried: Carried; needsSync: boolean } {
+  endCommit(): { carried: CarriedBodies; needsSync: boolean } {
     const [epoch, start, end] = [this.#epoch, this.#end.value?.start ?? 0, this.#length];
     const size = end - start;
     if (size > 0) this.#end.set({ epoch, start: end });

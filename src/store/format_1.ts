@@ -4,7 +4,7 @@
  */
 import type { Hex } from "../base/bytes.ts";
 import { HASH_LENGTH } from "../crypto/hash.ts";
-import { readBlockHeader, readPlacement } from "../ordering/block.ts";
+import { endOf, readBlockHeader, readPlacement } from "../ordering/block.ts";
 import type { Seal } from "../ordering/seal.ts";
 import { type Batch, batchId, readBatch } from "../poset/batch.ts";
 import { batchesOf, MAX_HEADER_BYTES } from "../poset/header.ts";
@@ -17,7 +17,7 @@ import { IdIndex, type Span, tagOf } from "./id_index.ts";
 import type { Owner } from "./identity.ts";
 import { putUnit } from "./open_epoch.ts";
 import { putAccepted } from "./outbox_rows.ts";
-import { endOf, PlacementRuns, RUN_PLACEMENTS, type StoredPlacement } from "./placement_runs.ts";
+import { PlacementRuns, RUN_PLACEMENTS, type StoredPlacement } from "./placement_runs.ts";
 import { RecentIds } from "./recent_ids.ts";
 import { TABLES_OF_FORMAT_2 } from "./schema.ts";
 import type { Segments } from "./segments.ts";

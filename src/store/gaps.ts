@@ -5,7 +5,7 @@ import { unlessDamaged } from "./database.ts";
 import type { History } from "./history.ts";
 import type { StoredPlacement } from "./placement_runs.ts";
 import { expectedHash, intactHeader, intactPlacements } from "./log_scan.ts";
-import type { Suspect } from "./suspects.ts";
+import type { DamagedPlace } from "./damaged_places.ts";
 
 /** How many batches after a damaged one are looked at, to be fetched with it. */
 const LOOK_AHEAD = 256;
@@ -58,9 +58,9 @@ function bodiesGap(history: History, first: StoredPlacement): Gap | undefined {
 }
 
 /** Nothing if the place is intact, or no longer kept. */
-export function gapAt(history: History, suspect: Suspect): Gap | undefined {
-  if ("block" in suspect) return blockGap(history, suspect.block);
-  const { entry } = suspect;
+export function gapAt(history: History, place: DamagedPlace): Gap | undefined {
+  if ("block" in place) return blockGap(history, place.block);
+  const { entry } = place;
   if (!(entry >= history.kept.placement && entry < history.length)) return undefined;
   const placement = history.placementAt(entry);
   const isPlaced = placement && unlessDamaged(() => history.headerOf(placement));

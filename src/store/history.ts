@@ -5,6 +5,7 @@ import {
   type Block,
   blockHash,
   type BlockHeader,
+  endOf,
   type Placement,
   readBlockHeader,
   writeBlockHeader,
@@ -20,11 +21,11 @@ import {
   unlessDamaged,
   unpack,
 } from "./database.ts";
-import type { Carried } from "./journal_frame.ts";
+import type { CarriedBodies } from "./journal_frame.ts";
 import { Meta } from "./meta.ts";
-import { endOf, PlacementRuns, type StoredPlacement } from "./placement_runs.ts";
+import { PlacementRuns, type StoredPlacement } from "./placement_runs.ts";
 import type { FileLength, Segments } from "./segments.ts";
-import { Suspects } from "./suspects.ts";
+import { DamagedPlaces } from "./damaged_places.ts";
 import { TopicIndex } from "./topic_index.ts";
 
 /** From where on the log is kept without gaps. Older parts may survive before a gap. */
@@ -77,7 +78,7 @@ export class History {
   readonly batches: BatchFinder;
   readonly topics: TopicIndex;
   /** Where reads have met damage. */
-  readonly suspects: Suspects = new Suspects();
+  readonly damage: DamagedPlaces = new DamagedPlaces();
   /** As far as the disk is known to hold it. Readers may be shown no more. */
   durable: Extent;
   readonly #database: Database;
@@ -92,7 +93,7 @@ export class History {
     database: Database,
     segments: Segments,
     network: Network,
-    carried: readonly Carried[] = [],
+    carried: readonly CarriedBodies[] = [],
   ) {
     this.#database = database;
     this.#network = network;
@@ -177,7 +178,7 @@ export class History {
 
   /** Notes a block for repair, and gives the error that names it. */
   damagedBlock(number: number): DamageError {
-    this.suspects.add({ block: number });
+    this.damage.add({ block: number });
     return damaged(`block ${number}`);
   }
 
@@ -219,7 +220,7 @@ export class History {
   placementsFrom(index: number): readonly StoredPlacement[] {
     const run = this.runs.at(index);
     if (run !== undefined) return run.slice(run.findIndex((found) => endOf(found) > index));
-    if (index >= this.kept.placement && index < this.length) this.suspects.add({ entry: index });
+    if (index >= this.kept.placement && index < this.length) this.damage.add({ entry: index });
     return [];
   }
 
@@ -258,7 +259,7 @@ export class History {
     try {
       return body = this.#storedBody(placement);
     } finally {
-      if (body === undefined && index >= this.kept.index) this.suspects.add({ entry: index });
+      if (body === undefined && index >= this.kept.index) this.damage.add({ entry: index });
     }
   }
 
@@ -336,7 +337,7 @@ export class History {
       placements,
       ({ index, batch }) => bodies.get(index) ?? this.#openLocation(batch.digest),
     );
-    this.suspects.add({ entry: from });
+    this.damage.add({ entry: from });
   }
 
   /** Replaces the body of a placement, if it is damaged or missing. */
@@ -350,11 +351,11 @@ export class History {
   }
 
   /** Notes the entry of a damaged body of the open epoch. One that is not ordered yet has none. */
-  suspectBody(digest: Hex): void {
+  noteDamagedBody(digest: Hex): void {
     if (this.bodies.startOf(digest) === undefined) return;
     const placement = this.runs.between(this.#lastSeal?.header.logLength ?? 0, this.length)
       .find(({ batch }) => batch.digest === digest);
-    if (placement !== undefined) this.suspects.add({ entry: placement.index });
+    if (placement !== undefined) this.damage.add({ entry: placement.index });
   }
 
   hasIntactBody(placement: StoredPlacement): boolean {

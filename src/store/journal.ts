@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { Database } from "./database.ts";
 import type { JournalFile } from "./journal_file.ts";
 import {
-  type Carried,
+  type CarriedBodies,
   type Frame,
   JOURNAL_BYTES,
   type Position,
@@ -73,7 +73,7 @@ export class Journal {
    * Ends a commit, and returns the function that writes it. Nothing if there is no room, and the
    * database must be committed instead.
    */
-  endFrame(carried: Carried): (() => Sync) | undefined {
+  endFrame(carried: CarriedBodies): (() => Sync) | undefined {
     const offset = this.#offset;
     if (offset === JOURNAL_BYTES || !this.#statements.fit) return undefined;
     const position = { salt: this.#base.value!.salt, commits: this.#commits + 1 };

@@ -19,7 +19,7 @@ const CHANGES_ROWS = /^(INSERT|REPLACE|UPDATE|DELETE) /;
 const TYPES = { null: 0, integer: 1, text: 2, blob: 3 } as const;
 
 /** The end of the open epoch's file, which no sync has covered. It may be empty. */
-export interface Carried {
+export interface CarriedBodies {
   readonly epoch: number;
   readonly start: number;
   readonly bytes: Uint8Array;
@@ -32,7 +32,7 @@ export interface Position {
 }
 
 export interface Frame {
-  readonly carried: Carried;
+  readonly carried: CarriedBodies;
   readonly statements: readonly { readonly sql: string; readonly values: SqlValue[] }[];
   /** With its padding. */
   readonly length: number;
@@ -67,7 +67,7 @@ export class Statements {
     this.#fit &&= this.#addText(sql) && this.#addValues(values);
   }
 
-  toFrame({ salt, commits }: Position, { epoch, start, bytes }: Carried): Uint8Array {
+  toFrame({ salt, commits }: Position, { epoch, start, bytes }: CarriedBodies): Uint8Array {
     const head = new Writer().hex(salt).u48(commits).u32(epoch).u48(start).blob(bytes)
       .u32(this.#count);
     const length = head.length + this.#writer.length;

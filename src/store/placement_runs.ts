@@ -1,7 +1,7 @@
 /** The table of placements. A row is a run: up to 64 consecutive placements of one block. */
 import type { Reader, Writer } from "../base/codec.ts";
 import { KEY_LENGTH } from "../crypto/committee.ts";
-import type { Placement } from "../ordering/block.ts";
+import { endOf, type Placement } from "../ordering/block.ts";
 import { readBatch, writeBatch } from "../poset/batch.ts";
 import type { Location } from "./bodies.ts";
 import { type Database, pack, unlessDamaged, unpack } from "./database.ts";
@@ -21,10 +21,6 @@ export interface StoredPlacement extends Placement {
 export type Run = readonly StoredPlacement[];
 
 type Row = { position: number; record: unknown };
-
-export function endOf({ index, batch }: Placement): number {
-  return index + batch.count;
-}
 
 function writeRun(writer: Writer, run: Run): void {
   let lastCreator: string | undefined;

@@ -131,8 +131,8 @@ export class Store implements Archive {
     return this.history.kept.placement;
   }
 
-  get suspects(): Archive["suspects"] {
-    return this.history.suspects;
+  get damage(): Archive["damage"] {
+    return this.history.damage;
   }
 
   get dirty(): boolean {
@@ -271,7 +271,7 @@ export class Store implements Archive {
 
   body(digest: Hex): Uint8Array | undefined {
     const body = this.#intact(() => this.history.bodies.find(digest));
-    if (body === undefined) this.#intact(() => this.history.suspectBody(digest));
+    if (body === undefined) this.#intact(() => this.history.noteDamagedBody(digest));
     return body;
   }
 
@@ -297,7 +297,7 @@ export class Store implements Archive {
       const header = history.header(number);
       const missing = !header && number <= (history.tip?.number ?? -1) &&
         number >= history.firstBlock.number;
-      if (missing) history.suspects.add({ block: number });
+      if (missing) history.damage.add({ block: number });
       return header;
     });
   }
@@ -314,11 +314,11 @@ export class Store implements Archive {
   }
 
   nextGap(): Gap | undefined {
-    const { suspects } = this.history;
-    const suspect = suspects.take();
-    if (suspect === undefined) return undefined;
-    const gap = this.#intact(() => gapAt(this.history, suspect));
-    if (gap === undefined) suspects.clear(suspect);
+    const { damage } = this.history;
+    const place = damage.take();
+    if (place === undefined) return undefined;
+    const gap = this.#intact(() => gapAt(this.history, place));
+    if (gap === undefined) damage.clear(place);
     return gap;
   }
 
@@ -345,7 +345,7 @@ export class Store implements Archive {
     if ("header" in mend) history.restoreHeader(mend.header);
     else if ("block" in mend) history.restorePlacements(mend.block);
     else history.restoreBody(mend.index, mend.body);
-    history.suspects.renewTaken();
+    history.damage.renewTaken();
   }
 
   #guarded(write: (copying: boolean) => void): void {

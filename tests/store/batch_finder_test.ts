@@ -74,7 +74,7 @@ Deno.test("any batch of the log is found by its id", async (t) => {
   await t.step("a damaged placement is reported, and never taken for an absent batch", () => {
     const history = restarted("UPDATE placements SET record = x'00' WHERE position = 0");
     assert.throws(() => search(history, ids.get(0)!), { code: "corrupt" });
-    assert.deepEqual(history.suspects.take(), { entry: 0 });
+    assert.deepEqual(history.damage.take(), { entry: 0 });
     database.run("DELETE FROM ids WHERE log_length = ?", PART);
     assert.throws(() => search(history, ABSENT), { code: "corrupt" });
   });

@@ -54,7 +54,7 @@ Deno.test("a search by time reports a missing header, and does not skip it", () 
   for (let time = 0; time < 8; time++) log.append(time, [{}]);
   log.database.run("DELETE FROM blocks WHERE number = 4");
   assert.throws(() => indexes(log, 0, { since: 5 }), { code: "corrupt" });
-  assert.deepEqual(log.history.suspects.take(), { block: 4 });
+  assert.deepEqual(log.history.damage.take(), { block: 4 });
 });
 
 systemTest(

@@ -1,9 +1,9 @@
+import { isBelow } from "../../poset/chain.ts";
 import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue } from "../context.ts";
 import type { Fetcher } from "../sync/fetcher.ts";
 import { Ration } from "../sync/ration.ts";
 import type { View } from "../view.ts";
-import { isBelow } from "./parents.ts";
 import { Suspects } from "./suspects.ts";
 
 /** In round trips: the longest deferral, and the longest that a busy member goes without a unit for one. */
@@ -130,7 +130,7 @@ export class Deferral {
 
   #isOver({ unit, since, sponsors }: Deferred): boolean {
     const { committee, forkers, own } = this.#view;
-    if (forkers.has(unit.creator) || (own !== undefined && isBelow(unit, own))) return true;
+    if (forkers.has(unit.creator) || isBelow(unit, own)) return true;
     const lacking = committee.keys.filter((key, member) =>
       sponsors
         ? this.#context.peers.has(key) && !forkers.has(member) && !this.#shows(member, unit)
@@ -146,8 +146,7 @@ export class Deferral {
     if (member === self) return true;
     const status = this.#context.peers.get(committee.keys[member]!);
     if (status?.epoch === epoch && (status.heights[unit.creator] ?? 0) > unit.height) return true;
-    const newest = poset.newest(member);
-    return newest !== undefined && isBelow(unit, newest);
+    return isBelow(unit, poset.newest(member));
   }
 
   #hasPassed(roundTrips: number, since: number): boolean {

@@ -1,15 +1,9 @@
 /** The choice of parents. Leaving out known forkers keeps validity rule 4: the view has no other forks. */
-import { isInChain } from "../../poset/chain.ts";
+import { isBelow } from "../../poset/chain.ts";
 import type { Poset } from "../../poset/poset.ts";
 import type { Unit } from "../../poset/unit.ts";
 import { pick, type Random } from "../context.ts";
 import type { View } from "../view.ts";
-
-/** For a unit of a member that has not forked. */
-export function isBelow(unit: Unit, above: Unit): boolean {
-  const top = above.tops[unit.creator];
-  return top !== undefined && !top.forked && isInChain(unit, top);
-}
 
 /** The predecessor, and the newest unit that `source` has of each other member, unless it is below. */
 export function allParents(

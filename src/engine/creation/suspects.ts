@@ -1,5 +1,5 @@
 import type { Hex } from "../../base/bytes.ts";
-import { chainAt } from "../../poset/chain.ts";
+import { chainAt, isBelow } from "../../poset/chain.ts";
 import type { View } from "../view.ts";
 
 /** A peer keeps missing a creator's units if it did so on this many of the recent levels. */
@@ -47,8 +47,7 @@ export class Suspects {
   noteWanted(peer: Hex, wanted: readonly Hex[]): void {
     const { poset, own } = this.#view;
     for (const unit of wanted.flatMap((hash) => poset.get(hash) ?? [])) {
-      const top = own?.tops[unit.creator];
-      if (top?.forked === false && top.height >= unit.height) this.noteMiss(peer, unit.creator);
+      if (isBelow(unit, own)) this.noteMiss(peer, unit.creator);
     }
   }
 

@@ -4,6 +4,7 @@ import {
   type Block,
   blockHash,
   type BlockHeader,
+  endOf,
   type Placement,
   rootOf,
 } from "../../ordering/block.ts";
@@ -44,10 +45,6 @@ export interface Page {
 
 function lie(what: string): never {
   throw new AlephError("invalid", `it served ${what} that the epoch's seal contradicts`);
-}
-
-export function endOf({ index, batch }: Placement): number {
-  return index + batch.count;
 }
 
 /**

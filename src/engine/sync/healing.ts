@@ -1,12 +1,12 @@
 import { type Hex, totalLength } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
-import { blockHash, type Placement, rootOf } from "../../ordering/block.ts";
+import { blockHash, endOf, type Placement, rootOf } from "../../ordering/block.ts";
 import { checkBody } from "../../poset/batch.ts";
 import type { Gap } from "../archive.ts";
 import { type Context, isDue, pageBytesFor } from "../context.ts";
 import type { Mend } from "../effects.ts";
 import { type HistoryReply, PAGE_RECORDS } from "../messages.ts";
-import { endOf, HEADER_BYTES, type Page, PLACEMENT_BYTES } from "./epoch_download.ts";
+import { HEADER_BYTES, type Page, PLACEMENT_BYTES } from "./epoch_download.ts";
 import type { Fetcher, Outcome, Question, Wish } from "./fetcher.ts";
 
 /** How long a gap holds up a newly found one. Against older ones, this doubles whenever it runs out. */
@@ -16,7 +16,7 @@ const MAX_TURN_MS = 600_000;
 const RETRY_MS = 3000;
 /** A scan finds damage piece by piece, so the end of a repair is logged after this much quiet. */
 const QUIET_MS = 1000;
-/** A tick looks at no more suspected places. */
+/** A tick looks at no more damaged places. */
 const PLACES_PER_TICK = 8;
 
 /** The attempt to fill one gap. A reply that comes after it has ended is still used. */
@@ -131,7 +131,7 @@ export class Healing {
     if (turn !== undefined) {
       const asked = [...peers.keys()].filter((peer) => !turn.failed.has(peer));
       this.#fetcher.schedule("healing", asked.map((peer) => this.#wish(peer, turn)));
-    } else if (archive.suspects.size === 0) this.#logEnd();
+    } else if (archive.damage.size === 0) this.#logEnd();
   }
 
   #logEnd(): void {
@@ -142,7 +142,7 @@ export class Healing {
 
   #isOver({ startedAt, failed }: Turn): boolean {
     const context = this.#context;
-    const { size, fresh } = context.archive.suspects;
+    const { size, fresh } = context.archive.damage;
     if (size === 0 || context.peers.keys().every((peer) => failed.has(peer))) return true;
     if (fresh > 0) return isDue(context, startedAt + TURN_MS);
     if (!isDue(context, startedAt + this.#turnMs)) return false;
@@ -154,7 +154,7 @@ export class Healing {
     const context = this.#context;
     const { archive, now } = context;
     for (let places = 0; places < PLACES_PER_TICK; places++) {
-      const { size, fresh } = archive.suspects;
+      const { size, fresh } = archive.damage;
       if (size === 0 || (fresh === 0 && !isDue(context, this.#retryAt))) return undefined;
       const gap = archive.nextGap();
       if (gap !== undefined) return { gap, startedAt: now, failed: new Set(), partials: new Map() };

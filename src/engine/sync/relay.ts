@@ -1,4 +1,5 @@
 import { type Hex, KiB } from "../../base/bytes.ts";
+import { isBelow } from "../../poset/chain.ts";
 import { unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import type { Context } from "../context.ts";
@@ -27,11 +28,6 @@ interface Lease {
   height: number;
   /** The last level on which it passed something on, and the bytes of that level. */
   passed?: { readonly level: number; readonly bytes: number };
-}
-
-function isBelow({ creator, height }: Unit, above: Unit | undefined): boolean {
-  const top = above?.tops[creator];
-  return top?.forked === false && top.height >= height;
 }
 
 /**

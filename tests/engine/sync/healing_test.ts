@@ -67,10 +67,10 @@ Deno.test("what a reader finds damaged is fetched again, and stays after a resta
       for (const step of damageIn(net)) {
         // No reader needs an empty final block, so only the scan finds it.
         assert.ok("block" in step);
-        net.stores[0]!.history.suspects.add({ block: step.block });
+        net.stores[0]!.history.damage.add({ block: step.block });
       }
       net.run(1500);
-      assert.deepEqual([damageIn(net), net.stores[0]!.suspects.size], [[], 0]);
+      assert.deepEqual([damageIn(net), net.stores[0]!.damage.size], [[], 0]);
     });
   }
   net.restart();

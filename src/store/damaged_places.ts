@@ -1,15 +1,15 @@
 /** No more places are remembered. The others are met again by a reader or the scan. */
-export const MAX_SUSPECTS = 1024;
+export const MAX_DAMAGED_PLACES = 1024;
 
-export type Suspect = { readonly entry: number } | { readonly block: number };
+export type DamagedPlace = { readonly entry: number } | { readonly block: number };
 
 /** Blocks come before entries, which cannot be mended without them. */
-function keyOf(suspect: Suspect): number {
-  return "entry" in suspect ? suspect.entry : -1 - suspect.block;
+function keyOf(place: DamagedPlace): number {
+  return "entry" in place ? place.entry : -1 - place.block;
 }
 
 /** The places in the log at which a read has failed, and which are not yet known to be mended. */
-export class Suspects {
+export class DamagedPlaces {
   /** Places that no peer could mend wait behind the new ones, and then take turns. */
   readonly #fresh = new Set<number>();
   readonly #tried = new Set<number>();
@@ -23,17 +23,17 @@ export class Suspects {
     return this.#fresh.size;
   }
 
-  add(suspect: Suspect): void {
-    const key = keyOf(suspect);
+  add(place: DamagedPlace): void {
+    const key = keyOf(place);
     if (this.#tried.has(key)) return;
     this.#fresh.add(key);
-    if (this.size <= MAX_SUSPECTS) return;
+    if (this.size <= MAX_DAMAGED_PLACES) return;
     const oldest = this.#tried.size > 0 ? this.#tried : this.#fresh;
     oldest.delete(oldest.values().next().value!);
   }
 
   /** The next in turn, which stays until it is cleared. */
-  take(): Suspect | undefined {
+  take(): DamagedPlace | undefined {
     const key = this.#fresh.size > 0 ? Math.min(...this.#fresh) : this.#tried.values().next().value;
     if (key === undefined) return undefined;
     this.#fresh.delete(key);
@@ -47,7 +47,7 @@ export class Suspects {
     if (this.#taken !== undefined && this.#tried.delete(this.#taken)) this.#fresh.add(this.#taken);
   }
 
-  clear(suspect: Suspect): void {
-    this.#tried.delete(keyOf(suspect));
+  clear(place: DamagedPlace): void {
+    this.#tried.delete(keyOf(place));
   }
 }

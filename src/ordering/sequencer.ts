@@ -3,7 +3,7 @@ import type { Settings } from "../crypto/network.ts";
 import { type Batch, weightOf } from "../poset/batch.ts";
 import type { Unit } from "../poset/unit.ts";
 import { newestValidated } from "../poset/validation.ts";
-import { addedWeight, type ChainLimits, chainLimits } from "../poset/validity.ts";
+import { chainLimits } from "../poset/validity.ts";
 import { agreedTime } from "./agreed_time.ts";
 import { orderCone } from "./break_ties.ts";
 import type { SettledLevel, TimingChain } from "./timing.ts";
@@ -35,12 +35,16 @@ export function carriedBy(unit: Unit, exclusive: boolean): Carried[] {
   return batches.length === 0 ? [] : [{ unit, batches }];
 }
 
+function isSpare({ spareUnits, parents }: Unit): boolean {
+  return spareUnits > (parents[0]?.spareUnits ?? 0);
+}
+
 /** Turns one epoch's timing units into an order of batches, and finds where the epoch ends. */
 export class Sequencer {
   readonly #timing: TimingChain;
   readonly #committee: Committee;
   readonly #settings: Settings;
-  readonly #limits: ChainLimits;
+  readonly #spareWeight: number;
   readonly #ordered = new Set<Unit>();
   /** By creator: ordered units whose exclusive batches wait for an ordered validator, with their rank. */
   readonly #withheld: Map<Unit, number>[];
@@ -57,7 +61,8 @@ export class Sequencer {
     this.#timing = timing;
     this.#committee = committee;
     this.#settings = settings;
-    this.#limits = chainLimits(committee.size, settings.epochBytes, committee.rules);
+    this.#spareWeight =
+      chainLimits(committee.size, settings.epochBytes, committee.rules).spareWeight;
     this.#withheld = committee.keys.map(() => new Map());
     this.#unsettled = committee.keys.map(() => new Set());
   }
@@ -112,7 +117,8 @@ export class Sequencer {
     const units = timing.units.flatMap((unit) => orderCone(unit, this.#ordered));
     const { rules } = this.#committee;
     for (const unit of units) {
-      this.#weight += rules < 2 ? weightOf(unit.header.batches) : addedWeight(unit, this.#limits);
+      // An approval does not count: it is small, so a faulty member could end epochs at no cost.
+      this.#weight += weightOf(unit.header.batches) + (isSpare(unit) ? this.#spareWeight : 0);
       this.#countApproval(unit);
       if (unit.header.batches.some((batch) => batch.exclusive)) {
         this.#withheld[unit.creator]!.set(unit, rank++);

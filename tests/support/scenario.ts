@@ -43,6 +43,13 @@ export class Scenario extends Simulation {
     return until();
   }
 
+  /** Breaks the link between two nodes for good. */
+  cut(a: number, b: number) {
+    const end = this.machine(a).ends.get(this.machine(b).key)!;
+    this.world.links.close(end, { lossy: true });
+    this.world.links.dial(end.route, 1e9);
+  }
+
   post(node: number, size = 0) {
     submit(this.machine(node), this.world.pack([utf8(`${this.#serial++}`.padEnd(size))], false));
   }

@@ -13,8 +13,12 @@ const MAX_LEASE_LEVELS = 256;
 const SOON_LEVELS = 16;
 /** A peer is far behind if it lacks more units than this of f+1 creators. The faulty ones can make any number. */
 const NEAR_UNITS = 4;
-/** Units up to this size are relayed, or up to twice the size of one that the peer had to fetch. */
-const MIN_RELAY_BYTES = 4 * KiB;
+/**
+ * Every member may send the peer a copy, so only small units are relayed. Relaying also stops once this
+ * much of a chain is not shown by the peer, whose link is then full.
+ */
+const MAX_UNIT_BYTES = 4 * KiB;
+const MAX_UNSHOWN_BYTES = 16 * KiB;
 /** A peer still misses a creator's units on a level on which a lease this long passes on this much. */
 const LONG_LEASE_LEVELS = 16;
 const HEAVY_LEVEL_BYTES = 4 * KiB;
@@ -23,7 +27,6 @@ const HEAVY_LEVEL_BYTES = 4 * KiB;
 interface Lease {
   readonly levels: number;
   readonly lastLevel: number;
-  readonly maxBytes: number;
   /** The next to pass on. */
   height: number;
   /** The last level on which it passed something on, and the bytes of that level. */
@@ -57,15 +60,13 @@ export class Relay {
       return void this.#leases.delete(peer);
     }
     const own = self === undefined ? undefined : poset.at(self, (heights[self] ?? 0) - 1);
-    const missed = Map.groupBy(units.filter((unit) => isBelow(unit, own)), (unit) => unit.creator);
-    for (const [creator, chain] of missed) {
+    const missed = units.filter((unit) => isBelow(unit, own));
+    for (const creator of new Set(missed.map((unit) => unit.creator))) {
       const leases = this.#leases.get(peer) ?? new Map<number, Lease>();
       const last = leases.get(creator);
       const levels = last ? Math.min(MAX_LEASE_LEVELS, LEASE_GROWTH * last.levels) : 1;
-      const sizes = chain.map(({ header }) => 2 * unitBytes(header));
-      const maxBytes = Math.max(last?.maxBytes ?? MIN_RELAY_BYTES, ...sizes);
       const height = this.#deferral.ration.offeredEnd(creator);
-      leases.set(creator, { levels, lastLevel: poset.level + levels, maxBytes, height });
+      leases.set(creator, { levels, lastLevel: poset.level + levels, height });
       this.#leases.set(peer, leases);
     }
   }
@@ -76,20 +77,32 @@ export class Relay {
     const view = this.#view;
     const { epoch } = view;
     for (const [peer, leases] of this.#leases) {
-      const run = unitsFrom(view, this.#takeHeights(leases), this.#deferral.ration);
+      const run = unitsFrom(view, this.#takeHeights(leases), this.#deferral.ration)
+        .take(tuning.pageUnits).toArray();
       const status = peers.get(peer);
       if (leases.size === 0 || status?.epoch !== epoch || status.paused) {
         this.#leases.delete(peer);
         continue;
       }
-      const member = view.committee.indexOf(peer);
-      const theirs = member === undefined ? undefined : view.poset.newest(member);
-      const isWanted = (unit: Unit): boolean =>
-        unitBytes(unit.header) <= leases.get(unit.creator)!.maxBytes &&
-        !isBelow(unit, theirs);
-      const { units, parcels } = pageOf(view, run.take(tuning.pageUnits).filter(isWanted), tuning);
+      if (run.length === 0) continue;
+      const wanted = new Set(leases.keys().flatMap((creator) => this.#window(peer, creator)));
+      const { units, parcels } = pageOf(view, run.filter((unit) => wanted.has(unit)), tuning);
       if (parcels.length > 0) out.send(peer, { type: "push", epoch, parcels });
       for (const unit of units) this.#notePassed(peer, leases.get(unit.creator)!, unit);
+    }
+  }
+
+  /** The small ones among the first units of a creator that a peer has not shown. */
+  *#window(peer: Hex, creator: number): Generator<Unit> {
+    const { poset, committee } = this.#view;
+    const member = committee.indexOf(peer);
+    const top = member === undefined ? undefined : poset.newest(member)?.tops[creator];
+    const listed = this.#context.peers.get(peer)!.heights[creator] ?? 0;
+    let height = Math.max(listed, top?.forked === false ? top.height + 1 : 0);
+    for (let room = MAX_UNSHOWN_BYTES, unit; (unit = poset.at(creator, height++));) {
+      const bytes = unitBytes(unit.header);
+      if ((room -= bytes) < 0) return;
+      if (bytes <= MAX_UNIT_BYTES) yield unit;
     }
   }
 

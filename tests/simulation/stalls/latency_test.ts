@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Scenario } from "../../support/scenario.ts";
+import { MUTE, Scenario } from "../../support/scenario.ts";
 
 for (const delayMs of [1, 10]) {
   Deno.test(`a member that sends its units to one peer slows nobody down (${delayMs} ms)`, () => {
@@ -21,9 +21,7 @@ Deno.test("F36: two members that hear each other only through a third stay near 
   run.pass(500);
   run.machine(3).crash();
   const before = run.latency(2, 20);
-  const end = run.machine(0).ends.get(run.machine(1).key)!;
-  run.world.links.close(end, { lossy: true });
-  run.world.links.dial(end.route, 1e9);
+  run.cut(0, 1);
   for (const node of [2, 0]) {
     const after = run.latency(node, 60);
     assert.ok(after < 2.5 * before, `${after} ms against ${before}`);
@@ -31,24 +29,30 @@ Deno.test("F36: two members that hear each other only through a third stay near 
   assert.equal(run.machine(0).ends.size, 1);
 });
 
-Deno.test("units that are too large for a first request are relayed too", () => {
-  using run = new Scenario(4, [3], { bandwidth: [4000, 4000, 4000, 4000] });
-  const [favourite, victim] = [run.machine(0), run.machine(1)];
+Deno.test("large units reach a member with a cut link about once, whoever could pass them on", () => {
+  using run = new Scenario(7, [], { bandwidth: new Array(7).fill(1000) });
   run.pass(500);
-  run.machine(3).conduct = {
-    say: (peer, m) => "parcels" in m && peer !== favourite.key ? undefined : m,
-  };
-  let fetches = 0;
-  const enqueue = favourite.engine.server.enqueue.bind(favourite.engine.server);
-  favourite.engine.server.enqueue = (peer, request) => {
-    if (peer === victim.key && request.type === "getUnits" && request.limit! > 64_000) fetches++;
-    enqueue(peer, request);
-  };
-  for (let i = 0; i < 40; i++) {
-    run.post(3, 64_000);
-    run.latency(1, 1);
+  for (const node of [5, 6]) run.machine(node).crash();
+  run.cut(1, 2);
+  const [count, size] = [25, 64_000];
+  for (let i = 0; i < count; i++) {
+    run.post(1, size);
+    run.pass(200);
   }
-  assert.ok(fetches > 0 && fetches < 10, `${fetches} fetches`);
-  // They come faster than a suspect's ration, so the last ones arrive later.
-  assert.ok(run.pass(20_000, () => victim.engine.tip.length === 80));
+  assert.ok(run.pass(1500, () => run.machine(2).engine.tip.length === count));
+  const copies = run.machine(2).member.totals.bytesReceived / (count * size);
+  assert.ok(copies < 1.3, `${copies} copies`);
+});
+
+Deno.test("approvals in many small units do not bring an epoch's end nearer", () => {
+  using run = new Scenario(4, [3], { rules: 2, settings: { epochBytes: 2 ** 22 } });
+  run.machine(3).conduct = MUTE;
+  run.pass(500);
+  const approval = run.world.committeeOf([3], 2);
+  const chain = run.chain(3, run.machine(0), 30, Infinity, { approval });
+  for (const machine of run.world.honest) run.push(3, machine, chain);
+  run.latency(0, 8);
+  const { epoch, poset, sequencer } = run.machine(0).engine.view;
+  assert.deepEqual([epoch, sequencer.finalLevel], [0, undefined]);
+  assert.ok(sequencer.isOrdered(poset.get(chain.at(-1)!.hash)!));
 });

@@ -61,7 +61,7 @@ export class Creator {
       }
     } else if (urgent || overdue) draft = this.#fullDraft(own);
     else if (this.#owes) draft = this.#progress(own);
-    this.#deferral.noteBlocked(this.#owes && draft === undefined);
+    this.#deferral.noteBlocked(this.#owes && (draft === undefined || (overdue && !draft.prime)));
     if (draft === undefined) return false;
     // These keep the chain within its limits, and never hold back a unit that the level needs.
     const idles = !draft.prime && draft.run > FREE_UNITS_PER_LEVEL &&

@@ -1,4 +1,6 @@
+import { KiB } from "../../base/bytes.ts";
 import { isBelow } from "../../poset/chain.ts";
+import { unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue } from "../context.ts";
 import type { Fetcher } from "../sync/fetcher.ts";
@@ -8,10 +10,12 @@ import { Suspects } from "./suspects.ts";
 
 /** In round trips: the longest deferral, and the longest that a busy member goes without a unit for one. */
 const DEFERRAL_ROUND_TRIPS = 16;
-const BLOCKED_ROUND_TRIPS = 4;
+const BLOCKED_ROUND_TRIPS = 8;
 /** The pause between two rounds of statuses that announce deferred units. */
 const NEWS_ROUND_TRIPS = 0.5;
 const MIN_ROUND_TRIP_MS = 10;
+/** So little of a chain is relayed, or comes with one request, and is not worth waiting for. */
+const LIGHT_BYTES = 2 * KiB;
 
 interface Deferred {
   readonly unit: Unit;
@@ -40,7 +44,7 @@ export class Deferral {
   #seen = 0;
   #hasNews = false;
   #newsAt = -Infinity;
-  #blockedSince: number | undefined;
+  #blocked: { readonly since: number; readonly pausedAt: number | undefined } | undefined;
 
   constructor(context: Context, view: View, fetcher: Fetcher) {
     this.#context = context;
@@ -80,30 +84,24 @@ export class Deferral {
       this.#hasNews = true;
     }
     if (this.ration.tick()) this.#hasNews = true;
-    for (const [creator, queue] of this.#deferred) {
-      for (const deferred of queue) {
-        if (!this.#isOver(deferred)) break;
-        queue.delete(deferred);
-        this.ration.offer(deferred.unit);
-        this.released++;
-      }
-      if (queue.size === 0) this.#deferred.delete(creator);
-    }
+    this.#release((deferred) => this.#isOver(deferred));
   }
 
-  /** Call on each tick. `blocked` tells that this member is busy and has no unit to create. */
+  /** Call on each tick. `blocked` tells that this member is busy and has no useful unit to create. */
   noteBlocked(blocked: boolean): void {
     const context = this.#context;
-    if (!blocked || this.#deferred.size === 0) return void (this.#blockedSince = undefined);
-    this.#blockedSince ??= context.now;
-    if (!this.#hasPassed(BLOCKED_ROUND_TRIPS, this.#blockedSince + this.ration.busyMs)) return;
+    const { now } = context;
+    if (!blocked || this.#deferred.size === 0) return void (this.#blocked = undefined);
+    const { since = now, pausedAt = now } = this.#blocked ?? {};
+    // The time does not count while the peers fetch so much that it holds up their messages.
+    const passing = this.#deferred.keys().some((creator) => this.#fillsLinks(creator));
+    this.#blocked = { since: since + now - pausedAt, pausedAt: passing ? now : undefined };
+    if (passing || !this.#hasPassed(BLOCKED_ROUND_TRIPS, this.#blocked.since)) return;
     // The quorum seems to need these members.
-    this.#blockedSince = undefined;
-    this.#deferred.clear();
-    this.suspects.clear();
-    this.ration.offerAll();
-    this.released++;
-    context.out.wake(context.now);
+    this.#blocked = undefined;
+    this.ration.raise();
+    this.#release(({ unit }) => !this.ration.withholds(unit));
+    context.out.wake(now);
   }
 
   /** Whether the peers are due a status, so that they fetch what is deferred or stop deferring it. */
@@ -112,6 +110,19 @@ export class Deferral {
     this.#hasNews = false;
     this.#newsAt = this.#context.now;
     return true;
+  }
+
+  /** Ends the oldest deferrals of each creator, as long as they pass the test. */
+  #release(isOver: (deferred: Deferred) => boolean): void {
+    for (const [creator, queue] of this.#deferred) {
+      for (const deferred of queue) {
+        if (!isOver(deferred)) break;
+        queue.delete(deferred);
+        this.ration.offer(deferred.unit);
+        this.released++;
+      }
+      if (queue.size === 0) this.#deferred.delete(creator);
+    }
   }
 
   /** A suspicion lasts while the creator's units pile up, or its end would release them all at once. */
@@ -123,6 +134,25 @@ export class Deferral {
       this.#hasPassed(DEFERRAL_ROUND_TRIPS, first.since);
   }
 
+  /** Whether more of a chain is on offer, and not yet at a quorum, than a round trip can carry. */
+  #fillsLinks(creator: number): boolean {
+    const offered = this.#view.poset.at(creator, this.ration.offeredEnd(creator) - 1);
+    return this.#lacksOver(offered, this.ration.rate * this.#roundTripMs);
+  }
+
+  /** Whether more than this many bytes of a unit's chain are not yet at a quorum. */
+  #lacksOver(unit: Unit | undefined, bytes: number): boolean {
+    for (; unit !== undefined && !this.#isAtQuorum(unit); unit = unit.parents[0]) {
+      if ((bytes -= unitBytes(unit.header)) < 0) return true;
+    }
+    return false;
+  }
+
+  #isAtQuorum(unit: Unit): boolean {
+    const { keys, faulty } = this.#view.committee;
+    return keys.filter((_, member) => !this.#shows(member, unit)).length <= faulty;
+  }
+
   #cameBySponsor({ creator, hash }: Unit): boolean {
     const convictedAt = this.#convictedAt.get(creator);
     return convictedAt !== undefined && this.#view.poset.positionOf(hash)! >= convictedAt;
@@ -131,12 +161,12 @@ export class Deferral {
   #isOver({ unit, since, sponsors }: Deferred): boolean {
     const { committee, forkers, own } = this.#view;
     if (forkers.has(unit.creator) || isBelow(unit, own)) return true;
-    const lacking = committee.keys.filter((key, member) =>
-      sponsors
-        ? this.#context.peers.has(key) && !forkers.has(member) && !this.#shows(member, unit)
-        : !this.#shows(member, unit)
-    );
-    if (lacking.length <= (sponsors ? 0 : committee.faulty)) return true;
+    const isNear = sponsors
+      ? committee.keys.every((key, member) =>
+        !this.#context.peers.has(key) || forkers.has(member) || this.#shows(member, unit)
+      )
+      : !this.#lacksOver(unit, this.ration.withholds(unit) ? 0 : LIGHT_BYTES);
+    if (isNear) return true;
     return !this.ration.withholds(unit) &&
       this.#hasPassed(DEFERRAL_ROUND_TRIPS, this.ration.passedAt(unit) ?? since);
   }
@@ -150,7 +180,11 @@ export class Deferral {
   }
 
   #hasPassed(roundTrips: number, since: number): boolean {
+    return isDue(this.#context, since + roundTrips * this.#roundTripMs);
+  }
+
+  get #roundTripMs(): number {
     const roundTrip = this.#context.records.typicalRoundTrip(this.#view.committee);
-    return isDue(this.#context, since + roundTrips * Math.max(MIN_ROUND_TRIP_MS, roundTrip));
+    return Math.max(MIN_ROUND_TRIP_MS, roundTrip);
   }
 }

@@ -26,11 +26,6 @@ export class Suspects {
     return (this.#until.get(creator) ?? -1) >= this.#view.poset.level;
   }
 
-  clear(): void {
-    this.#misses.clear();
-    this.#until.clear();
-  }
-
   /** Takes note of a request for the units above these heights. */
   noteSync(peer: Hex, heights: readonly number[]): void {
     const { own } = this.#view;
@@ -65,6 +60,8 @@ export class Suspects {
     if (missing.length <= committee.faulty) return;
     this.#until.set(creator, level + SUSPECT_LEVELS);
     // So many are not all faulty: the network is slow, and no quorum is left without them.
-    if (committee.keys.filter((_, i) => this.has(i)).length > committee.faulty) this.clear();
+    if (committee.keys.filter((_, i) => this.has(i)).length <= committee.faulty) return;
+    this.#misses.clear();
+    this.#until.clear();
   }
 }

@@ -8,6 +8,9 @@ import type { Fetcher } from "./fetcher.ts";
 
 /** The share of a link that f suspects get together. */
 const SHARE = 1 / 8;
+/** A raised share halves again after this many levels. It may pass 1, since a link may be unmeasured. */
+const RAISE_LEVELS = 16;
+const MAX_DOUBLINGS = 16;
 /** A suspect's next unit is offered while it owes no more than this. */
 const FREE_BYTES = 8 * KiB;
 /** Passing bytes on may take this many times what one link needs, since peers send them too. */
@@ -32,6 +35,7 @@ export class Ration {
   readonly #withheldFrom = new Map<number, number>();
   readonly #debts = new Map<number, Debt>();
   readonly #passedAt = new WeakMap<Unit, number>();
+  #raised = { doublings: 0, level: 0 };
 
   constructor(context: Context, view: View, fetcher: Fetcher) {
     this.#context = context;
@@ -53,15 +57,6 @@ export class Ration {
     return this.#passedAt.get(unit);
   }
 
-  /** For how long what was offered, and the measuring of the links, may hold up other messages. */
-  get busyMs(): number {
-    if (this.#debts.size === 0) return 0;
-    const rate = this.#rate;
-    const owed = Math.max(...this.#debts.keys().map((creator) => this.#owed(creator, rate)));
-    if (owed <= FREE_BYTES && this.#withheldFrom.size === 0) return 0;
-    return PASSING_FACTOR * Math.max(owed, MIN_PAGE_BYTES) / rate;
-  }
-
   /** Takes a suspect's new unit. */
   withhold({ creator, height }: Unit): void {
     if (!this.#withheldFrom.has(creator)) this.#withheldFrom.set(creator, height);
@@ -78,8 +73,12 @@ export class Ration {
     }
   }
 
-  offerAll(): void {
-    this.#withheldFrom.clear();
+  /** Ordering waits for what is withheld, so the debts are forgiven and the share doubles. */
+  raise(): void {
+    if (this.#withheldFrom.size === 0) return;
+    this.#debts.clear();
+    const doublings = Math.min(MAX_DOUBLINGS, this.#doublings + 1);
+    this.#raised = { doublings, level: this.#view.poset.level };
   }
 
   /** Offers the units whose turn has come, and returns whether there were any. */
@@ -99,7 +98,7 @@ export class Ration {
       other !== creator && top?.forked === false && this.withholds(top)
     );
     if (waits) return false;
-    const rate = this.#rate;
+    const rate = this.rate;
     const owed = this.#owed(creator, rate);
     if (!isDue(context, context.now + (owed - FREE_BYTES) / this.#shareOf(rate))) {
       this.#measureLinks();
@@ -124,10 +123,16 @@ export class Ration {
   }
 
   #shareOf(rate: number): number {
-    return rate * SHARE / Math.max(1, this.#view.committee.faulty);
+    return rate * SHARE * 2 ** this.#doublings / Math.max(1, this.#view.committee.faulty);
   }
 
-  get #rate(): number {
+  get #doublings(): number {
+    const { doublings, level } = this.#raised;
+    return Math.max(0, doublings - Math.floor((this.#view.poset.level - level) / RAISE_LEVELS));
+  }
+
+  /** Of a typical link, in bytes a millisecond. */
+  get rate(): number {
     const { records, suite } = this.#context;
     return records.typicalRate(this.#view.committee, suite.publicKey);
   }

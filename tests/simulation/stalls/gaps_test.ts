@@ -64,3 +64,21 @@ Deno.test("it takes f+1 members to make a suspect, whose messages are still orde
   run.machine(3).conduct = MUTE;
   assert.ok(run.latency(1, 6) < 2 * SILENT_MS);
 });
+
+for (const rest of [{ bandwidth: [1000, 1000, 1000, 1000] }, { rules: 1, oldWire: [2] }]) {
+  Deno.test(`a suspect that the quorum needs is not held to its ration (${Object.keys(rest)})`, () => {
+    const [silent, accused] = [false, true].map((accuses) => {
+      using run = new Scenario(4, [3], rest);
+      run.pass(500);
+      run.cut(1, 2);
+      run.machine(3).conduct = MUTE;
+      const verdicts = [1, 2, 3, 4, 5, 6].map(() => complain(run, accuses ? [2, 3] : []));
+      assert.equal(verdicts.at(-1), accuses);
+      const start = run.now;
+      run.postLarge(1, 1);
+      run.latency(1, 4);
+      return run.now - start;
+    });
+    assert.ok(accused! < 2 * silent!, `${accused} ms against ${silent}`);
+  });
+}

@@ -17,7 +17,7 @@ const NEAR_UNITS = 4;
  * Every member may send the peer a copy, so only small units are relayed. Relaying also stops once this
  * much of a chain is not shown by the peer, whose link is then full.
  */
-const MAX_UNIT_BYTES = 4 * KiB;
+const MAX_RELAY_BYTES = 4 * KiB;
 const MAX_UNSHOWN_BYTES = 16 * KiB;
 /** A peer still misses a creator's units on a level on which a lease this long passes on this much. */
 const LONG_LEASE_LEVELS = 16;
@@ -58,6 +58,10 @@ export class Relay {
     const lacked = poset.heights().map((end, i) => Math.max(0, end - (heights[i] ?? end)));
     if (next !== undefined && lacked.filter((n) => n > NEAR_UNITS).length > committee.faulty) {
       return void this.#leases.delete(peer);
+    }
+    // A peer that fetches large units all the time gets them before it can miss them as parents.
+    for (const { creator, header } of units) {
+      if (unitBytes(header) > MAX_RELAY_BYTES) this.#deferral.suspects.noteMiss(peer, creator);
     }
     const own = self === undefined ? undefined : poset.at(self, (heights[self] ?? 0) - 1);
     const missed = units.filter((unit) => isBelow(unit, own));
@@ -102,7 +106,7 @@ export class Relay {
     for (let room = MAX_UNSHOWN_BYTES, unit; (unit = poset.at(creator, height++));) {
       const bytes = unitBytes(unit.header);
       if ((room -= bytes) < 0) return;
-      if (bytes <= MAX_UNIT_BYTES) yield unit;
+      if (bytes <= MAX_RELAY_BYTES) yield unit;
     }
   }
 

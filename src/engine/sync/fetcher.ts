@@ -84,9 +84,9 @@ export class Fetcher {
       .sort((a, b) => patience.deliveredAt(a.peer) - patience.deliveredAt(b.peer));
     for (const wish of free) {
       const { peer, bulkBytes } = wish;
-      if (bulkBytes && patience.holdsBack(peer, bulkBytes, this.#senders(lane, wish))) {
-        this.measure(peer, bulkBytes);
-      } else this.#send(lane, wish);
+      const senders = bulkBytes ? this.#senders(lane, wish) : [];
+      if (!bulkBytes || !patience.holdsBack(peer, bulkBytes, senders)) this.#send(lane, wish);
+      else if (patience.needsRate(peer, senders)) this.measure(peer, bulkBytes);
     }
   }
 

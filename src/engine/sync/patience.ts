@@ -51,14 +51,22 @@ export class Patience {
   holdsBack(peer: Hex, bytes: number, senders: readonly Hex[]): boolean {
     const context = this.#context;
     const { now, records, tuning } = context;
-    const record = records.of(peer);
-    const transferMs = record.allowanceMs(bytes, FACTOR);
-    const limit = (SLACK_MS + 2 * (record.roundTrip ?? 0) + transferMs) * tuning.waits;
+    const limit = this.#leastLimit(peer) +
+      records.of(peer).allowanceMs(bytes, FACTOR) * tuning.waits;
     const awaited = senders.map((key) => this.#debt(key, peer))
       .filter((debt) => !isDue(context, now + limit - debt.update(now, this.#drain)));
     for (const debt of awaited) debt.running = true;
     this.#running.push(...awaited);
     return awaited.length > 0;
+  }
+
+  /** Whether a peer has waited so long for one of these keys that its link's rate decides the rest. */
+  needsRate(peer: Hex, senders: readonly Hex[]): boolean {
+    const context = this.#context;
+    const { now } = context;
+    return senders.some((key) =>
+      isDue(context, now + this.#leastLimit(peer) - this.#debt(key, peer).update(now, this.#drain))
+    );
   }
 
   /** Ends every wait. Those that go on are begun again in the same tick. */
@@ -81,6 +89,11 @@ export class Patience {
 
   get #drain(): number {
     return FORGIVEN / Math.max(MIN_KEYS, this.#debts.size);
+  }
+
+  #leastLimit(peer: Hex): number {
+    const { records, tuning } = this.#context;
+    return (SLACK_MS + 2 * (records.of(peer).roundTrip ?? 0)) * tuning.waits;
   }
 
   #debt(key: Hex, peer: Hex): Debt {

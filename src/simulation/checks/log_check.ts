@@ -14,6 +14,8 @@ interface Told {
   readonly owed: Set<Hex>;
   /** By batch id, how many commits had begun when it entered the outbox. */
   readonly admitted: Map<Hex, number>;
+  /** Those of them that it has not reported as accepted. */
+  readonly unanswered: Set<Hex>;
   /** Since its last start. */
   promised: Set<Hex>;
 }
@@ -77,7 +79,11 @@ export class LogCheck implements Observer {
   }
 
   admitted(machine: Machine, id: Hex): void {
-    this.#toldBy(machine).admitted.set(id, machine.store.progress.commits);
+    const told = this.#toldBy(machine);
+    told.admitted.set(id, machine.store.progress.commits);
+    // A crash may keep the batch and lose the answer, so the submission counts from now.
+    told.unanswered.add(id);
+    this.#allow(id);
   }
 
   delivered(machine: Machine, delivery: Delivery): void {
@@ -95,7 +101,10 @@ export class LogCheck implements Observer {
   /** The checks that need the whole run. */
   conclude(): void {
     const placements = this.blocks.flatMap((block) => block.placements);
-    for (const report of this.#reports) this.#checkReport(report, placements);
+    // The run went on until `promisesKept`, but its last commits may have made further reports.
+    for (const report of this.#reports) {
+      if (this.places.has(report.id)) this.#checkReport(report, placements);
+    }
     for (const machine of this.#world.honest) {
       const { store, engine: { tip } } = machine;
       const kept = placements.filter(({ index }) =>
@@ -116,7 +125,13 @@ export class LogCheck implements Observer {
 
   #toldBy(machine: Machine): Told {
     const told = this.#told.get(machine) ??
-      { blocks: 0, owed: new Set(), admitted: new Map(), promised: new Set() };
+      {
+        blocks: 0,
+        owed: new Set(),
+        admitted: new Map(),
+        unanswered: new Set(),
+        promised: new Set(),
+      };
     this.#told.set(machine, told);
     return told;
   }
@@ -130,8 +145,12 @@ export class LogCheck implements Observer {
     if (told.admitted.get(id) === machine.store.progress.commits) {
       violated("integrity", `node ${machine.node} accepted a batch that no commit holds`);
     }
-    this.#allowed.set(id, (this.#allowed.get(id) ?? 0) + 1);
+    if (!told.unanswered.delete(id)) this.#allow(id);
     told.owed.add(id);
+  }
+
+  #allow(id: Hex): void {
+    this.#allowed.set(id, (this.#allowed.get(id) ?? 0) + 1);
   }
 
   #onBlock(machine: Machine, block: Block, ids: readonly Hex[]): void {

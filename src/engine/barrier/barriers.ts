@@ -22,6 +22,9 @@ export class Barriers {
   #byUnit: UnitBarrier;
   #begun = 0;
   #passed = 0;
+  /** The last barrier that began before this epoch, and before the one that has just ended. */
+  #beforeEpoch = 0;
+  #beforeLastEpoch = 0;
 
   constructor(context: Context, tip: LogTip, view: View, inquiries: Inquiries) {
     this.#context = context;
@@ -57,6 +60,7 @@ export class Barriers {
   }
 
   enter(view: View): void {
+    [this.#beforeLastEpoch, this.#beforeEpoch] = [this.#beforeEpoch, this.#begun];
     this.#view = view;
     this.#byUnit = new UnitBarrier(this.#context, view);
   }
@@ -75,9 +79,10 @@ export class Barriers {
   conclude(signed: boolean): void {
     const logLength = this.#tip.length;
     if (signed) this.#byUnit.noteSigned(this.open);
-    const last = this.#view.self === undefined
-      ? this.#byVouchers.tick(this.open, this.#view, logLength)
-      : this.#byUnit.passed();
+    // A slow member may never see a unit of its own ordered, so after a whole epoch it asks too.
+    const asks = this.#view.self === undefined || this.#passed < this.#beforeLastEpoch;
+    const vouched = asks ? this.#byVouchers.tick(this.open, this.#view, logLength) : 0;
+    const last = Math.max(vouched, this.#byUnit.passed());
     if (last <= this.#passed) return;
     const { out, now, suite, network } = this.#context;
     this.#passed = last;

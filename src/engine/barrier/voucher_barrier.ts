@@ -20,7 +20,7 @@ interface Round {
 }
 
 /**
- * The barriers of a node that signs no units. One is passed when f+1 members have vouched for lengths
+ * The barriers of a node without ordered units. One is passed when f+1 members have vouched for lengths
  * that the log has reached. One of them is honest, and a length that is too great only goes uncounted.
  */
 export class VoucherBarrier {

@@ -141,3 +141,27 @@ Deno.test("a seal that only a faulty member holds makes nobody skip an epoch", (
     run.pass(10_000, () => other.engine.outbox.size === 0 && late.engine.state === "active"),
   );
 });
+
+Deno.test("a sole keeper that is fast enough, but slower than the log grows, is given up", () => {
+  using run = new Scenario(4, [3], { settings: { epochUnits: 60 }, retainBytes: [1, 1, 1, 0] });
+  const [late, keeper] = [run.machine(0), run.machine(3)];
+  run.pass(1000);
+  late.crash();
+  while (run.machine(1).engine.view.epoch < 4) {
+    run.post(1, 50_000);
+    run.pass(50);
+  }
+  keeper.conduct = {
+    say(peer, message) {
+      if (message.type !== "bodies") return message;
+      const bytes = message.bodies.reduce((sum, body) => sum + body.length, 0);
+      run.world.agenda.after(bytes / 70, () => keeper.send(peer, message));
+    },
+  };
+  late.start();
+  for (let i = 0; i < 120 && late.engine.state !== "active"; i++) {
+    run.post(1, 50_000);
+    run.pass(500);
+  }
+  assert.equal(late.engine.state, "active");
+});

@@ -38,8 +38,6 @@ export class Deferral {
   readonly #view: View;
   /** By creator, oldest first. None is empty. */
   readonly #deferred = new Map<number, Set<Deferred>>();
-  /** By forker, the size of the view when it was convicted. */
-  readonly #convictedAt = new Map<number, number>();
   /** How many units of the view have been looked at. */
   #seen = 0;
   #hasNews = false;
@@ -68,16 +66,13 @@ export class Deferral {
   update(): void {
     const { poset, forkers, self } = this.#view;
     if (this.#context.mode === "paper" || self === undefined) return;
-    for (const forker of forkers.keys()) {
-      if (!this.#convictedAt.has(forker)) this.#convictedAt.set(forker, poset.units.length);
-    }
     while (this.#seen < poset.units.length) {
       const unit = poset.units[this.#seen++]!;
       const suspected = this.#isSuspected(unit.creator);
       if (suspected) this.ration.withhold(unit);
       else this.ration.offer(unit);
       if (unit.creator === self || forkers.has(unit.creator)) continue;
-      const sponsors = unit.parents.some((parent) => this.#cameBySponsor(parent));
+      const sponsors = unit.parents.some((parent) => this.#needsSponsor(parent));
       if (!sponsors && !suspected) continue;
       const queue = this.#deferred.get(unit.creator) ?? new Set<Deferred>();
       this.#deferred.set(unit.creator, queue.add({ unit, since: this.#context.now, sponsors }));
@@ -153,9 +148,9 @@ export class Deferral {
     return keys.filter((_, member) => !this.#shows(member, unit)).length <= faulty;
   }
 
-  #cameBySponsor({ creator, hash }: Unit): boolean {
-    const convictedAt = this.#convictedAt.get(creator);
-    return convictedAt !== undefined && this.#view.poset.positionOf(hash)! >= convictedAt;
+  /** A forker's unit that this member has not built on, whenever it came. */
+  #needsSponsor(unit: Unit): boolean {
+    return this.#view.forkers.has(unit.creator) && !isBelow(unit, this.#view.own);
   }
 
   #isOver({ unit, since, sponsors }: Deferred): boolean {

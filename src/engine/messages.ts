@@ -61,6 +61,8 @@ export type Request =
     readonly heights: readonly number[];
     /** The most bytes of units, even if then there are none. From wire version 2. */
     readonly limit: number | undefined;
+    /** The largest unit that every member may relay to the sender at no cost. From wire version 2. */
+    readonly relayBytes?: number | undefined;
   }
   /** These units and their ancestors down to these heights, children first. */
   | {

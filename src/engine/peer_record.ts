@@ -43,9 +43,9 @@ export class PeerRecord {
     return this.#measuredAt;
   }
 
-  /** What the link carries in half a round trip, so that a copy too many costs no time. */
-  get bytesInFlight(): number {
-    return Math.min(this.#rate * this.#leastRoundTrip / 2, 2 * this.#provenBytes);
+  /** What the link carries in half a round trip, shared by this many copies, which then cost no time. */
+  bytesInFlight(copies = 1): number {
+    return Math.min(this.#rate * this.#leastRoundTrip / 2 / copies, 2 * this.#provenBytes);
   }
 
   /** The page that suits the link, so that small messages never wait long behind it. */

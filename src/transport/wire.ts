@@ -124,7 +124,7 @@ const FORMATS: { readonly [T in Type]: Fields<Content<T>> } = {
     clock: since(2, optional(u48), undefined),
   },
   push: { epoch: u32, parcels },
-  getUnits: { epoch: u32, heights, limit },
+  getUnits: { epoch: u32, heights, limit, relayBytes: limit },
   units: { epoch: u32, parcels, more: flag, heights, next: since(2, optional(notice), undefined) },
   getAncestors: { epoch: u32, wanted: list(MAX_WANTED_PER_REQUEST, hash), heights, limit },
   ancestors: { epoch: u32, parcels },

@@ -113,7 +113,7 @@ export const message = fc.oneof(
     clock: maybe(u48),
   }),
   record({ type: is("push", "ancestors"), epoch: u32, parcels }),
-  record({ type: is("getUnits"), epoch: u32, heights, limit: maybe(u32) }),
+  record({ type: is("getUnits"), epoch: u32, heights, limit: maybe(u32), relayBytes: maybe(u32) }),
   record({
     type: is("units"),
     epoch: u32,

@@ -4,6 +4,7 @@ import { unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import type { Context } from "../context.ts";
 import type { Deferral } from "../creation/deferral.ts";
+import { PAGE_BYTES } from "../messages.ts";
 import type { View } from "../view.ts";
 import { pageOf, type UnitPage, unitsFrom } from "./pages.ts";
 
@@ -14,11 +15,11 @@ const SOON_LEVELS = 16;
 /** A peer is far behind if it lacks more units than this of f+1 creators. The faulty ones can make any number. */
 const NEAR_UNITS = 4;
 /**
- * Every member may send the peer a copy, so only small units are relayed. Relaying also stops once this
- * much of a chain is not shown by the peer, whose link is then full.
+ * Every member may send the peer a copy, so no larger unit is relayed, unless the peer has said that it
+ * has room. Relaying stops once the peer has not shown several times as much of a chain.
  */
-const MAX_RELAY_BYTES = 4 * KiB;
-const MAX_UNSHOWN_BYTES = 16 * KiB;
+const SMALL_BYTES = 4 * KiB;
+const UNSHOWN_FACTOR = 4;
 /** A peer still misses a creator's units on a level on which a lease this long passes on this much. */
 const LONG_LEASE_LEVELS = 16;
 const HEAVY_LEVEL_BYTES = 4 * KiB;
@@ -27,6 +28,7 @@ const HEAVY_LEVEL_BYTES = 4 * KiB;
 interface Lease {
   readonly levels: number;
   readonly lastLevel: number;
+  readonly maxBytes: number;
   /** The next to pass on. */
   height: number;
   /** The last level on which it passed something on, and the bytes of that level. */
@@ -52,7 +54,7 @@ export class Relay {
   }
 
   /** Takes note of the reply to a peer that has units up to these heights. */
-  noteSync(peer: Hex, heights: readonly number[], { units, next }: UnitPage): void {
+  noteSync(peer: Hex, heights: readonly number[], { units, next }: UnitPage, relayBytes = 0): void {
     const { poset, self, committee } = this.#view;
     // A peer that is far behind needs its link for catching up.
     const lacked = poset.heights().map((end, i) => Math.max(0, end - (heights[i] ?? end)));
@@ -61,16 +63,17 @@ export class Relay {
     }
     // A peer that fetches large units all the time gets them before it can miss them as parents.
     for (const { creator, header } of units) {
-      if (unitBytes(header) > MAX_RELAY_BYTES) this.#deferral.suspects.noteMiss(peer, creator);
+      if (unitBytes(header) > SMALL_BYTES) this.#deferral.suspects.noteMiss(peer, creator);
     }
     const own = self === undefined ? undefined : poset.at(self, (heights[self] ?? 0) - 1);
+    const maxBytes = Math.max(SMALL_BYTES, Math.min(relayBytes, PAGE_BYTES / UNSHOWN_FACTOR));
     const missed = units.filter((unit) => isBelow(unit, own));
     for (const creator of new Set(missed.map((unit) => unit.creator))) {
       const leases = this.#leases.get(peer) ?? new Map<number, Lease>();
       const last = leases.get(creator);
       const levels = last ? Math.min(MAX_LEASE_LEVELS, LEASE_GROWTH * last.levels) : 1;
       const height = this.#deferral.ration.offeredEnd(creator);
-      leases.set(creator, { levels, lastLevel: poset.level + levels, height });
+      leases.set(creator, { levels, lastLevel: poset.level + levels, maxBytes, height });
       this.#leases.set(peer, leases);
     }
   }
@@ -89,7 +92,9 @@ export class Relay {
         continue;
       }
       if (run.length === 0) continue;
-      const wanted = new Set(leases.keys().flatMap((creator) => this.#window(peer, creator)));
+      const wanted = new Set(
+        leases.entries().flatMap(([creator, lease]) => this.#window(peer, creator, lease)),
+      );
       const { units, parcels } = pageOf(view, run.filter((unit) => wanted.has(unit)), tuning);
       if (parcels.length > 0) out.send(peer, { type: "push", epoch, parcels });
       for (const unit of units) this.#notePassed(peer, leases.get(unit.creator)!, unit);
@@ -97,16 +102,17 @@ export class Relay {
   }
 
   /** The small ones among the first units of a creator that a peer has not shown. */
-  *#window(peer: Hex, creator: number): Generator<Unit> {
+  *#window(peer: Hex, creator: number, { maxBytes }: Lease): Generator<Unit> {
     const { poset, committee } = this.#view;
     const member = committee.indexOf(peer);
     const top = member === undefined ? undefined : poset.newest(member)?.tops[creator];
     const listed = this.#context.peers.get(peer)!.heights[creator] ?? 0;
     let height = Math.max(listed, top?.forked === false ? top.height + 1 : 0);
-    for (let room = MAX_UNSHOWN_BYTES, unit; (unit = poset.at(creator, height++));) {
+    let count = this.#context.tuning.pageUnits;
+    for (let room = UNSHOWN_FACTOR * maxBytes, unit; (unit = poset.at(creator, height++));) {
       const bytes = unitBytes(unit.header);
-      if ((room -= bytes) < 0) return;
-      if (bytes <= MAX_RELAY_BYTES) yield unit;
+      if ((room -= bytes) < 0 || --count < 0) return;
+      if (bytes <= maxBytes) yield unit;
     }
   }
 

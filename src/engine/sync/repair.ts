@@ -43,6 +43,18 @@ class Source {
   leftovers = 0;
   /** Its last gap was a forker's unit. The next is likely one too, which a sync would not bring. */
   lacksForks = false;
+
+  /**
+   * If others have brought the named unit, the next one of its chain is taken to be as large. A small
+   * request would only learn that, and a push that always comes late would then win each time.
+   */
+  updateNext(heights: readonly number[]): void {
+    const { next, newest } = this;
+    if (next === undefined) return;
+    const height = heights[next.creator] ?? Infinity;
+    if (height <= next.height) return;
+    this.next = height < (newest?.heights[next.creator] ?? 0) ? { ...next, height } : undefined;
+  }
 }
 
 /**
@@ -191,9 +203,7 @@ export class Repair {
     const [held] = this.intake.held(peer);
     if (held === undefined && source.oldest === undefined) return undefined;
     const heights = this.#heightsFor(peer);
-    if (source.next && (heights[source.next.creator] ?? Infinity) > source.next.height) {
-      source.next = undefined;
-    }
+    source.updateNext(heights);
     if (unitsBeyond(source.oldest, heights) === 0) source.oldest = source.newest;
     if (unitsBeyond(source.oldest, heights) === 0) source.oldest = source.newest = undefined;
     const since = Math.min(source.oldest?.since ?? Infinity, held?.since ?? Infinity);
@@ -203,7 +213,7 @@ export class Repair {
 
     const { size } = this.#view.committee;
     const page = pageBytesFor(this.#context, peer);
-    const small = Math.min(page, Math.max(size * SMALL_BYTES, record.bytesInFlight));
+    const small = Math.min(page, Math.max(size * SMALL_BYTES, record.bytesInFlight()));
     const far = unitsBeyond(source.newest, heights) > size * SMALL_UNITS;
     if (source.lacksForks && !far) {
       return void this.#startSponsorship(peer, source, this.#newestHeld(peer));
@@ -211,16 +221,21 @@ export class Repair {
     // Wire version 1 has no small requests.
     if (far && context.wires.get(peer) === 1) return this.#wishFor(peer, heights, page, PAGE_BYTES);
     const needed = source.next?.size ?? 0;
-    if (needed <= small && !(far && source.more)) return this.#wishFor(peer, heights, small);
-    const limit = Math.max(far ? page : 0, needed + small);
+    const gap = needed * Math.max(1, unitsBeyond(source.newest, heights));
+    if (gap <= small && !(far && source.more)) return this.#wishFor(peer, heights, small);
+    const limit = Math.max(far ? page : Math.min(page, gap), needed + small);
     const pusher = needed > small ? this.#pusherOf(source.next!) : undefined;
     return { ...this.#wishFor(peer, heights, limit, limit), pusher };
   }
 
   #wishFor(peer: Hex, heights: readonly number[], bytes: number, bulkBytes?: number): Wish {
-    const { epoch } = this.#view;
+    const { epoch, committee } = this.#view;
     const limit = Math.ceil(bytes);
-    const make = (): Question => ({ request: { type: "getUnits", epoch, heights, limit } });
+    const relayers = Math.max(1, committee.size - 2);
+    const relayBytes = Math.floor(this.#context.records.of(peer).bytesInFlight(relayers));
+    const make = (): Question => (
+      { request: { type: "getUnits", epoch, heights, limit, relayBytes } }
+    );
     return { peer, bulkBytes, make };
   }
 

@@ -59,7 +59,7 @@ function replyTo(
       const { epoch, limit } = request;
       const [theirs, heights] = epoch === view.epoch ? [request.heights, view.heights()] : [[], []];
       const page = pageOf(view, unitsFrom(view, theirs, ration), tuning, limit);
-      relay.noteSync(peer, theirs, page);
+      relay.noteSync(peer, theirs, page, request.relayBytes);
       suspects.noteSync(peer, theirs);
       const next = page.next &&
         { creator: page.next.creator, height: page.next.height, size: unitBytes(page.next.header) };

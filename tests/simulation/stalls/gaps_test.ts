@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { utf8 } from "../../../src/base/bytes.ts";
+import type { Header } from "../../../src/poset/header.ts";
 import type { ConductName, Plan } from "../../../src/simulation/plan.ts";
 import { MUTE, Scenario } from "../../support/scenario.ts";
 import { traitors } from "../../support/simulation.ts";
@@ -41,6 +43,66 @@ Deno.test("units that sponsor a fork are fetched while ordering goes on, and are
   const { poset, sequencer } = run.machine(1).engine.view;
   assert.ok(sequencer.isOrdered(poset.at(run.machine(5).engine.view.self!, 2)!));
   assert.ok(ms < 1.5 * SILENT_MS, `${ms} ms`);
+});
+
+/** Has a faulty node sign a unit with one message each delay, too far down to help any level. */
+function stream(
+  run: Scenario,
+  node: number,
+  bytes: number,
+  parents: (i: number) => Header[],
+  send: (header: Header) => void,
+) {
+  const { view } = run.machine(0).engine;
+  const next = (i: number, top: Header) => {
+    send(top);
+    const old = view.poset.primesAt(view.poset.level - 4).filter((u) => u.creator === view.self);
+    const { batch } = run.world.pack([utf8(`${i}`.padEnd(bytes))], false);
+    const header = run.sign(node, [top, ...parents(i), ...old], { batches: [batch] });
+    run.world.agenda.after(10, () => next(i + 1, header));
+  };
+  next(0, run.sign(node, []));
+}
+
+for (const bytes of [9000, 100_000]) {
+  Deno.test(`units of ${bytes} bytes that always reach one member late are fetched`, () => {
+    using run = new Scenario(4, [3], { rules: 1 });
+    run.machine(3).conduct = MUTE;
+    run.pass(1000);
+    run.climb(0, 8);
+    for (const { key } of run.world.honest) {
+      const status = run.machine(3).engine.epoch.statusFor(key);
+      run.machine(3).send(key, { ...status, heights: [0, 0, 0, 0], yours: undefined });
+    }
+    stream(run, 3, bytes, () => [], (header) => {
+      for (const node of [0, 1]) run.push(3, run.machine(node), [header]);
+      run.world.agenda.after(150, () => run.push(3, run.machine(2), [header]));
+    });
+    const ms = run.latency(0, 30);
+    assert.ok(ms < 2 * SILENT_MS, `${ms} ms`);
+  });
+}
+
+Deno.test("a unit that sponsors what a forker gave out before its fork is deferred too", () => {
+  using run = new Scenario(7, [5, 6], { rules: 1 });
+  for (const node of [5, 6]) run.machine(node).conduct = MUTE;
+  run.pass(1000);
+  run.climb(0, 20);
+  run.pass(300);
+  const fed = run.world.honest.slice(0, 3);
+  const chain = run.chain(5, fed[0]!, 1200, 80);
+  const fork = run.sign(5, []);
+  for (const machine of fed) {
+    // The evidence must not overtake the chain.
+    for (const route of run.world.links.routesFrom(machine)) route.stalledUntil = run.now + 50;
+    run.push(5, machine, [...chain, fork]);
+  }
+  run.pass(500);
+  stream(run, 6, 40_000, (i) => [chain[i]!], (header) => {
+    for (const machine of fed) run.push(6, machine, [header]);
+  });
+  const ms = run.latency(0, 20);
+  assert.ok(ms < 2.5 * SILENT_MS, `${ms} ms`);
 });
 
 /** Has these nodes tell node 0 that they hold its newest unit, and nothing of node 1. */

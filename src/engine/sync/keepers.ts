@@ -3,6 +3,7 @@ import type { Committee } from "../../crypto/committee.ts";
 import { type Context, isDue } from "../context.ts";
 import { PAGE_BYTES } from "../messages.ts";
 import type { Fetcher } from "./fetcher.ts";
+import { Lead } from "./lead.ts";
 
 /** The least rate, in bytes a millisecond, at which a doubtful keeper must serve. */
 const MIN_RATE = 64;
@@ -13,8 +14,6 @@ const CREDIT_MS = 15_000;
 const EPOCH_CREDIT_MS = 1000;
 /** How long members that may keep pruned messages get to show up. */
 const ABSENCE_MS = 3000;
-/** While the committee passes this many epochs, doubtful keepers must bring this member closer to it. */
-const RACE_EPOCHS = 4;
 
 /** The connected peers that are past an epoch, by what they say of its messages. */
 export interface Claims {
@@ -49,8 +48,7 @@ export class Keepers {
   #stalledRate = MIN_RATE;
   #waitingSince: number | undefined;
   #prunedSince: number | undefined;
-  /** The committee's epoch and its lead when they were last compared, and whether the lead has held. */
-  #race: { readonly front: number; readonly lead: number; readonly lost: boolean } | undefined;
+  #lead = new Lead();
 
   constructor(context: Context, fetcher: Fetcher) {
     this.#context = context;
@@ -83,7 +81,7 @@ export class Keepers {
     const doubtful = vouch(pruners, committees) && !vouch(keepers, committees);
     this.#waitingSince = doubtful && awaitedBytes !== undefined ? now : undefined;
     if (!doubtful) return false;
-    if (this.#isOutpaced(claims, committees[0]!)) return true;
+    if (this.#lead.holds(context, epoch, committees[0]!)) return true;
 
     const accounts = [...this.#accounts.values()].filter(({ kept }) =>
       kept[0] <= epoch && epoch < kept[1]
@@ -125,19 +123,8 @@ export class Keepers {
     }
     if (behind) return;
     this.#accounts.clear();
-    this.#prunedSince = this.#race = undefined;
-  }
-
-  /** At such a rate this member would never catch up, so the answer stands until it has. */
-  #isOutpaced({ epoch }: Claims, { keys, faulty }: Committee): boolean {
-    const front = keys.map((key) => this.#context.peers.get(key)?.epoch ?? 0)
-      .sort((a, b) => b - a)[faulty]!;
-    const lead = front - epoch;
-    const race = this.#race;
-    if (race === undefined || (!race.lost && front >= race.front + RACE_EPOCHS)) {
-      this.#race = { front, lead, lost: race !== undefined && lead >= race.lead };
-    }
-    return this.#race!.lost;
+    this.#prunedSince = undefined;
+    this.#lead = new Lead();
   }
 
   #credit(account: Account, bytes: number, ms: number): void {

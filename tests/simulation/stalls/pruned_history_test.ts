@@ -165,3 +165,28 @@ Deno.test("a sole keeper that is fast enough, but slower than the log grows, is 
   }
   assert.equal(late.engine.state, "active");
 });
+
+Deno.test("a member that loses its links while it catches up does not give up its keeper", () => {
+  const plan = { settings: { epochUnits: 60 }, retainBytes: [0, 1, 1, 0], bandwidth: [5000] };
+  using run = new Scenario(4, [], plan);
+  const late = run.machine(0);
+  const load = (count: number, bytes: number, ms: number) => {
+    for (let i = 0; i < count; i++) {
+      run.post(1, bytes);
+      run.pass(ms);
+    }
+  };
+  run.pass(1000);
+  late.crash();
+  load(60, 100_000, 50);
+  late.start();
+  run.pass(400);
+  assert.equal(late.engine.state, "catching-up");
+  for (const end of [...late.ends.values()]) {
+    run.world.links.close(end, { lossy: true });
+    run.world.links.dial(end.route, 2000);
+  }
+  load(60, 100, 340);
+  assert.ok(run.pass(60_000, () => late.engine.tip.length === 120));
+  assert.equal(late.store.history.kept.index, 0);
+});

@@ -144,8 +144,10 @@ export class Deferral {
   }
 
   #isAtQuorum(unit: Unit): boolean {
-    const { keys, faulty } = this.#view.committee;
-    return keys.filter((_, member) => !this.#shows(member, unit)).length <= faulty;
+    const { poset, committee: { keys, faulty } } = this.#view;
+    // A creator whose unit is this far down is no part of the quorum that will build on it.
+    const absent = unit.level < poset.level - 1 ? unit.creator : undefined;
+    return keys.filter((_, i) => i === absent || !this.#shows(i, unit)).length <= faulty;
   }
 
   /** A forker's unit that this member has not built on, whenever it came. */

@@ -22,6 +22,7 @@ const MAX_GRACE_MS = 500;
 /** For each member: the bytes of a request that is cheap to repeat, and the units of a small gap. */
 const SMALL_BYTES = 2 * KiB;
 const SMALL_UNITS = 4;
+const MAX_PUSHES_BEHIND = 6;
 
 interface Claim {
   readonly heights: readonly number[];
@@ -224,7 +225,7 @@ export class Repair {
     const gap = needed * Math.max(1, unitsBeyond(source.newest, heights));
     if (gap <= small && !(far && source.more)) return this.#wishFor(peer, heights, small);
     const limit = Math.max(far ? page : Math.min(page, gap), needed + small);
-    const pusher = needed > small ? this.#pusherOf(source.next!) : undefined;
+    const pusher = needed > small ? this.#pusherOf(source.next!, source.newest) : undefined;
     return { ...this.#wishFor(peer, heights, limit, limit), pusher };
   }
 
@@ -239,8 +240,12 @@ export class Repair {
     return { peer, bulkBytes, make };
   }
 
-  /** A large unit takes a while on a thin link, so its creator's push may still be arriving. */
-  #pusherOf({ creator, height }: UnitNotice): Hex | undefined {
+  /**
+   * A large unit takes a while on a thin link, so its creator's push may still be arriving. One that is
+   * many units behind is not waited for, or a steady stream could come later and later.
+   */
+  #pusherOf({ creator, height }: UnitNotice, claim: Claim | undefined): Hex | undefined {
+    if ((claim?.heights[creator] ?? 0) > height + MAX_PUSHES_BEHIND) return undefined;
     const key = this.#view.committee.keys[creator];
     const pushes = key !== undefined && this.#context.peers.get(key)?.epoch === this.#view.epoch &&
       !this.intake.isCrowded(key) && this.#source(key).ownHeight <= height;

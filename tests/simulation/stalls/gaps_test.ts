@@ -45,13 +45,14 @@ Deno.test("units that sponsor a fork are fetched while ordering goes on, and are
   assert.ok(ms < 1.5 * SILENT_MS, `${ms} ms`);
 });
 
-/** Has a faulty node sign a unit with one message each delay, too far down to help any level. */
+/** Has a faulty node sign a unit with one message each period, too far down to help any level. */
 function stream(
   run: Scenario,
   node: number,
   bytes: number,
   parents: (i: number) => Header[],
   send: (header: Header) => void,
+  periodMs = 10,
 ) {
   const { view } = run.machine(0).engine;
   const next = (i: number, top: Header) => {
@@ -59,21 +60,49 @@ function stream(
     const old = view.poset.primesAt(view.poset.level - 4).filter((u) => u.creator === view.self);
     const { batch } = run.world.pack([utf8(`${i}`.padEnd(bytes))], false);
     const header = run.sign(node, [top, ...parents(i), ...old], { batches: [batch] });
-    run.world.agenda.after(10, () => next(i + 1, header));
+    run.world.agenda.after(periodMs, () => next(i + 1, header));
   };
   next(0, run.sign(node, []));
 }
 
+/** Node 3 is faulty, has shown itself in the epoch, and says no more unless the test does. */
+function beforeStream(rest: Partial<Plan>) {
+  const run = new Scenario(4, [3], { rules: 1, ...rest });
+  run.machine(3).conduct = MUTE;
+  run.pass(1000);
+  run.climb(0, 8);
+  for (const { key } of run.world.honest) {
+    const status = run.machine(3).engine.epoch.statusFor(key);
+    run.machine(3).send(key, { ...status, heights: [0, 0, 0, 0], yours: undefined });
+  }
+  return run;
+}
+
+Deno.test("a stream of pushes that come later and later is not waited for", () => {
+  using run = beforeStream({ bandwidth: [5000, 5000, 5000] });
+  const start = run.now;
+  stream(run, 3, 30_000, () => [], (header) => {
+    for (const node of [0, 1]) run.push(3, run.machine(node), [header]);
+    const lateMs = 60 + (run.now - start) / 20;
+    run.world.agenda.after(lateMs, () => run.push(3, run.machine(2), [header]));
+  }, 45);
+  run.climb(0, 60);
+  const ms = run.latency(0, 10);
+  assert.ok(ms < 4 * SILENT_MS, `${ms} ms`);
+});
+
+Deno.test("units that each honest member misses in turn are deferred until all three have them", () => {
+  using run = beforeStream({ bandwidth: [5000, 5000, 5000] });
+  stream(run, 3, 30_000, () => [], (header) => {
+    for (const i of [0, 1]) run.push(3, run.machine((header.height + i) % 3), [header]);
+  }, 40);
+  const ms = run.latency(0, 40);
+  assert.ok(ms < 2 * SILENT_MS, `${ms} ms`);
+});
+
 for (const bytes of [9000, 100_000]) {
   Deno.test(`units of ${bytes} bytes that always reach one member late are fetched`, () => {
-    using run = new Scenario(4, [3], { rules: 1 });
-    run.machine(3).conduct = MUTE;
-    run.pass(1000);
-    run.climb(0, 8);
-    for (const { key } of run.world.honest) {
-      const status = run.machine(3).engine.epoch.statusFor(key);
-      run.machine(3).send(key, { ...status, heights: [0, 0, 0, 0], yours: undefined });
-    }
+    using run = beforeStream({});
     stream(run, 3, bytes, () => [], (header) => {
       for (const node of [0, 1]) run.push(3, run.machine(node), [header]);
       run.world.agenda.after(150, () => run.push(3, run.machine(2), [header]));

@@ -1,9 +1,10 @@
 import type { Committee } from "../crypto/committee.ts";
 import type { Settings } from "../crypto/network.ts";
-import { type Batch, weightOf } from "../poset/batch.ts";
+import type { Batch } from "../poset/batch.ts";
+import { APPROVAL_WEIGHT } from "../poset/header.ts";
 import type { Unit } from "../poset/unit.ts";
 import { newestValidated } from "../poset/validation.ts";
-import { chainLimits } from "../poset/validity.ts";
+import { addedWeight, type ChainLimits, chainLimits } from "../poset/validity.ts";
 import { agreedTime } from "./agreed_time.ts";
 import { orderCone } from "./break_ties.ts";
 import type { SettledLevel, TimingChain } from "./timing.ts";
@@ -35,16 +36,12 @@ export function carriedBy(unit: Unit, exclusive: boolean): Carried[] {
   return batches.length === 0 ? [] : [{ unit, batches }];
 }
 
-function isSpare({ spareUnits, parents }: Unit): boolean {
-  return spareUnits > (parents[0]?.spareUnits ?? 0);
-}
-
 /** Turns one epoch's timing units into an order of batches, and finds where the epoch ends. */
 export class Sequencer {
   readonly #timing: TimingChain;
   readonly #committee: Committee;
   readonly #settings: Settings;
-  readonly #spareWeight: number;
+  readonly #limits: ChainLimits;
   readonly #ordered = new Set<Unit>();
   /** By creator: ordered units whose exclusive batches wait for an ordered validator, with their rank. */
   readonly #withheld: Map<Unit, number>[];
@@ -61,8 +58,7 @@ export class Sequencer {
     this.#timing = timing;
     this.#committee = committee;
     this.#settings = settings;
-    this.#spareWeight =
-      chainLimits(committee.size, settings.epochBytes, committee.rules).spareWeight;
+    this.#limits = chainLimits(committee.size, settings.epochBytes, committee.rules);
     this.#withheld = committee.keys.map(() => new Map());
     this.#unsettled = committee.keys.map(() => new Set());
   }
@@ -118,7 +114,8 @@ export class Sequencer {
     const { rules } = this.#committee;
     for (const unit of units) {
       // An approval does not count: it is small, so a faulty member could end epochs at no cost.
-      this.#weight += weightOf(unit.header.batches) + (isSpare(unit) ? this.#spareWeight : 0);
+      const approval = unit.header.approval === undefined ? 0 : APPROVAL_WEIGHT;
+      this.#weight += addedWeight(unit, this.#limits) - approval;
       this.#countApproval(unit);
       if (unit.header.batches.some((batch) => batch.exclusive)) {
         this.#withheld[unit.creator]!.set(unit, rank++);

@@ -1,4 +1,5 @@
 import type { Committee } from "../../crypto/committee.ts";
+import { largest } from "../../poset/validation.ts";
 import type { Context } from "../context.ts";
 
 /** A period lasts until the committee has passed this many epochs, and for this long. */
@@ -15,7 +16,7 @@ export class Lead {
   /** Whether the lead has stopped shrinking. A yes stands, since the member would never catch up. */
   holds({ now, peers }: Context, ownEpoch: number, { keys, faulty }: Committee): boolean {
     if (this.#periodsWithoutGain === PERIODS_WITHOUT_GAIN) return true;
-    const front = keys.map((key) => peers.get(key)?.epoch ?? 0).sort((a, b) => b - a)[faulty]!;
+    const front = largest(keys.map((key) => peers.get(key)?.epoch ?? 0), faulty + 1)!;
     const lead = front - ownEpoch;
     const last = this.#last;
     if (last && (front < last.front + PERIOD_EPOCHS || now < last.at + PERIOD_MS)) return false;

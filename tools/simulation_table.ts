@@ -206,6 +206,7 @@ await runTool("simulate:table", {
     traitorRow("holding-turns", sizes, UNIT_BYTES);
     traitorRow("bursting", sizes, THIN_BYTES_A_DELAY);
     traitorRow("flooding", sizes, THIN_BYTES_A_DELAY);
+    traitorRow("excluding", sizes, THIN_BYTES_A_DELAY);
     return 0;
   },
 });

@@ -1,4 +1,5 @@
 import type { Hex } from "../base/bytes.ts";
+import type { Committee } from "../crypto/committee.ts";
 import type { Network } from "../crypto/network.ts";
 import type { Suite } from "../crypto/suite.ts";
 import type { Archive } from "./archive.ts";
@@ -68,6 +69,11 @@ export function pushTargets({ peers, followers }: Context): Hex[] {
 /** The page to ask a peer for: what suits its link, within this member's limit. */
 export function pageBytesFor({ tuning, records }: Context, peer: Hex): number {
   return Math.min(tuning.pageBytes, records.of(peer).pageBytes);
+}
+
+/** The round trip in which parents are deferred. Faster links count as 10 ms, for disks and event loops. */
+export function roundTripOf({ records }: Context, committee: Committee): number {
+  return Math.max(10, records.typicalRoundTrip(committee));
 }
 
 export function pick<T>(items: readonly T[], random: Random): T | undefined {

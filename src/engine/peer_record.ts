@@ -1,6 +1,7 @@
 /** What a member has measured of its links. It comes from replies alone, and affects only speed. */
 import { type Hex, KiB } from "../base/bytes.ts";
 import type { Committee } from "../crypto/committee.ts";
+import { largest } from "../poset/validation.ts";
 import { PAGE_BYTES } from "./messages.ts";
 
 const ROUND_TRIP_SAMPLES = 5;
@@ -108,7 +109,7 @@ export class PeerRecords {
   /** The (f+1)-th longest to a member, which the faulty ones cannot lengthen. */
   typicalRoundTrip({ keys, faulty }: Committee): number {
     const times = keys.flatMap((key) => this.#records.get(key)?.roundTrip ?? []);
-    return times.sort((a, b) => b - a)[faulty] ?? Math.min(FIRST_GUESS_MS, ...times);
+    return largest(times, faulty + 1) ?? Math.min(FIRST_GUESS_MS, ...times);
   }
 
   /** The (f+1)-th lowest of the other members, which the faulty ones cannot push past an honest one's. */
@@ -116,5 +117,14 @@ export class PeerRecords {
     const rates = keys.filter((key) => key !== self)
       .map((key) => this.#records.get(key)?.rate || ASSUMED_RATE);
     return rates.sort((a, b) => a - b)[faulty] ?? ASSUMED_RATE;
+  }
+
+  /** The (f+1)-th longest time of a transfer from a member. A link not measured for it counts as none. */
+  typicalTransferMs({ keys, faulty }: Committee, bytes: number): number {
+    const times = keys.map((key) => {
+      const record = this.#records.get(key);
+      return record?.isMeasuredFor(bytes) ? bytes / record.rate : 0;
+    });
+    return largest(times, faulty + 1)!;
   }
 }

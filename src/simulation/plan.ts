@@ -48,6 +48,7 @@ export const CONDUCTS = [
   "decoying",
   "bursting",
   "flooding",
+  "excluding",
   "sponsoring-in-turn",
   "reconnecting",
   "dripping",

@@ -42,6 +42,7 @@ const GAP_CONDUCTS: readonly ConductName[] = [
   "decoying",
   "bursting",
   "flooding",
+  "excluding",
   "sponsoring-in-turn",
 ];
 const MIXED_CONDUCTS = CONDUCTS.filter((conduct) => !GAP_CONDUCTS.includes(conduct));
@@ -268,13 +269,13 @@ function steadyPlan(random: Prng, { seed, members, rules }: Plan): Plan {
 function gapPlan(random: Prng, mixed: Plan): Plan {
   const { seed, members, rules } = mixed;
   const conduct: ConductName = members < 7
-    ? random.pick(["decoying", "bursting", "flooding"] as const)
+    ? random.pick(["decoying", "bursting", "flooding", "excluding"] as const)
     : "sponsoring-in-turn";
   if (conduct !== "flooding" && mixed.traitors.length > 0 && random.chance(0.4)) {
     return { ...mixed, traitors: mixed.traitors.map((traitor) => ({ ...traitor, conduct })) };
   }
   const traitors = range(faultyOf(members)).map((node) => randomTraitor(random, node, [conduct]));
-  const thin = conduct === "bursting" || conduct === "flooding";
+  const thin = conduct !== "decoying" && conduct !== "sponsoring-in-turn";
   const bandwidth = range(thin ? members : 0).map((i) => i === 0 ? 0 : 1000);
   const load = { duration: 10, batches: 3, probes: 16 };
   return calmPlan(members, { seed, rules, traitors, bandwidth, jitter: 0, ...load });

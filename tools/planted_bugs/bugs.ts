@@ -300,14 +300,13 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
     put: "",
     also: [NO_DEFERRAL],
   },
-  {
-    name: "one creator's burst ends all relaying",
-    file: "src/engine/sync/relay.ts",
-    find: ".length > committee.faulty",
-    put: ".length > 0",
-    also: [NO_DEFERRAL],
-  },
   NO_DEFERRAL,
+  {
+    name: "no head start on one member's complaint",
+    file: "src/engine/creation/suspects.ts",
+    find: "complaints.set(each, level + SUSPECT_LEVELS);",
+    put: "void each;",
+  },
   {
     name: "a suspect's units passed on without limit",
     file: "src/engine/sync/ration.ts",

@@ -2,32 +2,35 @@ import { KiB } from "../../base/bytes.ts";
 import { isBelow } from "../../poset/chain.ts";
 import { unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
-import { type Context, isDue } from "../context.ts";
+import { type Context, isDue, roundTripOf } from "../context.ts";
 import type { Fetcher } from "../sync/fetcher.ts";
 import { Ration } from "../sync/ration.ts";
+import { shows } from "../sync/shown.ts";
 import type { View } from "../view.ts";
+import { HeadStarts } from "./head_starts.ts";
 import { Suspects } from "./suspects.ts";
+import { type Queued, UnitQueues } from "./unit_queues.ts";
 
 /** In round trips: the longest deferral, and the longest that a busy member goes without a unit for one. */
 const DEFERRAL_ROUND_TRIPS = 16;
 const BLOCKED_ROUND_TRIPS = 8;
 /** The pause between two rounds of statuses that announce deferred units. */
 const NEWS_ROUND_TRIPS = 0.5;
-const MIN_ROUND_TRIP_MS = 10;
 /** So little of a chain is relayed, or comes with one request, and is not worth waiting for. */
 const LIGHT_BYTES = 2 * KiB;
 
-interface Deferred {
-  readonly unit: Unit;
-  readonly since: number;
-  /** It brought a known forker's unit, which no peer gets without a sponsorship. */
-  readonly sponsors: boolean;
+interface Deferred extends Queued {
+  /**
+   * A sponsor brought a known forker's unit, which no peer gets without a sponsorship. A unit without a
+   * reason only follows others of its chain.
+   */
+  readonly reason: "sponsor" | "suspect" | undefined;
 }
 
 /**
  * A unit on a parent that the peers lack waits at their end until they have fetched it. So the units of
  * suspects, and those that sponsor a fork, are first announced, and become parents once the peers show
- * them too. The peers then fetch them while ordering goes on.
+ * them too. The peers then fetch them while ordering goes on. After that any unit may get a head start.
  */
 export class Deferral {
   readonly suspects: Suspects;
@@ -36,8 +39,8 @@ export class Deferral {
   released = 0;
   readonly #context: Context;
   readonly #view: View;
-  /** By creator, oldest first. None is empty. */
-  readonly #deferred = new Map<number, Set<Deferred>>();
+  readonly #deferred = new UnitQueues<Deferred>();
+  readonly #headStarts: HeadStarts;
   /** How many units of the view have been looked at. */
   #seen = 0;
   #hasNews = false;
@@ -49,16 +52,17 @@ export class Deferral {
     this.#view = view;
     this.suspects = new Suspects(view);
     this.ration = new Ration(context, view, fetcher);
+    this.#headStarts = new HeadStarts(context, view, fetcher, this);
   }
 
   /** Whether a member's next prime is unlikely to be a parent soon. */
   affects(member: number): boolean {
-    return this.#deferred.has(member) || this.suspects.has(member);
+    return this.#firstWaiting(member) !== undefined || this.suspects.has(member);
   }
 
   /** A member's newest unit that may be a parent. */
   newest(member: number): Unit | undefined {
-    const [first] = this.#deferred.get(member) ?? [];
+    const first = this.#firstWaiting(member);
     return first === undefined ? this.#view.poset.newest(member) : first.unit.parents[0];
   }
 
@@ -73,10 +77,10 @@ export class Deferral {
       else this.ration.offer(unit);
       if (unit.creator === self || forkers.has(unit.creator)) continue;
       const sponsors = unit.parents.some((parent) => this.#needsSponsor(parent));
-      if (!sponsors && !suspected) continue;
-      const queue = this.#deferred.get(unit.creator) ?? new Set<Deferred>();
-      this.#deferred.set(unit.creator, queue.add({ unit, since: this.#context.now, sponsors }));
-      this.#hasNews = true;
+      const reason = sponsors ? "sponsor" : suspected ? "suspect" : undefined;
+      if (reason === undefined && !this.#deferred.first(unit.creator)) this.#beginHeadStart(unit);
+      else this.#deferred.add({ unit, since: this.#context.now, reason });
+      this.#hasNews ||= reason !== undefined;
     }
     if (this.ration.tick()) this.#hasNews = true;
     this.#release((deferred) => this.#isOver(deferred));
@@ -86,10 +90,12 @@ export class Deferral {
   noteBlocked(blocked: boolean): void {
     const context = this.#context;
     const { now } = context;
-    if (!blocked || this.#deferred.size === 0) return void (this.#blocked = undefined);
+    const { firsts } = this.#deferred;
+    this.#headStarts.noteBlocked(blocked);
+    if (!blocked || firsts.length === 0) return void (this.#blocked = undefined);
     const { since = now, pausedAt = now } = this.#blocked ?? {};
     // The time does not count while the peers fetch so much that it holds up their messages.
-    const passing = this.#deferred.keys().some((creator) => this.#fillsLinks(creator));
+    const passing = firsts.some(({ unit }) => this.#fillsLinks(unit.creator));
     this.#blocked = { since: since + now - pausedAt, pausedAt: passing ? now : undefined };
     if (passing || !this.#hasPassed(BLOCKED_ROUND_TRIPS, this.#blocked.since)) return;
     // The quorum seems to need these members.
@@ -107,24 +113,30 @@ export class Deferral {
     return true;
   }
 
+  #firstWaiting(creator: number): Queued | undefined {
+    return this.#headStarts.first(creator) ?? this.#deferred.first(creator);
+  }
+
+  #beginHeadStart(unit: Unit): void {
+    if (this.#headStarts.begin(unit)) this.#hasNews = true;
+  }
+
   /** Ends the oldest deferrals of each creator, as long as they pass the test. */
   #release(isOver: (deferred: Deferred) => boolean): void {
-    for (const [creator, queue] of this.#deferred) {
-      for (const deferred of queue) {
-        if (!isOver(deferred)) break;
-        queue.delete(deferred);
-        this.ration.offer(deferred.unit);
-        this.released++;
-      }
-      if (queue.size === 0) this.#deferred.delete(creator);
+    for (const unit of this.#deferred.take(isOver)) {
+      this.ration.offer(unit);
+      this.#beginHeadStart(unit);
+      this.released++;
     }
+    // One that ends may end those that stand on it.
+    for (let ended; (ended = this.#headStarts.end()) > 0;) this.released += ended;
   }
 
   /** A suspicion lasts while the creator's units pile up, or its end would release them all at once. */
   #isSuspected(creator: number): boolean {
     if (this.#view.forkers.has(creator)) return false;
     if (this.suspects.has(creator)) return true;
-    const [first] = this.#deferred.get(creator) ?? [];
+    const first = this.#deferred.first(creator);
     return first !== undefined && this.ration.withholds(this.#view.poset.newest(creator)!) &&
       this.#hasPassed(DEFERRAL_ROUND_TRIPS, first.since);
   }
@@ -155,10 +167,10 @@ export class Deferral {
     return this.#view.forkers.has(unit.creator) && !isBelow(unit, this.#view.own);
   }
 
-  #isOver({ unit, since, sponsors }: Deferred): boolean {
+  #isOver({ unit, since, reason }: Deferred): boolean {
     const { committee, forkers, own } = this.#view;
-    if (forkers.has(unit.creator) || isBelow(unit, own)) return true;
-    const isNear = sponsors
+    if (reason === undefined || forkers.has(unit.creator) || isBelow(unit, own)) return true;
+    const isNear = reason === "sponsor"
       ? committee.keys.every((key, member) =>
         !this.#context.peers.has(key) || forkers.has(member) || this.#shows(member, unit)
       )
@@ -169,11 +181,7 @@ export class Deferral {
   }
 
   #shows(member: number, unit: Unit): boolean {
-    const { poset, committee, epoch, self } = this.#view;
-    if (member === self) return true;
-    const status = this.#context.peers.get(committee.keys[member]!);
-    if (status?.epoch === epoch && (status.heights[unit.creator] ?? 0) > unit.height) return true;
-    return isBelow(unit, poset.newest(member));
+    return shows(this.#context, this.#view, member, unit);
   }
 
   #hasPassed(roundTrips: number, since: number): boolean {
@@ -181,7 +189,6 @@ export class Deferral {
   }
 
   get #roundTripMs(): number {
-    const roundTrip = this.#context.records.typicalRoundTrip(this.#view.committee);
-    return Math.max(MIN_ROUND_TRIP_MS, roundTrip);
+    return roundTripOf(this.#context, this.#view.committee);
   }
 }

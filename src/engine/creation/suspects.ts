@@ -8,8 +8,8 @@ const RECENT_LEVELS = 24;
 const SUSPECT_LEVELS = 128;
 
 /**
- * Finds the creators whose units f+1 members keep fetching because this member took them as parents.
- * One of those members is honest, so the faulty ones alone cannot make anyone a suspect.
+ * A member complains of a creator if it keeps fetching that creator's units because this member took them
+ * as parents. The complaints of f+1 members make a suspect, which the faulty ones alone cannot do.
  */
 export class Suspects {
   readonly #view: View;
@@ -18,12 +18,21 @@ export class Suspects {
   /** By creator, the last level of its suspicion. */
   readonly #until = new Map<number, number>();
 
+  /** By creator and member, the last level on which that member's complaint holds. */
+  readonly #complaints = new Map<number, Map<number, number>>();
+
   constructor(view: View) {
     this.#view = view;
   }
 
   has(creator: number): boolean {
     return (this.#until.get(creator) ?? -1) >= this.#view.poset.level;
+  }
+
+  /** The members that have kept missing a creator's units. They may all be faulty. */
+  complainants(creator: number): number[] {
+    const complaints = [...this.#complaints.get(creator) ?? []];
+    return complaints.flatMap(([member, until]) => until >= this.#view.poset.level ? [member] : []);
   }
 
   /** Takes note of a request for the units above these heights. */
@@ -50,13 +59,17 @@ export class Suspects {
   noteMiss(peer: Hex, creator: number): void {
     const { committee, forkers, self, poset: { level } } = this.#view;
     const member = committee.indexOf(peer);
-    if (member === undefined || creator === self || forkers.has(creator)) return;
+    if (member === undefined || creator === self || creator === member) return;
+    if (forkers.has(creator)) return;
     const misses = this.#misses.get(creator) ?? new Map<number, number[]>();
     const levels = misses.get(member) ?? [];
     if (levels.at(-1) === level) return;
     this.#misses.set(creator, misses.set(member, [...levels, level].slice(-MISSES)));
-    const missing = [...misses.values()]
-      .filter((each) => each.length === MISSES && each[0]! > level - RECENT_LEVELS);
+    const missing = [...misses]
+      .filter(([, each]) => each.length === MISSES && each[0]! > level - RECENT_LEVELS);
+    const complaints = this.#complaints.get(creator) ?? new Map<number, number>();
+    for (const [each] of missing) complaints.set(each, level + SUSPECT_LEVELS);
+    this.#complaints.set(creator, complaints);
     if (missing.length <= committee.faulty) return;
     this.#until.set(creator, level + SUSPECT_LEVELS);
     // So many are not all faulty: the network is slow, and no quorum is left without them.

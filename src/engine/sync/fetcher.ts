@@ -1,4 +1,5 @@
 import { type Hex, totalLength } from "../../base/bytes.ts";
+import type { Committee } from "../../crypto/committee.ts";
 import { type Context, isDue } from "../context.ts";
 import type { HistoryReply, Request } from "../messages.ts";
 import { MIN_PAGE_BYTES } from "../peer_record.ts";
@@ -125,6 +126,12 @@ export class Fetcher {
       peer,
       make: (id): Question => ({ request: { type: "getPadding", id, bytes }, take }),
     }]);
+  }
+
+  /** The same for each connected member, and also for a transfer that is less than a page. */
+  measureAll({ keys }: Committee, transferBytes = 0): void {
+    const bytes = Math.max(transferBytes, 2 * MIN_PAGE_BYTES);
+    for (const key of keys) if (this.#context.peers.has(key)) this.measure(key, bytes);
   }
 
   /** Passes a reply to the request that has its id. Throws on a lie. */

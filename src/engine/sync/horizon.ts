@@ -1,6 +1,7 @@
 import type { Hex } from "../../base/bytes.ts";
 import type { Committee } from "../../crypto/committee.ts";
 import type { Seal } from "../../ordering/seal.ts";
+import { largest } from "../../poset/validation.ts";
 
 type Sealed = Seal["header"];
 
@@ -32,7 +33,7 @@ export class Horizon {
     return Math.max(
       0,
       ...this.committees.map(({ keys, faulty }) =>
-        keys.map((key) => this.#passed.get(key)?.logLength ?? 0).sort((a, b) => b - a)[faulty]!
+        largest(keys.map((key) => this.#passed.get(key)?.logLength ?? 0), faulty + 1)!
       ),
     );
   }

@@ -1,5 +1,6 @@
 import type { Hex } from "../../base/bytes.ts";
 import type { Committee } from "../../crypto/committee.ts";
+import { largest } from "../../poset/validation.ts";
 import { type Context, isDue } from "../context.ts";
 import { PAGE_BYTES } from "../messages.ts";
 import type { Fetcher } from "./fetcher.ts";
@@ -89,8 +90,9 @@ export class Keepers {
     const stalled = vouch(pruners.filter((peer) => peers.get(peer)!.stalled), committees);
     if (stalled && accounts.length > 0) {
       for (const peer of pruners) this.#fetcher.measure(peer, PAGE_BYTES);
-      const rates = pruners.map((peer) => records.of(peer).rate).sort((a, b) => b - a);
-      this.#stalledRate = Math.max(MIN_RATE, STALLED_SHARE * (rates[committees[0]!.faulty] ?? 0));
+      const rates = pruners.map((peer) => records.of(peer).rate);
+      const typical = largest(rates, committees[0]!.faulty + 1) ?? 0;
+      this.#stalledRate = Math.max(MIN_RATE, STALLED_SHARE * typical);
     }
     const inOffice = committees[0]!;
     let left = 0;

@@ -2,7 +2,6 @@ import { KiB } from "../../base/bytes.ts";
 import { unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue } from "../context.ts";
-import { MIN_PAGE_BYTES } from "../peer_record.ts";
 import type { View } from "../view.ts";
 import type { Fetcher } from "./fetcher.ts";
 
@@ -101,7 +100,7 @@ export class Ration {
     const rate = this.rate;
     const owed = this.#owed(creator, rate);
     if (!isDue(context, context.now + (owed - FREE_BYTES) / this.#shareOf(rate))) {
-      this.#measureLinks();
+      this.#fetcher.measureAll(this.#view.committee);
       return false;
     }
     const bytes = unitBytes(unit.header);
@@ -109,12 +108,6 @@ export class Ration {
     this.#passedAt.set(unit, context.now + PASSING_FACTOR * bytes / rate);
     this.offer(unit);
     return true;
-  }
-
-  #measureLinks(): void {
-    for (const key of this.#view.committee.keys) {
-      if (this.#context.peers.has(key)) this.#fetcher.measure(key, 2 * MIN_PAGE_BYTES);
-    }
   }
 
   #owed(creator: number, rate: number): number {

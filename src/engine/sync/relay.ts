@@ -7,6 +7,7 @@ import type { Deferral } from "../creation/deferral.ts";
 import { PAGE_BYTES } from "../messages.ts";
 import type { View } from "../view.ts";
 import { pageOf, type UnitPage, unitsFrom } from "./pages.ts";
+import { shownEnd } from "./shown.ts";
 
 /** A lease lasts one level, and four times as long each time that it is needed again soon after. */
 const LEASE_GROWTH = 4;
@@ -103,11 +104,8 @@ export class Relay {
 
   /** The small ones among the first units of a creator that a peer has not shown. */
   *#window(peer: Hex, creator: number, { maxBytes }: Lease): Generator<Unit> {
-    const { poset, committee } = this.#view;
-    const member = committee.indexOf(peer);
-    const top = member === undefined ? undefined : poset.newest(member)?.tops[creator];
-    const listed = this.#context.peers.get(peer)!.heights[creator] ?? 0;
-    let height = Math.max(listed, top?.forked === false ? top.height + 1 : 0);
+    const { poset } = this.#view;
+    let height = shownEnd(this.#context, this.#view, peer, creator);
     let count = this.#context.tuning.pageUnits;
     for (let room = UNSHOWN_FACTOR * maxBytes, unit; (unit = poset.at(creator, height++));) {
       const bytes = unitBytes(unit.header);

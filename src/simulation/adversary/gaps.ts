@@ -37,11 +37,14 @@ export function decoying(forger: Forger): Conduct {
 /** Makes the next units of a chain, the first of them on `above` if that is given. */
 type Extend = (tip: Unit, above: Unit[]) => Unit[];
 
+/** Who is shown a chain: one honest member, each of them in turn, or all but f of them. */
+type Audience = "one" | "in turn" | "most";
+
 /**
  * Writes a chain by script. Each time that its favourite has taken the last part, and `pause` delays have
- * passed, it shows the next part to the next favourite alone.
+ * passed, it shows the next part.
  */
-function scripted(forger: Forger, pause: number, rotates: boolean, extend: Extend): Conduct {
+function scripted(forger: Forger, pause: number, audience: Audience, extend: Extend): Conduct {
   const { coalition: { world }, machine } = forger;
   let chain: { union: Union; tip: Unit; level: number; shownTo: Machine } | undefined;
   let [turn, signed, shownAt] = [machine.node, 0, -Infinity];
@@ -69,10 +72,13 @@ function scripted(forger: Forger, pause: number, rotates: boolean, extend: Exten
       const units = extend(chain.tip, own.level > chain.level ? [own] : []);
       if (units.length === 0) return;
       chain = { union, tip: units.at(-1)!, level: own.level, shownTo: favourite };
-      forger.show(favourite.key, units.map(({ header }) => header));
+      const count = audience === "most" ? world.honest.length - union.committee.faulty : 1;
+      for (const i of range(count)) {
+        forger.show(favouriteOf(world, turn + i).key, units.map(({ header }) => header));
+      }
       signed += units.length;
       shownAt = world.agenda.now;
-      if (rotates) turn++;
+      if (audience === "in turn") turn++;
     },
   };
 }
@@ -82,17 +88,28 @@ function scripted(forger: Forger, pause: number, rotates: boolean, extend: Exten
  * link of 1 MB/s and 10 ms, or 40% at an odd volume.
  */
 export function bursting(forger: Forger, volume: number): Conduct {
-  return feeding(forger, 2 + volume % 2, 6, 2000);
+  return feeding(forger, 2 + volume % 2, "one", 6, 2000);
 }
 
 /** Gives one honest member large units, as fast as that member's link takes them. */
 export function flooding(forger: Forger): Conduct {
-  return feeding(forger, 2, 1, 64_000);
+  return feeding(forger, 2, "one", 1, 64_000);
 }
 
-function feeding(forger: Forger, pause: number, count: number, bytes: number): Conduct {
+/** Keeps its units from f honest members, too few to make it a suspect. They take 45% of such a link. */
+export function excluding(forger: Forger): Conduct {
+  return feeding(forger, 2, "most", 1, 9000);
+}
+
+function feeding(
+  forger: Forger,
+  pause: number,
+  audience: Audience,
+  count: number,
+  bytes: number,
+): Conduct {
   const { world, random } = forger.coalition;
-  return scripted(forger, pause, false, (tip, above) => {
+  return scripted(forger, pause, audience, (tip, above) => {
     const units: Unit[] = [];
     for (const i of range(count)) {
       const message = new Uint8Array(bytes);
@@ -116,7 +133,7 @@ export function sponsoringInTurn(forger: Forger): Conduct {
   if (first.node === machine.node) return openForker(forger);
   const forker = new Forger(coalition, machines[first.node]!);
   let branch: { union: Union; tip: Unit } | undefined;
-  return scripted(forger, 0.5, true, (tip, above) => {
+  return scripted(forger, 0.5, "in turn", (tip, above) => {
     const { union } = forger;
     if (!forker.machine.up || forker.union !== union || forker.self === undefined) return [];
     if (branch?.union !== union) branch = { union, tip: forker.build([], [])! };

@@ -13,7 +13,7 @@ import { falseHistory, flipped, selective, silent, twin, withholding } from "./f
 import { type Coalition, Forger, type ForkerBatches } from "./forger.ts";
 import { Forker } from "./forker.ts";
 import { framer } from "./framer.ts";
-import { bursting, decoying, flooding, sponsoringInTurn } from "./gaps.ts";
+import { bursting, decoying, excluding, flooding, sponsoringInTurn } from "./gaps.ts";
 import { hoarder } from "./hoarder.ts";
 import { ruleBreaker } from "./rule_breaker.ts";
 import { dripping, favouring, hidingSeals, reconnecting, splitting } from "./stallers.ts";
@@ -97,6 +97,8 @@ function conductOf({ conduct, volume }: Traitor, forger: Forger): Conduct {
       return bursting(forger, volume);
     case "flooding":
       return flooding(forger);
+    case "excluding":
+      return excluding(forger);
     case "sponsoring-in-turn":
       return sponsoringInTurn(forger);
     case "reconnecting":

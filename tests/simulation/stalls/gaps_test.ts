@@ -1,12 +1,8 @@
 import assert from "node:assert/strict";
-import { utf8 } from "../../../src/base/bytes.ts";
-import type { Header } from "../../../src/poset/header.ts";
 import type { ConductName, Plan } from "../../../src/simulation/plan.ts";
+import { beforeStream, complain, SILENT_MS, stream } from "../../support/gaps.ts";
 import { MUTE, Scenario } from "../../support/scenario.ts";
 import { traitors } from "../../support/simulation.ts";
-
-/** A lone message takes five or six delays beside silent traitors. */
-const SILENT_MS = 50;
 
 function attacked(members: number, conduct: ConductName, rest: Partial<Plan> = {}) {
   const run = new Scenario(members, [], {
@@ -45,39 +41,6 @@ Deno.test("units that sponsor a fork are fetched while ordering goes on, and are
   assert.ok(ms < 1.5 * SILENT_MS, `${ms} ms`);
 });
 
-/** Has a faulty node sign a unit with one message each period, too far down to help any level. */
-function stream(
-  run: Scenario,
-  node: number,
-  bytes: number,
-  parents: (i: number) => Header[],
-  send: (header: Header) => void,
-  periodMs = 10,
-) {
-  const { view } = run.machine(0).engine;
-  const next = (i: number, top: Header) => {
-    send(top);
-    const old = view.poset.primesAt(view.poset.level - 4).filter((u) => u.creator === view.self);
-    const { batch } = run.world.pack([utf8(`${i}`.padEnd(bytes))], false);
-    const header = run.sign(node, [top, ...parents(i), ...old], { batches: [batch] });
-    run.world.agenda.after(periodMs, () => next(i + 1, header));
-  };
-  next(0, run.sign(node, []));
-}
-
-/** Node 3 is faulty, has shown itself in the epoch, and says no more unless the test does. */
-function beforeStream(rest: Partial<Plan>) {
-  const run = new Scenario(4, [3], { rules: 1, ...rest });
-  run.machine(3).conduct = MUTE;
-  run.pass(1000);
-  run.climb(0, 8);
-  for (const { key } of run.world.honest) {
-    const status = run.machine(3).engine.epoch.statusFor(key);
-    run.machine(3).send(key, { ...status, heights: [0, 0, 0, 0], yours: undefined });
-  }
-  return run;
-}
-
 Deno.test("a stream of pushes that come later and later is not waited for", () => {
   using run = beforeStream({ bandwidth: [5000, 5000, 5000] });
   const start = run.now;
@@ -88,7 +51,7 @@ Deno.test("a stream of pushes that come later and later is not waited for", () =
   }, 45);
   run.climb(0, 60);
   const ms = run.latency(0, 10);
-  assert.ok(ms < 4 * SILENT_MS, `${ms} ms`);
+  assert.ok(ms < 2 * SILENT_MS, `${ms} ms`);
 });
 
 Deno.test("units that each honest member misses in turn are deferred until all three have them", () => {
@@ -133,17 +96,6 @@ Deno.test("a unit that sponsors what a forker gave out before its fork is deferr
   const ms = run.latency(0, 20);
   assert.ok(ms < 2.5 * SILENT_MS, `${ms} ms`);
 });
-
-/** Has these nodes tell node 0 that they hold its newest unit, and nothing of node 1. */
-function complain(run: Scenario, nodes: number[]) {
-  const [{ engine, key }, creator] = [run.machine(0), run.machine(1).engine.view.self!];
-  const heights = engine.view.heights().with(creator, 0);
-  for (const node of nodes) {
-    run.machine(node).send(key, { type: "getUnits", epoch: 0, heights, limit: 1 });
-  }
-  run.latency(0, 1);
-  return engine.epoch.deferral.suspects.has(creator);
-}
 
 Deno.test("it takes f+1 members to make a suspect, whose messages are still ordered promptly", () => {
   using run = new Scenario(4, [3], { jitter: 0 });

@@ -34,8 +34,8 @@ function delays(members: number, round: (...traitors: Traitor[]) => void) {
   const zero = range(members).fill(0);
   // Relaying would bring the later units without a request.
   holder.engine.epoch.relay.tick = () => {};
-  // Rationing would add a wait of its own, which is not the one under test.
-  for (const { engine } of run.world.honest) engine.epoch.deferral.ration.withhold = () => {};
+  // Rations and head starts would add waits of their own, which are not the one under test.
+  for (const { engine } of run.world.honest) engine.epoch.deferral.suspects.noteMiss = () => {};
   const traitors = faulty.map((node): Traitor => {
     const machine = run.machine(node);
     const self = committee.indexOf(machine.key)!;

@@ -304,8 +304,8 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "no head start on one member's complaint",
     file: "src/engine/creation/suspects.ts",
-    find: "complaints.set(each, level + SUSPECT_LEVELS);",
-    put: "void each;",
+    find: "complaints.set(member, level + SUSPECT_LEVELS);",
+    put: "",
   },
   {
     name: "a suspect's units passed on without limit",

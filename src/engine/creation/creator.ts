@@ -7,7 +7,7 @@ import type { View } from "../view.ts";
 import { BriefWait } from "./brief_wait.ts";
 import type { Deferral } from "./deferral.ts";
 import type { Outbox, Submission } from "./outbox.ts";
-import { allParents, paperParents } from "./parents.ts";
+import { allParents, paperParents, type ParentSource } from "./parents.ts";
 
 export const IDLE_UNIT_MS = 1000;
 
@@ -61,7 +61,8 @@ export class Creator {
       }
     } else if (urgent || overdue) draft = this.#fullDraft(own);
     else if (this.#owes) draft = this.#progress(own);
-    this.#deferral.noteBlocked(this.#owes && (draft === undefined || (overdue && !draft.prime)));
+    const blocked = this.#owes && (draft === undefined || (overdue && !draft.prime));
+    this.#deferral.noteBlocked(blocked, (source) => this.#advancesWith(own, source));
     if (draft === undefined) return false;
     // These keep the chain within its limits, and never hold back a unit that the level needs.
     const idles = !draft.prime && draft.run > FREE_UNITS_PER_LEVEL &&
@@ -79,6 +80,14 @@ export class Creator {
     const supportsMore = poset.hasQuorumAt(own.level) &&
       draft.support.primes().length > own.support.primes().length;
     return (draft.prime || supportsMore) && !this.#briefWait.holds(draft) ? draft : undefined;
+  }
+
+  /** Whether a unit on these parents would rise, or be the chain's first to support a quorum of primes. */
+  #advancesWith(own: Unit, source: ParentSource): boolean {
+    const { quorum } = this.#view.poset;
+    const draft = this.#try(allParents(this.#view, own, source));
+    return draft.prime ||
+      (own.support.primes().length < quorum && draft.support.primes().length >= quorum);
   }
 
   #fullDraft(own: Unit): Unit {

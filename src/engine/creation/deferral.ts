@@ -8,6 +8,7 @@ import { Ration } from "../sync/ration.ts";
 import { shows } from "../sync/shown.ts";
 import type { View } from "../view.ts";
 import { HeadStarts } from "./head_starts.ts";
+import type { ParentSource } from "./parents.ts";
 import { Suspects } from "./suspects.ts";
 import { type Queued, UnitQueues } from "./unit_queues.ts";
 
@@ -20,6 +21,7 @@ const NEWS_ROUND_TRIPS = 0.5;
 const LIGHT_BYTES = 2 * KiB;
 
 interface Deferred extends Queued {
+  readonly since: number;
   /**
    * A sponsor brought a known forker's unit, which no peer gets without a sponsorship. A unit without a
    * reason only follows others of its chain.
@@ -52,7 +54,7 @@ export class Deferral {
     this.#view = view;
     this.suspects = new Suspects(view);
     this.ration = new Ration(context, view, fetcher);
-    this.#headStarts = new HeadStarts(context, view, fetcher, this);
+    this.#headStarts = new HeadStarts(context, view, fetcher, this.suspects);
   }
 
   /** Whether a member's next prime is unlikely to be a parent soon. */
@@ -62,8 +64,7 @@ export class Deferral {
 
   /** A member's newest unit that may be a parent. */
   newest(member: number): Unit | undefined {
-    const first = this.#firstWaiting(member);
-    return first === undefined ? this.#view.poset.newest(member) : first.unit.parents[0];
+    return this.#before(member, this.#firstWaiting(member));
   }
 
   /** Call on each tick, before serving units and again before choosing parents. */
@@ -86,12 +87,17 @@ export class Deferral {
     this.#release((deferred) => this.#isOver(deferred));
   }
 
-  /** Call on each tick. `blocked` tells that this member is busy and has no useful unit to create. */
-  noteBlocked(blocked: boolean): void {
+  /**
+   * Call on each tick. `blocked` tells that this member is busy and has no useful unit to create.
+   * `advancesWith` tells whether other parents would get it on.
+   */
+  noteBlocked(blocked: boolean, advancesWith: (source: ParentSource) => boolean): void {
     const context = this.#context;
     const { now } = context;
     const { firsts } = this.#deferred;
-    this.#headStarts.noteBlocked(blocked);
+    const newest = (member: number): Unit | undefined =>
+      this.#before(member, this.#deferred.first(member));
+    this.#headStarts.noteBlocked(blocked, () => advancesWith({ newest }));
     if (!blocked || firsts.length === 0) return void (this.#blocked = undefined);
     const { since = now, pausedAt = now } = this.#blocked ?? {};
     // The time does not count while the peers fetch so much that it holds up their messages.
@@ -117,6 +123,10 @@ export class Deferral {
     return this.#headStarts.first(creator) ?? this.#deferred.first(creator);
   }
 
+  #before(member: number, first: Queued | undefined): Unit | undefined {
+    return first === undefined ? this.#view.poset.newest(member) : first.unit.parents[0];
+  }
+
   #beginHeadStart(unit: Unit): void {
     if (this.#headStarts.begin(unit)) this.#hasNews = true;
   }
@@ -128,8 +138,7 @@ export class Deferral {
       this.#beginHeadStart(unit);
       this.released++;
     }
-    // One that ends may end those that stand on it.
-    for (let ended; (ended = this.#headStarts.end()) > 0;) this.released += ended;
+    this.released += this.#headStarts.end();
   }
 
   /** A suspicion lasts while the creator's units pile up, or its end would release them all at once. */

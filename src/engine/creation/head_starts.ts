@@ -20,35 +20,30 @@ const TRANSFERS = 1.5;
 const NEAR_LEVELS = 24;
 
 interface HeadStart extends Queued {
-  /** The load of its chain. A light unit waits only because it stands on one that does. */
-  readonly bytes: number;
-}
-
-/** What head starts need of the deferral whose last stage they are. */
-interface Owner {
-  readonly suspects: Suspects;
-  /** A member's newest unit that may be a parent. */
-  newest(member: number): Unit | undefined;
+  /** The heavy tops of its cone: itself, or others' units that it would bring in. */
+  readonly tops: readonly Unit[];
 }
 
 /**
- * Gives the members that complain of a creator time to fetch its heavy units before they become parents.
- * The complaints may all be false, so the time is short, and limits no throughput.
+ * Gives the members that complain of a creator time to fetch its heavy units before anything is built on
+ * them. The complaints may all be false, so the time is short, and limits no throughput.
  */
 export class HeadStarts {
   readonly #context: Context;
   readonly #view: View;
   readonly #fetcher: Fetcher;
-  readonly #owner: Owner;
+  readonly #suspects: Suspects;
   readonly #reliance: Reliance;
   readonly #queues = new UnitQueues<HeadStart>();
+  /** For each heavy top, when it was first seen and the load of its chain. */
+  readonly #begun = new WeakMap<Unit, { readonly at: number; readonly bytes: number }>();
 
-  constructor(context: Context, view: View, fetcher: Fetcher, owner: Owner) {
+  constructor(context: Context, view: View, fetcher: Fetcher, suspects: Suspects) {
     this.#context = context;
     this.#view = view;
     this.#fetcher = fetcher;
-    this.#owner = owner;
-    this.#reliance = new Reliance(context);
+    this.#suspects = suspects;
+    this.#reliance = new Reliance(context, view);
   }
 
   first(creator: number): Queued | undefined {
@@ -57,48 +52,67 @@ export class HeadStarts {
 
   /** Takes a unit that is on offer to the peers, and returns whether it gets a head start. */
   begin(unit: Unit): boolean {
-    if (!this.#reliance.onComplainants) return false;
-    const bytes = this.#isMissed(unit) ? this.#loadOf(unit) : 0;
-    if (bytes > HEAVY_BYTES) this.#fetcher.measureAll(this.#view.committee, bytes);
-    else if (!this.#standsOnWaiting(unit)) return false;
-    this.#queues.add({ unit, since: this.#context.now, bytes });
-    return true;
+    if (!this.#reliance.isAlert) return false;
+    const tops = unit.tops.filter((top): top is Unit =>
+      top?.forked === false && this.#lacking(top).length > 0 && this.#isHeavy(top)
+    );
+    if (tops.length > 0) this.#queues.add({ unit, tops });
+    return tops.length > 0;
   }
 
   /** Ends those that are over, and returns their number. */
   end(): number {
-    return this.#queues.take((entry) => this.#isOver(entry)).toArray().length;
+    return this.#queues.take((entry) => this.#awaited(entry).length === 0).toArray().length;
   }
 
-  /** Call on each tick. `blocked` tells that this member is busy and has no useful unit to create. */
-  noteBlocked(blocked: boolean): void {
-    const { poset, own, committee } = this.#view;
-    const level = own?.level ?? 0;
-    // A creator that lags would not help the level on.
-    const couldHelp = ({ unit }: Queued): boolean => poset.newest(unit.creator)!.level >= level;
-    const counts = !this.#reliance.onComplainants || this.#queues.firsts.some(couldHelp);
-    this.#reliance.tick(level, roundTripOf(this.#context, committee), blocked && counts);
+  /**
+   * Call on each tick. `blocked` tells that this member is busy and has no useful unit to create, and
+   * `wouldAdvance` whether it would get on without head starts.
+   */
+  noteBlocked(blocked: boolean, wouldAdvance: () => boolean): void {
+    const { poset, own } = this.#view;
+    if (!blocked) return this.#reliance.tick(undefined);
+    // The units of a creator that lags are not the ones that are needed.
+    const recent = this.#queues.firsts
+      .filter(({ unit }) => poset.newest(unit.creator)!.level >= (own?.level ?? 0));
+    const needed = recent.length > 0 && wouldAdvance() ? recent : [];
+    this.#reliance.tick(new Set(needed.flatMap((entry) => this.#awaited(entry))));
   }
 
-  #isOver({ unit, since, bytes }: HeadStart): boolean {
-    const { forkers, own, committee } = this.#view;
-    if (!this.#reliance.onComplainants || forkers.has(unit.creator)) return true;
-    if (isBelow(unit, own)) return true;
-    if (this.#standsOnWaiting(unit)) return false;
-    if (bytes <= HEAVY_BYTES || !this.#isMissed(unit)) return true;
-    const transferMs = this.#context.records.typicalTransferMs(committee, bytes);
-    const longestMs = ROUND_TRIPS * roundTripOf(this.#context, committee) + TRANSFERS * transferMs;
-    return isDue(this.#context, since + longestMs);
+  /** The members that a unit still waits for. */
+  #awaited({ tops }: HeadStart): number[] {
+    const context = this.#context;
+    const { committee } = this.#view;
+    return tops.flatMap((top) => {
+      const lacking = this.#lacking(top);
+      if (lacking.length === 0) return [];
+      const { at, bytes } = this.#begun.get(top)!;
+      const longestMs = ROUND_TRIPS * roundTripOf(context, committee) +
+        TRANSFERS * context.records.typicalTransferMs(committee, bytes);
+      return isDue(context, at + longestMs) ? [] : lacking;
+    });
   }
 
-  /** Whether a connected member that keeps up complains of a unit's creator, and does not show the unit. */
-  #isMissed(unit: Unit): boolean {
+  /** Those who complain of a unit's creator, are worth waiting for, and do not show the unit. */
+  #lacking(unit: Unit): number[] {
     const [context, view] = [this.#context, this.#view];
-    return this.#owner.suspects.complainants(unit.creator).some((member) =>
-      context.peers.has(view.committee.keys[member]!) &&
-      (view.poset.newest(member)?.level ?? 0) >= view.poset.level - NEAR_LEVELS &&
+    const { poset, committee, forkers, own } = view;
+    if (forkers.has(unit.creator) || isBelow(unit, own)) return [];
+    return this.#suspects.complainants(unit.creator).filter((member) =>
+      this.#reliance.heeds(member) && context.peers.has(committee.keys[member]!) &&
+      (poset.newest(member)?.level ?? 0) >= poset.level - NEAR_LEVELS &&
       !shows(context, view, member, unit)
     );
+  }
+
+  /** A top's time begins when it is first found heavy. */
+  #isHeavy(top: Unit): boolean {
+    if (this.#begun.has(top)) return true;
+    const bytes = this.#loadOf(top);
+    if (bytes <= HEAVY_BYTES) return false;
+    this.#begun.set(top, { at: this.#context.now, bytes });
+    this.#fetcher.measureAll(this.#view.committee, bytes);
+    return true;
   }
 
   #loadOf(top: Unit): number {
@@ -110,13 +124,5 @@ export class HeadStarts {
       bytes += unitBytes(unit.header) - unit.header.bytes.length;
     }
     return bytes;
-  }
-
-  /** Otherwise an accomplice's light units would bring in what waits. */
-  #standsOnWaiting({ parents }: Unit): boolean {
-    const { forkers } = this.#view;
-    return parents.some(({ creator, height }, i) =>
-      i > 0 && !forkers.has(creator) && height > (this.#owner.newest(creator)?.height ?? -1)
-    );
   }
 }

@@ -5,11 +5,13 @@ import type { Unit } from "../../poset/unit.ts";
 import { pick, type Random } from "../context.ts";
 import type { View } from "../view.ts";
 
+export type ParentSource = Pick<Poset, "newest">;
+
 /** The predecessor, and the newest unit that `source` has of each other member, unless it is below. */
 export function allParents(
   view: View,
   predecessor: Unit,
-  source: Pick<Poset, "newest">,
+  source: ParentSource,
 ): Unit[] {
   const units = [predecessor];
   for (let member = 0; member < view.committee.size; member++) {

@@ -68,7 +68,10 @@ export class Suspects {
     const missing = [...misses]
       .filter(([, each]) => each.length === MISSES && each[0]! > level - RECENT_LEVELS);
     const complaints = this.#complaints.get(creator) ?? new Map<number, number>();
-    for (const [each] of missing) complaints.set(each, level + SUSPECT_LEVELS);
+    // Large pages are few, so one miss renews a complaint.
+    if (missing.some(([each]) => each === member) || (complaints.get(member) ?? -1) >= level) {
+      complaints.set(member, level + SUSPECT_LEVELS);
+    }
     this.#complaints.set(creator, complaints);
     if (missing.length <= committee.faulty) return;
     this.#until.set(creator, level + SUSPECT_LEVELS);

@@ -2,7 +2,6 @@ import type { Unit } from "../../poset/unit.ts";
 
 export interface Queued {
   readonly unit: Unit;
-  readonly since: number;
 }
 
 /** Units that wait to become parents, in the order of their chains. They are all in the view. */

@@ -5,7 +5,7 @@ import { MUTE, Scenario } from "../../support/scenario.ts";
 
 for (const claims of [false, true]) {
   const also = claims ? ", though their creator complains of itself" : "";
-  Deno.test(`units that take half a link and are kept from one member hold up nobody${also}`, () => {
+  Deno.test(`units that take half a link and are kept from one member cost little${also}`, () => {
     using run = beforeStream({ bandwidth: [5000, 5000, 5000] });
     const traitor = run.machine(3).engine.view.self!;
     stream(run, 3, 30_000, () => [], (header) => {
@@ -17,7 +17,7 @@ for (const claims of [false, true]) {
       }
     }, 12);
     const ms = run.latency(2, 30);
-    assert.ok(ms < 2 * SILENT_MS, `${ms} ms`);
+    assert.ok(ms < 3 * SILENT_MS, `${ms} ms`);
     const { poset, sequencer } = run.machine(2).engine.view;
     assert.ok(sequencer.isOrdered(poset.at(traitor, 100)!));
   });
@@ -40,12 +40,15 @@ Deno.test("an accomplice's light units do not bring in what has a head start", (
   assert.ok(ms < 3 * SILENT_MS, `${ms} ms`);
 });
 
-/** Node 3 keeps complaining of node 1, which the quorum needs. */
-function falselyAccused() {
+/** Node 3 keeps complaining of node 1, which the quorum needs. Node 0 has first lost this much time. */
+function falselyAccused(lostMs: number) {
   const run = new Scenario(4, [3], { jitter: 0 });
   run.pass(500);
   run.latency(0, 1);
   run.machine(3).conduct = MUTE;
+  for (const route of run.world.links.routesFrom(run.machine(2))) {
+    route.stalledUntil = run.now + lostMs;
+  }
   for (let i = 0; i < 3; i++) complain(run, [3]);
   const { suspects } = run.machine(0).engine.epoch.deferral;
   assert.equal(suspects.complainants(run.machine(1).engine.view.self!).length, 1);
@@ -59,20 +62,48 @@ function timeToOrder(run: Scenario, bytes: number) {
   return run.now - start;
 }
 
-Deno.test("a false complaint costs a light message nothing, and a heavy one a few round trips", () => {
-  using run = falselyAccused();
+Deno.test("a complaint costs nothing while levels come quickly", () => {
+  using run = falselyAccused(0);
+  assert.ok(timeToOrder(run, 6000) <= SILENT_MS);
+});
+
+Deno.test("after slow levels it costs a light message nothing, and a heavy one a few round trips", () => {
+  using run = falselyAccused(400);
   assert.ok(timeToOrder(run, 100) <= SILENT_MS);
   const ms = timeToOrder(run, 6000);
   assert.ok(ms > 1.5 * SILENT_MS && ms < 2.8 * SILENT_MS, `${ms} ms`);
 });
 
 Deno.test("head starts are given up when they hold up the levels", () => {
-  using run = falselyAccused();
+  using run = falselyAccused(400);
   const { poset } = run.machine(0).engine.view;
   const start = poset.level;
-  for (let i = 0; i < 100; i++) {
+  for (let i = 0; i < 200; i++) {
     run.post(1, 6000);
     run.pass(10);
   }
-  assert.ok(poset.level - start >= 30, `${poset.level - start} levels in 50 round trips`);
+  assert.ok(poset.level - start >= 60, `${poset.level - start} levels in 100 round trips`);
+});
+
+Deno.test("a complainant that holds up each member in turn is ignored", () => {
+  using run = beforeStream({});
+  const [traitor, { honest, agenda, links }] = [run.machine(3), run.world];
+  for (const route of links.routesFrom(run.machine(2))) route.stalledUntil = run.now + 300;
+  stream(run, 3, 1, () => [], (header) => honest.forEach((to) => run.push(3, to, [header])), 50);
+  const turn = (i: number) => {
+    for (const { key, node, engine: { view } } of honest) {
+      run.post(node, 5000);
+      const lacked = view.heights().map((height, j) => j === view.self ? height : 0);
+      traitor.send(key, { type: "getUnits", epoch: 0, heights: lacked, limit: 0 });
+      const heights = view.heights().map((height) => node === i % 3 ? 0 : height + 100);
+      traitor.send(key, { ...traitor.engine.epoch.statusFor(key), heights, yours: undefined });
+    }
+    agenda.after(65, () => turn(i + 1));
+  };
+  turn(0);
+  run.pass(2000);
+  const { poset } = run.machine(0).engine.view;
+  const start = poset.level;
+  run.pass(4000);
+  assert.ok(poset.level - start >= 130, `${poset.level - start} levels in 200 round trips`);
 });

@@ -62,9 +62,10 @@ export class Relay {
     if (next !== undefined && lacked.filter((n) => n > NEAR_UNITS).length > committee.faulty) {
       return void this.#leases.delete(peer);
     }
-    // A peer that fetches large units all the time gets them before it can miss them as parents.
-    for (const { creator, header } of units) {
-      if (unitBytes(header) > SMALL_BYTES) this.#deferral.suspects.noteMiss(peer, creator);
+    // A peer that fetches much of a chain all the time gets it before it can miss it as a parent.
+    for (const [creator, chain] of Map.groupBy(units, (unit) => unit.creator)) {
+      const bytes = chain.reduce((sum, { header }) => sum + unitBytes(header), 0);
+      if (bytes > SMALL_BYTES) this.#deferral.suspects.noteMiss(peer, creator);
     }
     const own = self === undefined ? undefined : poset.at(self, (heights[self] ?? 0) - 1);
     const maxBytes = Math.max(SMALL_BYTES, Math.min(relayBytes, PAGE_BYTES / UNSHOWN_FACTOR));

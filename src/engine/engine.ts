@@ -75,7 +75,7 @@ export class Engine {
     this.view.restore(saved);
     this.#server = new Server(context, (peer, inquiry) => this.#defer(peer, inquiry));
     this.#guard = new SigningGuard(context, this.view, saved.recovery);
-    this.#catchUp = new CatchUp(context, tip, this.view, fetcher);
+    this.#catchUp = new CatchUp(context, tip, this.#epoch, fetcher);
     this.#healing = new Healing(context, fetcher);
     this.#heartbeat = new Heartbeat(context, fetcher);
     this.#handoff = new Handoff(context, outbox);
@@ -292,7 +292,7 @@ export class Engine {
         if (message.type === "evidence") return epoch.onEvidence(message.headers);
         if (message.type === "ancestors") return epoch.repair.onAncestors(peer, message.parcels);
         const place = epoch.view.poset.units.length;
-        if (message.type === "push") epoch.repair.receive(peer, message.parcels);
+        if (message.type === "push") epoch.repair.receive(peer, message.parcels, true);
         else {
           epoch.gossip?.onUnits(peer, message);
           epoch.repair.onUnits(peer, message);
@@ -424,7 +424,7 @@ export class Engine {
     this.outbox.carryOver();
     this.#epoch = new Epoch(this.#shared, seal);
     this.#guard.enter(this.view);
-    this.#catchUp.enter(this.view);
+    this.#catchUp.enter(this.#epoch);
     this.barriers.enter(this.view);
     if (!this.view.committee.equals(ended.committee)) this.#approval = undefined;
     this.#placeAll();

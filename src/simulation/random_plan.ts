@@ -271,7 +271,9 @@ function gapPlan(random: Prng, mixed: Plan): Plan {
   const conduct: ConductName = members < 7
     ? random.pick(["decoying", "bursting", "flooding", "excluding"] as const)
     : "sponsoring-in-turn";
-  if (conduct !== "flooding" && mixed.traitors.length > 0 && random.chance(0.4)) {
+  // These two would outrun the small pages of a mixed plan.
+  const heavy = conduct === "flooding" || conduct === "excluding";
+  if (!heavy && mixed.traitors.length > 0 && random.chance(0.4)) {
     return { ...mixed, traitors: mixed.traitors.map((traitor) => ({ ...traitor, conduct })) };
   }
   const traitors = range(faultyOf(members)).map((node) => randomTraitor(random, node, [conduct]));

@@ -16,6 +16,8 @@ const HEAVY_BYTES = 4 * KiB;
 /** The longest head start, in round trips and transfers of the load. A false complaint costs this much. */
 const ROUND_TRIPS = 3.25;
 const TRANSFERS = 1.5;
+/** The most that the units before it add. The load grows with the wait, and would feed it. */
+const BACKLOG_ROUND_TRIPS = 2;
 /** A member that is more levels behind than this gains nothing from one. */
 const NEAR_LEVELS = 24;
 
@@ -36,7 +38,7 @@ export class HeadStarts {
   readonly #reliance: Reliance;
   readonly #queues = new UnitQueues<HeadStart>();
   /** For each heavy top, when it was first seen and the load of its chain. */
-  readonly #begun = new WeakMap<Unit, { readonly at: number; readonly bytes: number }>();
+  readonly #begun = new WeakMap<Unit, { at: number; readonly bytes: number }>();
 
   constructor(context: Context, view: View, fetcher: Fetcher, suspects: Suspects) {
     this.#context = context;
@@ -76,21 +78,34 @@ export class HeadStarts {
     const recent = this.#queues.firsts
       .filter(({ unit }) => poset.newest(unit.creator)!.level >= (own?.level ?? 0));
     const needed = recent.length > 0 && wouldAdvance() ? recent : [];
-    this.#reliance.tick(new Set(needed.flatMap((entry) => this.#awaited(entry))));
+    const heavy = needed.filter(({ unit, tops }) => tops.includes(unit));
+    this.#reliance.tick(new Set(heavy.flatMap((entry) => this.#awaited(entry))));
+    if (needed.length === heavy.length || !this.#reliance.isLate()) return;
+    // A member that is needed has built on these, so the complainants must have them in any case.
+    for (const { unit, tops } of needed) {
+      if (!tops.includes(unit)) { for (const top of tops) this.#begun.get(top)!.at = -Infinity; }
+    }
+    this.#context.out.wake(this.#context.now);
   }
 
   /** The members that a unit still waits for. */
   #awaited({ tops }: HeadStart): number[] {
     const context = this.#context;
-    const { committee } = this.#view;
     return tops.flatMap((top) => {
       const lacking = this.#lacking(top);
       if (lacking.length === 0) return [];
       const { at, bytes } = this.#begun.get(top)!;
-      const longestMs = ROUND_TRIPS * roundTripOf(context, committee) +
-        TRANSFERS * context.records.typicalTransferMs(committee, bytes);
-      return isDue(context, at + longestMs) ? [] : lacking;
+      return isDue(context, at + this.#longestMs(top, bytes)) ? [] : lacking;
     });
+  }
+
+  #longestMs({ header }: Unit, load: number): number {
+    const { committee } = this.#view;
+    const roundTrip = roundTripOf(this.#context, committee);
+    const transferMs = (bytes: number): number =>
+      TRANSFERS * this.#context.records.typicalTransferMs(committee, bytes);
+    const mostMs = transferMs(unitBytes(header)) + BACKLOG_ROUND_TRIPS * roundTrip;
+    return ROUND_TRIPS * roundTrip + Math.min(transferMs(load), mostMs);
   }
 
   /** Those who complain of a unit's creator, are worth waiting for, and do not show the unit. */

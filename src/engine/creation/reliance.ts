@@ -6,10 +6,21 @@ const LEVEL = 2;
 const STEP = 1;
 /** In round trips: the loss beyond those that counts. */
 const MUCH = 8;
+/** In round trips: the most that one wait is charged. An honest complainant begins with a backlog. */
+const MAX_CHARGE = 2;
 /** Complaints are heeded for this many levels after slow ones. */
 const ALERT_LEVELS = 1024;
 /** In round trips a level: what all members together forgive each complainant. */
 const FORGIVEN = 0.25;
+
+/** A time without a useful unit to create, as of its last tick. */
+interface Wait {
+  readonly since: number;
+  readonly at: number;
+  readonly by: ReadonlySet<number>;
+  /** In round trips. */
+  readonly charged: number;
+}
 
 /**
  * Decides whose complaints are heeded. Nobody's are while levels come quickly, since honest members are
@@ -26,7 +37,7 @@ export class Reliance {
   readonly #ignored = new Set<number>();
   #alertUntil = -1;
   #level = 0;
-  #blocked: { since: number; at: number; by: ReadonlySet<number> } | undefined;
+  #wait: Wait | undefined;
 
   constructor(context: Context, view: View) {
     this.#context = context;
@@ -35,6 +46,12 @@ export class Reliance {
 
   get isAlert(): boolean {
     return this.#level <= this.#alertUntil;
+  }
+
+  /** Whether this member has gone without a useful unit for longer than usual. If not, a tick is due then. */
+  isLate(): boolean {
+    const roundTrip = roundTripOf(this.#context, this.#view.committee);
+    return isDue(this.#context, (this.#wait?.since ?? Infinity) + STEP * roundTrip);
   }
 
   heeds(member: number): boolean {
@@ -46,34 +63,28 @@ export class Reliance {
    * complainants without which it would have one.
    */
   tick(by: ReadonlySet<number> | undefined): void {
-    const context = this.#context;
-    const { now } = context;
+    const { now } = this.#context;
     const { own, committee } = this.#view;
-    const roundTrip = roundTripOf(context, committee);
+    const roundTrip = roundTripOf(this.#context, committee);
     const levels = (own?.level ?? 0) - this.#level;
-    const { since = now, at = now, by: before = [] } = this.#blocked ?? {};
-    const lateAt = since + STEP * roundTrip;
+    const { since = now, at = now, by: before = new Set<number>(), charged = 0 } = this.#wait ?? {};
+    const late = Math.max(0, Math.min(now - at, now - since - STEP * roundTrip)) / roundTrip;
+    const charge = before.size === 0 ? 0 : Math.min(late, MAX_CHARGE - charged);
     this.#level += levels;
-    this.#blocked = by && { since, at: now, by };
+    this.#wait = by && { since, at: now, by, charged: charged + charge };
 
     this.#loss = Math.max(0, this.#loss + (now - at) / roundTrip - LEVEL * levels);
     if (this.#loss >= MUCH) [this.#loss, this.#alertUntil] = [0, this.#level + ALERT_LEVELS];
 
-    const late = Math.max(0, now - Math.max(at, lateAt)) / roundTrip;
-    for (const member of before) this.#charge(member, late);
+    for (const member of before) this.#charge(member, charge);
     for (const member of this.#debts.keys()) {
       this.#charge(member, -levels * FORGIVEN / committee.size);
-    }
-    for (const member of by ?? []) {
-      const leftMs = (MUCH - (this.#debts.get(member) ?? 0)) * roundTrip;
-      if (!isDue(context, Math.max(now, lateAt) + leftMs)) continue;
-      this.#ignored.add(member);
-      context.out.wake(now);
     }
   }
 
   #charge(member: number, roundTrips: number): void {
     const debt = Math.min(MUCH, (this.#debts.get(member) ?? 0) + roundTrips);
+    if (debt === MUCH) this.#ignored.add(member);
     if (debt > 0) return void this.#debts.set(member, debt);
     this.#debts.delete(member);
     this.#ignored.delete(member);

@@ -9,7 +9,15 @@ import type { View } from "../view.ts";
 import { EpochDownload } from "./epoch_download.ts";
 import type { Fetcher, Outcome, Question, Wish } from "./fetcher.ts";
 import { Horizon } from "./horizon.ts";
+import type { Intake } from "./intake.ts";
 import { Keepers } from "./keepers.ts";
+import type { Repair } from "./repair.ts";
+
+/** The epoch that the member is in. */
+interface Current {
+  readonly view: View;
+  readonly repair: Repair;
+}
 
 /** A reply about an epoch that this member has left since. */
 const OUTDATED: Outcome = { bytes: 0, fruitless: false };
@@ -22,13 +30,15 @@ export class CatchUp {
   readonly #horizon = new Horizon();
   readonly #keepers: Keepers;
   #view: View;
+  #intake: Intake;
   #seal: Seal | undefined;
   #download: EpochDownload | undefined;
 
-  constructor(context: Context, tip: LogTip, view: View, fetcher: Fetcher) {
+  constructor(context: Context, tip: LogTip, { view, repair }: Current, fetcher: Fetcher) {
     this.#context = context;
     this.#tip = tip;
     this.#view = view;
+    this.#intake = repair.intake;
     this.#fetcher = fetcher;
     this.#keepers = new Keepers(context, fetcher);
   }
@@ -49,8 +59,9 @@ export class CatchUp {
     return (this.#horizon.newest?.epoch ?? -1) >= this.#view.epoch;
   }
 
-  enter(view: View): void {
+  enter({ view, repair }: Current): void {
     this.#view = view;
+    this.#intake = repair.intake;
     this.#seal = this.#download = undefined;
     this.#keepers.enterEpoch(this.behind);
   }
@@ -59,7 +70,7 @@ export class CatchUp {
   adopt(seal: Seal): void {
     if (this.#seal !== undefined) return;
     this.#seal = seal;
-    this.#download = new EpochDownload(this.#context, this.#tip, seal);
+    this.#download = new EpochDownload(this.#context, this.#tip, this.#intake, seal);
     this.#horizon.note(seal, this.#view.committee);
   }
 

@@ -13,6 +13,7 @@ import { checkBody } from "../../poset/batch.ts";
 import type { Context } from "../context.ts";
 import type { LogTip } from "../log_tip.ts";
 import { type HistoryReply, PAGE_RECORDS } from "../messages.ts";
+import type { Intake } from "./intake.ts";
 
 /** About the sizes on the wire. */
 export const HEADER_BYTES = 128;
@@ -64,7 +65,12 @@ export class EpochDownload {
   /** Every body of the first of them before this place is stored. */
   #place = 0;
 
-  constructor(context: Context, tip: LogTip, seal: Seal) {
+  /** The bodies of units that lacked a parent when the first block was verified. */
+  #held: ReadonlyMap<Hex, Uint8Array> | undefined;
+  readonly #intake: Intake;
+
+  constructor(context: Context, tip: LogTip, intake: Intake, seal: Seal) {
+    this.#intake = intake;
     this.#context = context;
     this.#tip = tip;
     this.#lowest = seal.header;
@@ -187,9 +193,19 @@ export class EpochDownload {
       if (rootOf(partial) !== header.root) lie("a block");
       this.#blocks.push({ header: this.#headers.pop()!, placements: partial });
       this.#partials.clear();
+      this.#storeHeld(partial);
       verified += partial.length;
     }
     return verified;
+  }
+
+  /** Pushes that came while the member was behind have brought some of the messages. */
+  #storeHeld(placements: readonly Placement[]): void {
+    this.#held ??= this.#intake.bodies();
+    for (const { batch: { digest } } of placements) {
+      const body = this.#held.get(digest);
+      if (body !== undefined) this.#context.out.writes.push({ type: "body", digest, body });
+    }
   }
 
   /** From the first missing body, as far as the page goes. */

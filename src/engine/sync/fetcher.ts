@@ -171,10 +171,14 @@ export class Fetcher {
   /** The other keys that may be sending what a peer would be asked for. */
   #senders(lane: Lane, { peer, pusher }: Wish): Hex[] {
     const keys = pusher === undefined ? [] : [pusher];
-    // Units that were asked for before an epoch was sealed bring the messages of its history.
-    for (const each of lane === "history" ? [lane, "units" as const] : [lane]) {
-      for (const [key, { pending }] of this.#lanes.get(each) ?? []) {
-        if (pending?.bulkBytes) keys.push(key);
+    for (const [key, { pending }] of this.#lanes.get(lane) ?? []) {
+      if (pending?.bulkBytes) keys.push(key);
+    }
+    // Units that were asked for before an epoch was sealed bring the messages of its history. Replies
+    // come in order, so a key that has served history since will send no more of them.
+    for (const [key, { pending }] of (lane === "history" && this.#lanes.get("units")) || []) {
+      if (pending?.bulkBytes && this.#patienceIn(lane).deliveredAt(key) <= pending.at) {
+        keys.push(key);
       }
     }
     return keys.filter((key) => key !== peer);

@@ -58,6 +58,12 @@ export class Intake {
     return this.#pools.get(peer)?.byHash.get(hash);
   }
 
+  /** The verified bodies of all held units, by digest. */
+  bodies(): Map<Hex, Uint8Array> {
+    const held = this.#pools.values().flatMap((pool) => pool.units.values());
+    return new Map(held.flatMap(({ bodies }) => bodies));
+  }
+
   /** Whether further units of this peer might find no room. */
   isCrowded(peer: Hex): boolean {
     return this.#pools.get(peer)?.crowded ?? false;

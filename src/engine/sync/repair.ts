@@ -1,6 +1,6 @@
 import { type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
-import { MAX_HEADER_BYTES, MAX_UNIT_BYTES, unitBytes } from "../../poset/header.ts";
+import { decodeHeader, MAX_HEADER_BYTES, MAX_UNIT_BYTES, unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue, pageBytesFor } from "../context.ts";
 import {
@@ -36,6 +36,8 @@ class Source {
   newest: Claim | undefined;
   /** The height up to which it has shown its own chain. No push below that is still on its way. */
   ownHeight = 0;
+  /** The size of the view at the request that it has not answered. */
+  viewSizeAsked = Infinity;
   /** Its last reply was cut short, before this unit if it named one. */
   more = false;
   next: UnitNotice | undefined;
@@ -84,16 +86,18 @@ export class Repair {
   }
 
   /** Takes units in, and returns the last that lacks a parent. */
-  receive(peer: Hex, parcels: readonly Parcel[]): Load | undefined {
+  receive(peer: Hex, parcels: readonly Parcel[], pushed: boolean): Load | undefined {
     const { poset, committee } = this.#view;
     const source = this.#source(peer);
-    const admitted: Unit[] = [];
+    const delivered = new Set<Unit>();
     let last: Load | undefined;
     for (const parcel of parcels) {
       const place = poset.units.length;
       const load = this.intake.receive(peer, parcel);
       // Units that this one releases were brought by others.
-      if (poset.units.length > place) admitted.push(poset.units[place]!);
+      const unit = poset.units[place] ?? (pushed ? undefined : this.#overtaken(source, parcel));
+      // A push of others' units would pay for a request that is never answered.
+      if (unit && (!pushed || committee.keys[unit.creator] === peer)) delivered.add(unit);
       if (load === undefined) continue;
       const { creator, height, hash } = (last = load).header;
       if (committee.keys[creator] === peer) source.ownHeight = Math.max(source.ownHeight, height);
@@ -101,8 +105,8 @@ export class Repair {
         this.noteHeights(peer, poset.heights().with(creator, height + 1));
       }
     }
-    if (admitted.length > 0) {
-      this.#fetcher.noteDelivery("units", peer, (other) => this.#bytesShown(other, admitted));
+    if (delivered.size > 0) {
+      this.#fetcher.noteDelivery("units", peer, (other) => this.#bytesShown(other, [...delivered]));
     }
     return last && !poset.has(last.header.hash) ? last : undefined;
   }
@@ -131,7 +135,8 @@ export class Repair {
     const { units } = this.#view.poset;
     const before = units.length;
     // A reply lists parents first, so what it leaves without a parent stands on a fork.
-    const blocked = this.receive(peer, parcels);
+    const blocked = this.receive(peer, parcels, false);
+    source.viewSizeAsked = Infinity;
     const news = units.length > before || next?.size !== source.next?.size;
     const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
     if (!this.#fetcher.isAsked("units", peer)) return;
@@ -230,13 +235,14 @@ export class Repair {
   }
 
   #wishFor(peer: Hex, heights: readonly number[], bytes: number, bulkBytes?: number): Wish {
-    const { epoch, committee } = this.#view;
+    const { epoch, committee, poset } = this.#view;
     const limit = Math.ceil(bytes);
     const relayers = Math.max(1, committee.size - 2);
     const relayBytes = Math.floor(this.#context.records.of(peer).bytesInFlight(relayers));
-    const make = (): Question => (
-      { request: { type: "getUnits", epoch, heights, limit, relayBytes } }
-    );
+    const make = (): Question => {
+      this.#source(peer).viewSizeAsked = poset.units.length;
+      return { request: { type: "getUnits", epoch, heights, limit, relayBytes } };
+    };
     return { peer, bulkBytes, make };
   }
 
@@ -250,6 +256,17 @@ export class Repair {
     const pushes = key !== undefined && this.#context.peers.get(key)?.epoch === this.#view.epoch &&
       !this.intake.isCrowded(key) && this.#source(key).ownHeight <= height;
     return pushes ? key : undefined;
+  }
+
+  /**
+   * The unit of a reply, if another peer has brought it since the request. It still counts, or a faulty
+   * member could run just ahead of each reply, and no peer would be waited for.
+   */
+  #overtaken({ viewSizeAsked }: Source, parcel: Parcel): Unit | undefined {
+    const { poset } = this.#view;
+    const place = poset.positionOf(decodeHeader(parcel.header, this.#view).hash) ?? -1;
+    const unit = place >= viewSizeAsked ? poset.units[place] : undefined;
+    return unit && parcelBytes(parcel) >= unitBytes(unit.header) ? unit : undefined;
   }
 
   /** Only a peer's oldest claim counts, or a stream of newer units could put off an old one for ever. */

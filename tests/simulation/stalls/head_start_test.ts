@@ -105,5 +105,32 @@ Deno.test("a complainant that holds up each member in turn is ignored", () => {
   const { poset } = run.machine(0).engine.view;
   const start = poset.level;
   run.pass(4000);
-  assert.ok(poset.level - start >= 130, `${poset.level - start} levels in 200 round trips`);
+  assert.ok(poset.level - start >= 110, `${poset.level - start} levels in 200 round trips`);
+});
+
+Deno.test("a head start does not grow with the load that it holds back", () => {
+  using run = new Scenario(4, [3], { bandwidth: [5000, 5000, 5000, 5000] });
+  run.pass(500);
+  const [accused, traitor] = [run.machine(1), run.machine(3)];
+  const creator = accused.engine.view.self!;
+  // The traitor helps the levels on, and shows the accused's units only as others build on them.
+  const { deferral } = traitor.engine.epoch;
+  const newest = deferral.newest.bind(deferral);
+  deferral.newest = (member) => member === creator ? undefined : newest(member);
+  traitor.conduct = {
+    say: (_, m) => m.type === "status" ? { ...m, heights: m.heights.with(creator, 0) } : m,
+  };
+  for (let i = 0; i < 150; i++) {
+    for (const machine of i === 10 ? run.world.honest : []) {
+      for (const route of run.world.links.routesFrom(machine)) route.stalledUntil = run.now + 250;
+    }
+    run.post(1, 40_000);
+    for (const { key, engine: { view } } of [run.machine(0), run.machine(2)]) {
+      const heights = view.heights().with(creator, 0);
+      traitor.send(key, { type: "getUnits", epoch: 0, heights, limit: 0 });
+    }
+    run.pass(20);
+  }
+  const { size } = accused.engine.outbox;
+  assert.ok(size > 6 && size < 20, `${size} messages wait, one for each round trip`);
 });

@@ -18,6 +18,8 @@ const ROUND_TRIPS = 3.25;
 const TRANSFERS = 1.5;
 /** The most that the units before it add. The load grows with the wait, and would feed it. */
 const BACKLOG_ROUND_TRIPS = 2;
+/** A link that stalled while it was measured looks far too slow. */
+const MAX_ROUND_TRIPS = 16;
 /** A member that is more levels behind than this gains nothing from one. */
 const NEAR_LEVELS = 24;
 
@@ -105,7 +107,8 @@ export class HeadStarts {
     const transferMs = (bytes: number): number =>
       TRANSFERS * this.#context.records.typicalTransferMs(committee, bytes);
     const mostMs = transferMs(unitBytes(header)) + BACKLOG_ROUND_TRIPS * roundTrip;
-    return ROUND_TRIPS * roundTrip + Math.min(transferMs(load), mostMs);
+    const ms = ROUND_TRIPS * roundTrip + Math.min(transferMs(load), mostMs);
+    return Math.min(ms, MAX_ROUND_TRIPS * roundTrip);
   }
 
   /** Those who complain of a unit's creator, are worth waiting for, and do not show the unit. */

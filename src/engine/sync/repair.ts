@@ -71,6 +71,7 @@ export class Repair {
   readonly #view: View;
   readonly #fetcher: Fetcher;
   readonly #sources = new Map<Hex, Source>();
+  readonly #broughtBy = new WeakMap<Unit, Hex>();
 
   constructor(context: Context, view: View, fetcher: Fetcher) {
     this.#context = context;
@@ -96,6 +97,7 @@ export class Repair {
       const load = this.intake.receive(peer, parcel);
       // Units that this one releases were brought by others.
       const unit = poset.units[place] ?? (pushed ? undefined : this.#overtaken(source, parcel));
+      if (poset.units.length > place) this.#broughtBy.set(unit!, peer);
       // A push of others' units would pay for a request that is never answered.
       if (unit && (!pushed || committee.keys[unit.creator] === peer)) delivered.add(unit);
       if (load === undefined) continue;
@@ -272,7 +274,10 @@ export class Repair {
   /** Only a peer's oldest claim counts, or a stream of newer units could put off an old one for ever. */
   #bytesShown(peer: Hex, units: readonly Unit[]): number {
     const heights = this.#sources.get(peer)?.oldest?.heights ?? [];
-    return units.reduce((sum, { creator, height, header }) => {
+    return units.reduce((sum, unit) => {
+      // A peer is spared nothing by a copy of what it has brought itself.
+      if (this.#broughtBy.get(unit) === peer) return sum;
+      const { creator, height, header } = unit;
       const claimed = heights[creator] ?? NO_UNITS;
       return claimed !== NO_UNITS && height < claimed ? sum + unitBytes(header) : sum;
     }, 0);

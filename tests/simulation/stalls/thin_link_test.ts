@@ -1,7 +1,5 @@
 import assert from "node:assert/strict";
 import { KiB, MiB } from "../../../src/base/bytes.ts";
-import { parcelBytes } from "../../../src/engine/messages.ts";
-import { decodeMessage } from "../../../src/transport/wire.ts";
 import { Scenario } from "../../support/scenario.ts";
 
 const BYTES_PER_MS = 500;
@@ -72,64 +70,4 @@ Deno.test("F35: six peers take turns at large batches, and none is fetched twice
   assert.ok(run.pass(60_000, () => late.engine.tip.length === 8));
   run.pass(20_000);
   assert.ok(late.member.totals.bytesReceived < 1.15 * 8 * MiB);
-});
-
-/** Posts at half of node 0's link, which is down for a while. */
-function returnAfter(run: Scenario, awayMs: number) {
-  const post = (i: number) => {
-    run.post(1 + i % 2, 50_000);
-    run.world.agenda.after(2 * 50_000 / BYTES_PER_MS, () => post(i + 1));
-  };
-  run.pass(500);
-  run.machine(0).crash();
-  post(0);
-  run.pass(awayMs);
-  run.machine(0).start();
-  return () => run.machine(1).engine.tip.length - run.machine(0).engine.tip.length <= 3;
-}
-
-Deno.test("pushes that waited for a parent when their epoch was sealed are not fetched again", () => {
-  const settings = { epochUnits: 750 };
-  using run = new Scenario(4, [], { settings, bandwidth: [BYTES_PER_MS] });
-  const caughtUp = returnAfter(run, 6500);
-  const late = run.machine(0);
-  assert.equal(run.machine(1).engine.view.epoch, 0);
-  assert.ok(run.pass(60_000, () => caughtUp() && late.engine.view.epoch > 0));
-  const ratio = late.member.totals.bytesReceived / (late.engine.tip.length * 50_000);
-  assert.ok(ratio < 1.15, `${ratio} times the messages' bytes`);
-});
-
-Deno.test("a request that is never answered is not made good by pushing others' units", () => {
-  using run = new Scenario(4, [3], { bandwidth: [BYTES_PER_MS] });
-  const [late, traitor] = [run.machine(0), run.machine(3)];
-  let [holdsTurn, place, honestBytes] = [false, 0, 0];
-  traitor.conduct = {
-    say: (peer, message) => peer === late.key && message.type === "push" ? undefined : message,
-    hear(peer, message) {
-      if (peer !== late.key || message.type !== "getUnits") return message;
-      holdsTurn ||= message.limit! >= 32 * KiB;
-      return holdsTurn ? undefined : message;
-    },
-  };
-  returnAfter(run, 20_000);
-  const drip = () => {
-    const { view } = traitor.engine;
-    while (late.engine.view.poset.has(view.poset.units[place]!.hash)) place++;
-    const parcels = view.poset.units.slice(place, place + 24).map((unit) => view.parcelOf(unit)!);
-    const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
-    if (holdsTurn) traitor.send(late.key, { type: "push", epoch: 0, parcels });
-    run.world.agenda.after(Math.max(50, bytes / BYTES_PER_MS / 0.4), drip);
-  };
-  drip();
-  run.pass(5000);
-  const receive = late.receive.bind(late);
-  late.receive = (peer, frame) => {
-    if (decodeMessage(frame, 2).type === "units") honestBytes += frame.length;
-    receive(peer, frame);
-  };
-  run.pass(5000);
-  assert.ok(
-    holdsTurn && honestBytes > 5000 * BYTES_PER_MS / 8,
-    `${honestBytes} bytes were fetched`,
-  );
 });

@@ -1,0 +1,127 @@
+import assert from "node:assert/strict";
+import { KiB } from "../../../src/base/bytes.ts";
+import { parcelBytes } from "../../../src/engine/messages.ts";
+import type { Unit } from "../../../src/poset/unit.ts";
+import { range } from "../../../src/simulation/plan.ts";
+import { decodeMessage } from "../../../src/transport/wire.ts";
+import { Scenario } from "../../support/scenario.ts";
+
+const BYTES_PER_MS = 500;
+
+/** Posts at half of node 0's link, which is down for a while. */
+function returnAfter(run: Scenario, awayMs: number) {
+  const post = (i: number) => {
+    run.post(1 + i % 2, 50_000);
+    run.world.agenda.after(2 * 50_000 / BYTES_PER_MS, () => post(i + 1));
+  };
+  run.pass(500);
+  run.machine(0).crash();
+  post(0);
+  run.pass(awayMs);
+  run.machine(0).start();
+  return () => run.machine(1).engine.tip.length - run.machine(0).engine.tip.length <= 3;
+}
+
+/** The share of node 0's link that honest peers' replies take, once it has been back for a while. */
+function fetchedShare(run: Scenario) {
+  run.pass(4000);
+  const late = run.machine(0);
+  const receive = late.receive.bind(late);
+  let bytes = 0;
+  late.receive = (peer, frame) => {
+    const isReply = decodeMessage(frame, 2).type === "units";
+    if (isReply && run.world.machineOf(peer).honest) bytes += frame.length;
+    receive(peer, frame);
+  };
+  run.pass(5000);
+  return bytes / (5000 * BYTES_PER_MS);
+}
+
+Deno.test("pushes that waited for a parent when their epoch was sealed are not fetched again", () => {
+  const settings = { epochUnits: 750 };
+  using run = new Scenario(4, [], { settings, bandwidth: [BYTES_PER_MS] });
+  const caughtUp = returnAfter(run, 6500);
+  const late = run.machine(0);
+  assert.equal(run.machine(1).engine.view.epoch, 0);
+  assert.ok(run.pass(60_000, () => caughtUp() && late.engine.view.epoch > 0));
+  const ratio = late.member.totals.bytesReceived / (late.engine.tip.length * 50_000);
+  assert.ok(ratio < 1.15, `${ratio} times the messages' bytes`);
+});
+
+Deno.test("a request that is never answered is not made good by pushing others' units", () => {
+  using run = new Scenario(4, [3], { bandwidth: [BYTES_PER_MS] });
+  const [late, traitor] = [run.machine(0), run.machine(3)];
+  let [holdsTurn, place] = [false, 0];
+  traitor.conduct = {
+    say: (peer, message) => peer === late.key && message.type === "push" ? undefined : message,
+    hear(peer, message) {
+      if (peer !== late.key || message.type !== "getUnits") return message;
+      holdsTurn ||= message.limit! >= 32 * KiB;
+      return holdsTurn ? undefined : message;
+    },
+  };
+  returnAfter(run, 20_000);
+  const drip = () => {
+    const { view } = traitor.engine;
+    while (late.engine.view.poset.has(view.poset.units[place]!.hash)) place++;
+    const parcels = view.poset.units.slice(place, place + 24).map((unit) => view.parcelOf(unit)!);
+    const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
+    if (holdsTurn) traitor.send(late.key, { type: "push", epoch: 0, parcels });
+    run.world.agenda.after(Math.max(50, bytes / BYTES_PER_MS / 0.4), drip);
+  };
+  drip();
+  const share = fetchedShare(run);
+  assert.ok(holdsTurn && share > 1 / 8, `${share} of the link`);
+});
+
+for (const [members, faulty, gives] of [[4, [3], "copies"], [7, [5, 6], "a little"]] as const) {
+  Deno.test(`${faulty.length} of ${members} that answer late with ${gives} leave the others their turns`, () => {
+    using run = new Scenario(members, [...faulty], {
+      bandwidth: [BYTES_PER_MS],
+      tuning: { heldBytes: 256 * KiB },
+    });
+    const late = run.machine(0);
+    returnAfter(run, 12_000);
+    for (const traitor of faulty.map((node) => run.machine(node))) {
+      const { view } = traitor.engine;
+      // It claims only a long chain of its own, so nobody else's delivery keeps it waiting.
+      const heights = range(members).map((i) => i === view.self ? 1e6 : 0);
+      const reply = (units: readonly Unit[]) => {
+        const next = {
+          creator: view.self!,
+          height: 9e5,
+          size: 50_000 + Math.floor(run.now % 1000),
+        };
+        const parcels = units.map((unit) => view.parcelOf(unit)!);
+        traitor.send(late.key, { type: "units", epoch: 0, parcels, more: true, heights, next });
+      };
+      traitor.conduct = {
+        say: (peer, m) =>
+          peer !== late.key
+            ? m
+            : m.type === "push"
+            ? undefined
+            : m.type === "status"
+            ? { ...m, heights }
+            : m,
+        hear(peer, message) {
+          if (peer !== late.key || message.type !== "getUnits") return message;
+          if (message.limit! < 50_000) return void reply([]);
+          const { poset } = late.engine.view;
+          const from = poset.units.length;
+          run.world.agenda.after(650 + 17 * traitor.node, () => {
+            const copies = poset.units.slice(from).flatMap(({ hash }) =>
+              view.poset.get(hash) ?? []
+            );
+            const lacking = view.poset.units.filter(({ hash }) => !poset.has(hash));
+            const loaded = lacking.findIndex(({ header }) => header.batches.length > 0);
+            reply(gives === "copies" ? copies : lacking.slice(0, loaded + 1));
+          });
+        },
+      };
+    }
+    run.pass(4000);
+    const share = fetchedShare(run);
+    assert.ok(share > 0.6, `${share} of the link`);
+  });
+}

@@ -67,9 +67,6 @@ export class Fetcher {
   readonly #context: Context;
   readonly #lanes = new Map<Lane, Map<Hex, Channel>>();
   readonly #patience = new Map<Lane, Patience>();
-  /** For the peers held back in this tick and the last: by key, the first request of the unbroken wait. */
-  #waits = new Map<Channel, Map<Hex, Asked>>();
-  #lastWaits = new Map<Channel, Map<Hex, Asked>>();
   #nextId = 0;
 
   constructor(context: Context) {
@@ -79,8 +76,6 @@ export class Fetcher {
   /** Must come before the requests of each tick. */
   beginTick(): void {
     for (const patience of this.#patience.values()) patience.endWaits();
-    [this.#lastWaits, this.#waits] = [this.#waits, this.#lastWaits];
-    this.#waits.clear();
   }
 
   /** Sends those of the requests that are due. The peer whose last delivery is the oldest goes first. */
@@ -176,14 +171,8 @@ export class Fetcher {
   /** The other keys that may be sending what a peer would be asked for. */
   #senders(lane: Lane, { peer, pusher }: Wish): Hex[] {
     const keys = pusher === undefined ? [] : [pusher];
-    const channel = this.#channel(lane, peer);
-    const heldBy = this.#lastWaits.get(channel) ?? new Map<Hex, Asked>();
-    this.#waits.set(channel, heldBy);
     for (const [key, { pending }] of this.#lanes.get(lane) ?? []) {
-      if (!pending?.bulkBytes) continue;
-      // Each key has one turn before this peer, or two could keep it out by overlapping theirs.
-      if (!heldBy.has(key)) heldBy.set(key, pending);
-      if (heldBy.get(key) === pending) keys.push(key);
+      if (pending?.bulkBytes) keys.push(key);
     }
     // Units that were asked for before an epoch was sealed bring the messages of its history. Replies
     // come in order, so a key that has served history since will send no more of them.
@@ -199,7 +188,6 @@ export class Fetcher {
     const { now, out } = this.#context;
     const channel = this.#channel(lane, peer);
     if (channel.pending !== undefined) channel.repeats++;
-    this.#waits.delete(channel);
     const id = this.#nextId = (this.#nextId + 1) >>> 0;
     const asked = channel.pending = { ...make(id), at: now, bulkBytes };
     if (asked.take && channel.open.set(id, asked).size > MAX_OPEN) {
@@ -237,13 +225,7 @@ export class Fetcher {
     if (channels === undefined) this.#lanes.set(lane, channels = new Map());
     let channel = channels.get(peer);
     if (channel === undefined) {
-      channel = {
-        pending: undefined,
-        open: new Map(),
-        repeats: 0,
-        misses: 0,
-        restUntil: 0,
-      };
+      channel = { pending: undefined, open: new Map(), repeats: 0, misses: 0, restUntil: 0 };
       channels.set(peer, channel);
     }
     return channel;

@@ -52,6 +52,8 @@ export class Engine {
   #epoch: Epoch;
   #approval: Committee | undefined;
   #lastClock: number | undefined;
+  /** A peer that catches up asks for pruned messages until a status tells it that they are gone. */
+  #firstEpochTold = 0;
   readonly totals = { unitsCreated: 0, unitsBefore: 0, tossesBefore: 0 };
 
   constructor(options: EngineOptions) {
@@ -400,6 +402,11 @@ export class Engine {
     if (seal !== undefined) this.#catchUp.adopt(seal);
     if (this.#reachedSeal()) context.out.wake(context.now);
     this.#epoch.updatePauses();
+    const { firstEpoch } = this.#context.archive;
+    if (firstEpoch !== this.#firstEpochTold) {
+      this.#firstEpochTold = firstEpoch;
+      for (const peer of this.peers.keys()) this.#epoch.sendStatus(peer);
+    }
     const peer = this.#heartbeat.tick(this.view.busy);
     if (peer !== undefined) this.#epoch.sendStatus(peer);
     for (const follower of this.#followers.feed.tick(this.view)) this.#epoch.sendStatus(follower);

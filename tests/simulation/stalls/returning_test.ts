@@ -97,12 +97,29 @@ Deno.test("copies of an honest peer's replies do not pay for holding that peer b
       const { units } = late.engine.view.poset;
       const from = units.length;
       run.world.agenda.after(
-        700,
+        400,
         () => reply(units.slice(from).flatMap(({ hash }) => view.poset.get(hash) ?? [])),
       );
     },
   };
   run.pass(4000);
   const share = fetchedShare(run);
-  assert.ok(share > 0.55, `${share} of the link`);
+  assert.ok(share > 0.6, `${share} of the link`);
+});
+
+Deno.test("a returning member hears at once what its peers have pruned, and overtakes short epochs", () => {
+  const settings = { epochUnits: 40 };
+  using run = new Scenario(4, [], { seed: 5, rules: 2, settings, retainBytes: [1], slowness: [5] });
+  const late = run.machine(0);
+  const post = (i: number) => {
+    run.post(1 + i % 2, 5000);
+    run.world.agenda.after(150, () => post(i + 1));
+  };
+  run.pass(500);
+  late.crash();
+  post(0);
+  run.pass(6000);
+  late.start();
+  run.post(0);
+  assert.ok(run.pass(15_000, () => late.engine.outbox.size === 0));
 });

@@ -84,9 +84,8 @@ export class HeadStarts {
     this.#reliance.tick(new Set(heavy.flatMap((entry) => this.#awaited(entry))));
     if (needed.length === heavy.length || !this.#reliance.isLate()) return;
     // A member that is needed has built on these, so the complainants must have them in any case.
-    for (const { unit, tops } of needed) {
-      if (!tops.includes(unit)) { for (const top of tops) this.#begun.get(top)!.at = -Infinity; }
-    }
+    const carriers = needed.filter((entry) => !heavy.includes(entry));
+    for (const top of carriers.flatMap(({ tops }) => tops)) this.#begun.get(top)!.at = -Infinity;
     this.#context.out.wake(this.#context.now);
   }
 

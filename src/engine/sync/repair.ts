@@ -96,8 +96,9 @@ export class Repair {
       const place = poset.units.length;
       const load = this.intake.receive(peer, parcel);
       // Units that this one releases were brought by others.
-      const unit = poset.units[place] ?? (pushed ? undefined : this.#overtaken(source, parcel));
-      if (poset.units.length > place) this.#broughtBy.set(unit!, peer);
+      const admitted = poset.units[place];
+      if (admitted !== undefined) this.#broughtBy.set(admitted, peer);
+      const unit = admitted ?? (pushed || load ? undefined : this.#overtaken(source, parcel));
       // A push of others' units would pay for a request that is never answered.
       if (unit && (!pushed || committee.keys[unit.creator] === peer)) delivered.add(unit);
       if (load === undefined) continue;
@@ -108,7 +109,8 @@ export class Repair {
       }
     }
     if (delivered.size > 0) {
-      this.#fetcher.noteDelivery("units", peer, (other) => this.#bytesShown(other, [...delivered]));
+      const units = [...delivered];
+      this.#fetcher.noteDelivery("units", peer, (other) => this.#bytesShown(other, units));
     }
     return last && !poset.has(last.header.hash) ? last : undefined;
   }

@@ -80,7 +80,7 @@ export class Engine {
     this.#catchUp = new CatchUp(context, tip, this.#epoch, fetcher);
     this.#healing = new Healing(context, fetcher);
     this.#heartbeat = new Heartbeat(context, fetcher);
-    this.#handoff = new Handoff(context, outbox);
+    this.#handoff = new Handoff(context, outbox, fetcher);
     this.#followers = new Followers(context);
     this.#inquiries = new Inquiries(context, (signer, answer) => this.#onAnswer(signer, answer));
     this.barriers = new Barriers(context, tip, this.view, this.#inquiries);

@@ -2,6 +2,7 @@ import type { Hex } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import { checkBody } from "../../poset/batch.ts";
 import { type Context, isDue } from "../context.ts";
+import type { Fetcher } from "../sync/fetcher.ts";
 import type { View } from "../view.ts";
 import type { Outbox, Submission } from "./outbox.ts";
 
@@ -26,12 +27,14 @@ interface Sent {
 export class Handoff {
   readonly #context: Context;
   readonly #outbox: Outbox;
+  readonly #fetcher: Fetcher;
   readonly #sent = new Map<Hex, Sent>();
   #members: { readonly epoch: number; readonly keys: ReadonlySet<Hex> } | undefined;
 
-  constructor(context: Context, outbox: Outbox) {
+  constructor(context: Context, outbox: Outbox, fetcher: Fetcher) {
     this.#context = context;
     this.#outbox = outbox;
+    this.#fetcher = fetcher;
   }
 
   /** Only while the log is up to date, or what is sent may be in it already. */
@@ -42,6 +45,7 @@ export class Handoff {
       if (status?.epoch !== epoch || committee.indexOf(peer) === undefined) continue;
       if (context.wires.get(peer) === 1) continue;
       const sent = this.#sent.get(peer);
+      if (sent !== undefined && !this.#fetcher.hasRead(peer, sent.at)) continue;
       const waiting = sent !== undefined && this.#outbox.has(sent.last);
       if (waiting && !isDue(context, sent.at + sent.repeatMs)) continue;
       const submissions = this.#outbox.oldestOrdinary();

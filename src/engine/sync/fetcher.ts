@@ -5,7 +5,7 @@ import type { HistoryReply, Request } from "../messages.ts";
 import { MIN_PAGE_BYTES } from "../peer_record.ts";
 import { Patience } from "./patience.ts";
 
-/** A connection loses no request, so this is a last resort. It doubles with each repeat. */
+/** A peer rarely ignores a request, so this is a last resort. It doubles with each repeat. */
 const REPEAT_MS = 10_000;
 /** The unanswered requests of one lane and peer. With the doubling, no link is slow enough to pass it. */
 const MAX_OPEN = 32;
@@ -67,6 +67,8 @@ export class Fetcher {
   readonly #context: Context;
   readonly #lanes = new Map<Lane, Map<Hex, Channel>>();
   readonly #patience = new Map<Lane, Patience>();
+  /** By peer, the time at which the last request with an id that it has answered was sent. */
+  readonly #readUpTo = new Map<Hex, number>();
   #nextId = 0;
 
   constructor(context: Context) {
@@ -102,11 +104,17 @@ export class Fetcher {
     const { pending, repeats, restUntil } = this.#channel(lane, peer);
     if (!context.peers.has(peer)) return false;
     if (pending === undefined) return isDue(context, restUntil);
-    const record = context.records.of(peer);
-    // A page suits the link, so only an item that is larger needs more time.
-    const excess = Math.max(0, (pending.bulkBytes ?? 0) - record.pageBytes);
-    const expected = 4 * (record.roundTrip ?? 0) + record.allowanceMs(excess, 4);
+    if (lane !== "ping" && !this.hasRead(peer, pending.at)) return false;
+    const expected = 4 * (context.records.of(peer).roundTrip ?? 0);
     return isDue(context, pending.at + this.#wait(REPEAT_MS + expected) * 2 ** repeats);
+  }
+
+  /**
+   * Whether what was sent to a peer at this time, and any reply to it, has left the link. A connection
+   * keeps its order, so the answer to a later request shows it. A repeat before that only fills the link.
+   */
+  hasRead(peer: Hex, sentAt: number): boolean {
+    return sentAt < (this.#readUpTo.get(peer) ?? -Infinity);
   }
 
   /** Asks a peer for padding, unless its rate for a transfer of this size is known and recent. */
@@ -141,6 +149,7 @@ export class Fetcher {
       const asked = channel?.open.get(reply.id);
       if (asked === undefined) continue;
       channel!.open.delete(reply.id);
+      this.#readUpTo.set(peer, asked.at);
       const outcome = asked.take!(reply, this.#context.now - asked.at);
       if (channel!.pending === asked) this.#close(lane, peer, outcome);
     }
@@ -199,10 +208,9 @@ export class Fetcher {
   #close(lane: Lane, peer: Hex, { bytes, fruitless }: Outcome): void {
     const { now, records } = this.#context;
     const channel = this.#channel(lane, peer);
-    const { pending, repeats } = channel;
+    const { pending } = channel;
     if (pending === undefined) return;
-    // After a repeat, it is not known which request a reply without an id answers.
-    if (repeats === 0 || pending.take) records.of(peer).noteTransfer(bytes, pending.at, now);
+    records.of(peer).noteTransfer(bytes, pending.at, now);
     const rest = fruitless ? Math.min(MAX_REST_MS, FIRST_REST_MS * 2 ** channel.misses) : 0;
     channel.misses = fruitless ? channel.misses + 1 : 0;
     channel.restUntil = now + this.#wait(rest);

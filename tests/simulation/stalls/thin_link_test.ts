@@ -71,3 +71,79 @@ Deno.test("F35: six peers take turns at large batches, and none is fetched twice
   run.pass(20_000);
   assert.ok(late.member.totals.bytesReceived < 1.15 * 8 * MiB);
 });
+
+for (const [waits, outageMs] of [[1, 45_000], [0.01, 0]] as const) {
+  Deno.test(`a late page is not asked for again (timers × ${waits}, an outage of ${outageMs} ms)`, () => {
+    using run = new Scenario(4, [], { bandwidth: [100], tuning: { waits } });
+    const late = run.machine(0);
+    run.pass(200);
+    late.crash();
+    for (let i = 0; i < 96; i++) {
+      run.post(1 + i % 3, 8 * KiB);
+      run.pass(10);
+    }
+    const asked = new Set();
+    let repeats = 0;
+    late.conduct = {
+      say(peer, message) {
+        if (message.type !== "getUnits") return message;
+        if (asked.has(peer)) repeats++;
+        asked.add(peer);
+        return message;
+      },
+      hear(peer, message) {
+        if (message.type === "units") asked.delete(peer);
+        return message;
+      },
+    };
+    late.start();
+    run.pass(2000);
+    for (const node of [1, 2, 3]) {
+      run.machine(node).ends.get(late.key)!.route.stalledUntil = run.now + outageMs;
+    }
+    assert.ok(run.pass(outageMs + 60_000, () => late.engine.tip.length === 96));
+    assert.equal(repeats, 0);
+  });
+}
+
+Deno.test("a request that a peer has ignored is repeated", () => {
+  using run = new Scenario(4, []);
+  const late = run.machine(0);
+  run.pass(200);
+  late.crash();
+  run.post(1);
+  run.pass(1000);
+  const until = run.now + 1000;
+  late.conduct = {
+    say: (_, message) => message.type === "getUnits" && run.now < until ? undefined : message,
+  };
+  late.start();
+  assert.ok(!run.pass(5000, () => late.engine.tip.length === 1));
+  assert.ok(run.pass(10_000, () => late.engine.tip.length === 1));
+});
+
+Deno.test("a former member has one page of its batches on the way to each peer", () => {
+  using run = new Scenario(5, [], {
+    changes: [{ at: 5, nodes: [1, 2, 3, 4] }],
+    faults: [{ type: "mute", nodes: [0], at: 3, for: 60 }],
+    bandwidth: [0, 100, 100, 100, 100],
+  });
+  const [leaver, member] = [run.machine(0), run.machine(1)];
+  run.pass(4 * run.world.plan.delayMs);
+  let [underWay, most] = [0, 0];
+  leaver.conduct = {
+    say(peer, message) {
+      if (message.type === "handoff" && peer === member.key) most = Math.max(most, ++underWay);
+      return message;
+    },
+  };
+  member.conduct = {
+    hear(_, message) {
+      if (message.type === "handoff") underWay--;
+      return message;
+    },
+  };
+  run.postLarge(0, 1);
+  assert.ok(run.pass(120_000, () => leaver.engine.outbox.size === 0));
+  assert.equal(most, 1);
+});

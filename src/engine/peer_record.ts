@@ -83,8 +83,9 @@ export class PeerRecord {
     const ms = Math.max(0.01, now - askedAt - 0.75 * onTheWay);
     this.#rate = bytes / ms;
     this.#measuredAt = now;
-    this.#steady = ms >= Math.max(STEADY_MS, onTheWay);
     this.#provenBytes = Math.max(this.#provenBytes, bytes);
+    // A small reply may just have come late.
+    this.#steady = ms >= Math.max(STEADY_MS, onTheWay) && 2 * this.#provenBytes >= MIN_PAGE_BYTES;
   }
 
   get #leastRoundTrip(): number {

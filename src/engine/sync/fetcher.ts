@@ -93,9 +93,14 @@ export class Fetcher {
     }
   }
 
-  /** A key has brought new, verified bytes. `spared` says how many of them a peer had to offer. */
+  /**
+   * A key has brought new, verified bytes. `spared` says how many of them a peer had to offer. They pay
+   * only once its turn is over, or it could keep the turn, and no other link would be measured again.
+   */
   noteDelivery(lane: Lane, key: Hex, spared: (peer: Hex) => number): void {
-    this.#patienceIn(lane).noteDelivery(key, spared);
+    const patience = this.#patienceIn(lane);
+    patience.noteDelivery(key, spared);
+    if (!this.#channel(lane, key).pending?.bulkBytes) patience.settle(key);
   }
 
   /** Whether a peer may be asked now. If it may later, a tick is due then. */
@@ -216,6 +221,7 @@ export class Fetcher {
     channel.restUntil = now + this.#wait(rest);
     channel.pending = undefined;
     channel.repeats = 0;
+    this.#patienceIn(lane).settle(peer);
   }
 
   #patienceIn(lane: Lane): Patience {

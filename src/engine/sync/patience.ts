@@ -13,6 +13,8 @@ const MIN_KEYS = 4;
 /** The time for which one peer was held back for one key, and which that key has not made good. */
 class Debt {
   running = false;
+  /** What the key has earned, and what is not yet taken off. */
+  earnedMs = 0;
   #ms = 0;
   #at = 0;
 
@@ -83,7 +85,15 @@ export class Patience {
     this.#deliveredAt.set(key, now);
     for (const [peer, debt] of this.#debts.get(key) ?? []) {
       const { rate } = records.of(peer);
-      if (rate > 0) debt.update(now, this.#drain, FACTOR * spared(peer) / rate);
+      if (rate > 0) debt.earnedMs += FACTOR * spared(peer) / rate;
+    }
+  }
+
+  /** Takes what a key has earned off its debts. */
+  settle(key: Hex): void {
+    for (const debt of this.#debts.get(key)?.values() ?? []) {
+      debt.update(this.#context.now, this.#drain, debt.earnedMs);
+      debt.earnedMs = 0;
     }
   }
 

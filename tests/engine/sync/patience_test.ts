@@ -35,6 +35,7 @@ Deno.test("a key is waited for as long as it keeps a third of the waiting peer's
     const held = range(50).map(() => {
       const ms = heldMs(pageMs, () => ["key"]);
       patience.noteDelivery("key", () => BYTES);
+      patience.settle("key");
       return ms;
     });
     return held.at(-1)!;

@@ -4,7 +4,7 @@ import { KiB, MiB } from "../../../src/base/bytes.ts";
 import type { Message, Parcel, UnitNotice } from "../../../src/engine/messages.ts";
 import type { Machine } from "../../../src/simulation/machine.ts";
 import { range } from "../../../src/simulation/plan.ts";
-import { Scenario } from "../../support/scenario.ts";
+import { MUTE, Scenario } from "../../support/scenario.ts";
 
 const RATE = 1000;
 /** What the link needs for a unit of 1 MiB. The times below are multiples of it. */
@@ -168,5 +168,53 @@ for (const keep of [0, 1]) {
     late.start();
     assert.ok(run.pass(1.5 * 200 * 30 * KiB / RATE, () => late.engine.view.epoch > 0));
     assert.ok(pages > 0);
+  });
+}
+
+for (const hiccupMs of [0, 300]) {
+  Deno.test(`pushes do not keep a turn open (a first reply ${hiccupMs} ms late)`, () => {
+    const bandwidth = range(4).map(() => 12_500);
+    using run = new Scenario(4, [3], { delayMs: 100, bandwidth });
+    const [victim, traitor] = [run.machine(0), run.machine(3)];
+    traitor.conduct = MUTE;
+    run.pass(1000);
+    run.climb(0, 4);
+    const { poset, committee } = victim.engine.view;
+    const self = committee.indexOf(traitor.key)!;
+    // The first reply holds one unit of 4 KiB, which makes the honest links look slow.
+    const chain = [run.sign(3, [])];
+    for (let i = 1; i < 140; i++) {
+      const { batch } = run.world.pack([new Uint8Array(i === 1 ? 4300 : 12 * KiB).fill(i)], false);
+      const above = i === 70 ? [poset.primesAt(1)[0]!] : [];
+      chain.push(run.sign(3, [chain.at(-1)!, ...above], { batches: [batch] }));
+    }
+    for (const to of run.world.honest) run.push(3, to, chain.slice(0, 1));
+    run.pass(300);
+
+    const heights = [0, 0, 0, 0].with(self, chain.length);
+    traitor.send(victim.key, { ...traitor.engine.epoch.statusFor(victim.key), heights });
+    run.pass(400);
+    const next = { creator: self, height: 1, size: 20_000 };
+    traitor.send(victim.key, { type: "units", epoch: 0, parcels: [], more: true, heights, next });
+    run.pass(200);
+    for (const holder of [run.machine(1), run.machine(2)]) {
+      let stall = hiccupMs;
+      holder.conduct = {
+        hear(peer, message) {
+          if (peer !== victim.key || message.type !== "getUnits") return message;
+          holder.ends.get(peer)!.route.stalledUntil = run.now + stall;
+          stall = 0;
+          return message;
+        },
+      };
+      run.push(3, holder, [...chain.slice(2), chain[1]!]);
+    }
+    const start = run.now;
+    while (!poset.has(chain.at(-1)!.hash)) {
+      const height = poset.heights()[self]!;
+      if (height > 1) run.push(3, victim, [chain[height]!]);
+      run.pass(200);
+    }
+    assert.ok(run.now - start < 5000, `${run.now - start} ms`);
   });
 }

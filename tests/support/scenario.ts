@@ -89,11 +89,15 @@ export class Scenario extends Simulation {
     return chain;
   }
 
+  parcels(headers: readonly Header[]) {
+    return headers.map(({ bytes, batches }) => (
+      { header: bytes, bodies: batches.map(({ digest }) => this.world.bodies.get(digest)!) }
+    ));
+  }
+
   push(node: number, to: Machine, headers: readonly Header[]) {
     for (let i = 0; i < headers.length; i += 512) {
-      const parcels = headers.slice(i, i + 512).map(({ bytes, batches }) => (
-        { header: bytes, bodies: batches.map(({ digest }) => this.world.bodies.get(digest)!) }
-      ));
+      const parcels = this.parcels(headers.slice(i, i + 512));
       this.machine(node).send(to.key, { type: "push", epoch: 0, parcels });
     }
   }

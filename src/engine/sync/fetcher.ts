@@ -80,12 +80,15 @@ export class Fetcher {
     for (const patience of this.#patience.values()) patience.endWaits();
   }
 
-  /** Sends those of the requests that are due. The peer whose last delivery is the oldest goes first. */
+  /** Sends those of the requests that are due. The peer that has waited the most turns goes first. */
   schedule(lane: Lane, wishes: readonly Wish[]): void {
     const patience = this.#patienceIn(lane);
     const free = wishes.filter(({ peer }) => this.isFree(lane, peer))
-      .sort((a, b) => patience.deliveredAt(a.peer) - patience.deliveredAt(b.peer));
-    for (const wish of free) {
+      .map((wish) => ({ wish, waited: patience.turnsWaited(wish.peer) }))
+      .sort((a, b) =>
+        b.waited - a.waited || patience.deliveredAt(a.wish.peer) - patience.deliveredAt(b.wish.peer)
+      );
+    for (const { wish } of free) {
       const { peer, bulkBytes } = wish;
       const senders = bulkBytes ? this.#senders(lane, wish) : [];
       if (!bulkBytes || !patience.holdsBack(peer, bulkBytes, senders)) this.#send(lane, wish);
@@ -202,6 +205,7 @@ export class Fetcher {
     const { now, out } = this.#context;
     const channel = this.#channel(lane, peer);
     if (channel.pending !== undefined) channel.repeats++;
+    this.#patienceIn(lane).noteAsked(peer);
     const id = this.#nextId = (this.#nextId + 1) >>> 0;
     const asked = channel.pending = { ...make(id), at: now, bulkBytes };
     if (asked.take && channel.open.set(id, asked).size > MAX_OPEN) {
@@ -221,7 +225,7 @@ export class Fetcher {
     channel.restUntil = now + this.#wait(rest);
     channel.pending = undefined;
     channel.repeats = 0;
-    this.#patienceIn(lane).settle(peer);
+    if (pending.bulkBytes) this.#patienceIn(lane).endTurn(peer);
   }
 
   #patienceIn(lane: Lane): Patience {

@@ -9,12 +9,16 @@ const SLACK_MS = 100;
 const FORGIVEN = 1 / 12;
 /** That share is divided among at least this many keys. */
 const MIN_KEYS = 4;
+/** A peer gives way to this many turns of one key, or two keys could keep it out by overlapping theirs. */
+const MAX_TURNS = 2;
 
 /** The time for which one peer was held back for one key, and which that key has not made good. */
 class Debt {
   running = false;
   /** What the key has earned, and what is not yet taken off. */
   earnedMs = 0;
+  /** The key's turns that have held the peer back since it was last asked. */
+  turns = 0;
   #ms = 0;
   #at = 0;
 
@@ -49,6 +53,23 @@ export class Patience {
     return this.#deliveredAt.get(key) ?? -1;
   }
 
+  /** How many turns of others a peer has waited for since it was last asked. */
+  turnsWaited(peer: Hex): number {
+    return this.#debts.values().reduce((sum, debts) => sum + (debts.get(peer)?.turns ?? 0), 0);
+  }
+
+  noteAsked(peer: Hex): void {
+    for (const debts of this.#debts.values()) {
+      const debt = debts.get(peer);
+      if (debt !== undefined) debt.turns = 0;
+    }
+  }
+
+  endTurn(key: Hex): void {
+    for (const debt of this.#debts.get(key)?.values() ?? []) if (debt.running) debt.turns++;
+    this.settle(key);
+  }
+
   /** Whether a request for this many bytes waits for any of these keys. If so, their debts run. */
   holdsBack(peer: Hex, bytes: number, senders: readonly Hex[]): boolean {
     const context = this.#context;
@@ -56,6 +77,7 @@ export class Patience {
     const limit = this.#leastLimit(peer) +
       records.of(peer).allowanceMs(bytes, FACTOR) * tuning.waits;
     const awaited = senders.map((key) => this.#debt(key, peer))
+      .filter((debt) => debt.turns < MAX_TURNS)
       .filter((debt) => !isDue(context, now + limit - debt.update(now, this.#drain)));
     for (const debt of awaited) debt.running = true;
     this.#running.push(...awaited);

@@ -171,26 +171,33 @@ for (const keep of [0, 1]) {
   });
 }
 
+/** All hold its first unit. The second comes alone in a reply, and makes that link look slow. */
+function chainWithSmallStart(run: Scenario, node: number, length: number) {
+  run.pass(1000);
+  run.climb(0, 5);
+  const { poset } = run.machine(0).engine.view;
+  const chain = [run.sign(node, [])];
+  for (let i = 1; i < length; i++) {
+    const body = new Uint8Array(i === 1 ? 4300 : 12 * KiB);
+    new DataView(body.buffer).setUint32(0, i);
+    const above = i % 70 === 0 ? [poset.primesAt(i / 70)[0]!] : [];
+    const batches = [run.world.pack([body], false).batch];
+    chain.push(run.sign(node, [chain.at(-1)!, ...above], { batches }));
+  }
+  for (const to of run.world.honest) run.push(node, to, chain.slice(0, 1));
+  run.pass(300);
+  return chain;
+}
+
 for (const hiccupMs of [0, 300]) {
   Deno.test(`pushes do not keep a turn open (a first reply ${hiccupMs} ms late)`, () => {
     const bandwidth = range(4).map(() => 12_500);
     using run = new Scenario(4, [3], { delayMs: 100, bandwidth });
     const [victim, traitor] = [run.machine(0), run.machine(3)];
     traitor.conduct = MUTE;
-    run.pass(1000);
-    run.climb(0, 4);
+    const chain = chainWithSmallStart(run, 3, 140);
     const { poset, committee } = victim.engine.view;
     const self = committee.indexOf(traitor.key)!;
-    // The first reply holds one unit of 4 KiB, which makes the honest links look slow.
-    const chain = [run.sign(3, [])];
-    for (let i = 1; i < 140; i++) {
-      const { batch } = run.world.pack([new Uint8Array(i === 1 ? 4300 : 12 * KiB).fill(i)], false);
-      const above = i === 70 ? [poset.primesAt(1)[0]!] : [];
-      chain.push(run.sign(3, [chain.at(-1)!, ...above], { batches: [batch] }));
-    }
-    for (const to of run.world.honest) run.push(3, to, chain.slice(0, 1));
-    run.pass(300);
-
     const heights = [0, 0, 0, 0].with(self, chain.length);
     traitor.send(victim.key, { ...traitor.engine.epoch.statusFor(victim.key), heights });
     run.pass(400);
@@ -218,3 +225,37 @@ for (const hiccupMs of [0, 300]) {
     assert.ok(run.now - start < 5000, `${run.now - start} ms`);
   });
 }
+
+Deno.test("two traitors do not keep the honest peers out by overlapping their turns", () => {
+  const bandwidth = range(7).map(() => 12_500);
+  using run = new Scenario(7, [5, 6], { delayMs: 100, bandwidth });
+  const victim = run.machine(0);
+  for (const node of [5, 6]) run.machine(node).conduct = MUTE;
+  const chain = chainWithSmallStart(run, 5, 300);
+  const { poset, committee } = victim.engine.view;
+  const [self, other] = [5, 6].map((node) => committee.indexOf(run.machine(node).key)!);
+  const heights = range(7).fill(0).with(other!, 1000);
+  for (const node of [5, 6]) {
+    const traitor = run.machine(node);
+    let [asked, replies] = [undefined as number | undefined, 0];
+    traitor.conduct = {
+      ...MUTE,
+      hear(peer, message) {
+        if (peer === victim.key && message.type === "getUnits") asked = message.heights[self!];
+      },
+    };
+    traitor.send(victim.key, { ...traitor.engine.epoch.statusFor(victim.key), heights });
+    const answer = () => {
+      run.world.agenda.after(300, answer);
+      if (asked === undefined) return;
+      const parcels = run.parcels(asked > 1 ? chain.slice(asked, asked + 1) : []);
+      const next = { creator: other!, height: 0, size: 15_000 + replies++ % 2 };
+      traitor.send(victim.key, { type: "units", epoch: 0, parcels, more: true, heights, next });
+      asked = undefined;
+    };
+    run.world.agenda.after((node - 5) * 150, answer);
+  }
+  run.pass(3000);
+  for (const node of [1, 2, 3, 4]) run.push(5, run.machine(node), [...chain.slice(2), chain[1]!]);
+  assert.ok(run.pass(8000, () => poset.has(chain.at(-1)!.hash)), `${poset.heights()}`);
+});

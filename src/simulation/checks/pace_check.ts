@@ -1,5 +1,5 @@
 /** Traitors may not do much more harm than they could by keeping silent. */
-import type { Plan } from "../plan.ts";
+import { everMembers, type Plan, type Traitor } from "../plan.ts";
 import type { Progress } from "./liveness.ts";
 import { violated } from "./violation.ts";
 
@@ -14,8 +14,14 @@ const SHORTEST_DELAY_MS = 10;
 /** In a committee of several, ordering takes at least this many message delays. */
 const LEAST_DELAYS = 3;
 
+/** Where history is pruned, a follower waits for all its sources. So there a lying source stays as it is. */
 export function withSilentTraitors(plan: Plan): Plan {
-  return { ...plan, traitors: plan.traitors.map((each) => ({ ...each, conduct: "silent" })) };
+  const keeps = (node: number): boolean =>
+    plan.retainBytes.some(Boolean) && node >= everMembers(plan);
+  const traitors = plan.traitors.map((each): Traitor =>
+    keeps(each.node) ? each : { ...each, conduct: "silent" }
+  );
+  return { ...plan, traitors };
 }
 
 /** `silent` runs the plan with silent traitors. It is called only if the result could matter. */
@@ -24,7 +30,8 @@ export function checkPace(
   { recoveryMs, medianMs }: Progress,
   silent: () => Progress,
 ): void {
-  if (plan.traitors.every(({ conduct }) => conduct === "silent")) return;
+  const { traitors } = withSilentTraitors(plan);
+  if (traitors.every(({ conduct }, i) => conduct === plan.traitors[i]!.conduct)) return;
   const slack = RECOVERY_SLACK_MS + RECOVERY_SLACK_DELAYS * plan.delayMs;
   const delayMs = Math.max(SHORTEST_DELAY_MS, plan.delayMs);
   if (recoveryMs <= slack && medianMs <= LATENCY_FACTOR * LEAST_DELAYS * delayMs) return;

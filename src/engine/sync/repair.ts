@@ -44,6 +44,8 @@ class Source {
   sponsorship: Sponsorship | undefined;
   /** The records of its last sponsorship that are still on disk. The next one waits for them to go. */
   leftovers = 0;
+  /** The count of staged pages at which its sponsorship last found nothing to copy. */
+  copiedUpTo = -1;
   /** Its last gap was a forker's unit. The next is likely one too, which a sync would not bring. */
   lacksForks = false;
 
@@ -72,6 +74,7 @@ export class Repair {
   readonly #fetcher: Fetcher;
   readonly #sources = new Map<Hex, Source>();
   readonly #broughtBy = new WeakMap<Unit, Hex>();
+  #stagedPages = 0;
 
   constructor(context: Context, view: View, fetcher: Fetcher) {
     this.#context = context;
@@ -164,6 +167,7 @@ export class Repair {
     // A page that was asked for may pass the limit, and no other.
     const welcome = this.#fetcher.isAsked("ancestors", peer) || sponsorship?.hasRoom();
     const useful = (welcome && sponsorship?.receive(parcels)) ?? false;
+    if (useful) this.#stagedPages++;
     const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
     this.#fetcher.noteReply("ancestors", peer, { bytes, fruitless: !useful });
     // An honest peer holds the whole cone of what it sends, so only an empty page is a refusal.
@@ -179,14 +183,18 @@ export class Repair {
   tick(): void {
     const { peers } = this.#context;
     const wishes: Wish[] = [];
+    const forAncestors: Wish[] = [];
     for (const [peer, source] of this.#sources) {
-      if (source.sponsorship !== undefined) this.#sponsor(peer, source, source.sponsorship);
-      else if (source.leftovers > 0) this.#unstage(peer, source);
+      if (source.sponsorship !== undefined) {
+        const wish = this.#sponsor(peer, source, source.sponsorship);
+        if (wish !== undefined) forAncestors.push(wish);
+      } else if (source.leftovers > 0) this.#unstage(peer, source);
       else if (peers.get(peer)?.epoch === this.#view.epoch) {
         const wish = this.#syncWith(peer, source);
         if (wish !== undefined) wishes.push(wish);
       }
     }
+    this.#fetcher.schedule("ancestors", forAncestors);
     this.#fetcher.schedule("units", wishes);
   }
 
@@ -289,6 +297,7 @@ export class Repair {
     source.lacksForks = false;
     if (sponsor === undefined || source.leftovers > 0) return;
     source.sponsorship = new Sponsorship(this.#context, this.#view, this.intake, peer, sponsor);
+    this.#stagedPages++;
     this.#context.out.wake(this.#context.now);
   }
 
@@ -298,21 +307,34 @@ export class Repair {
     return [...this.intake.held(peer)].at(-1);
   }
 
-  #sponsor(peer: Hex, source: Source, sponsorship: Sponsorship): void {
+  #sponsor(peer: Hex, source: Source, sponsorship: Sponsorship): Wish | undefined {
     try {
       if (sponsorship.advance()) {
         this.#endSponsorship(source);
         source.lacksForks = sponsorship.foundForks;
       } else if (sponsorship.collecting && sponsorship.hasRoom()) {
-        const make = (): Question => ({
-          request: sponsorship.request(pageBytesFor(this.#context, peer)),
-        });
-        this.#fetcher.schedule("ancestors", [{ peer, make }]);
+        if (this.#copy(peer, source, sponsorship)) return undefined;
+        const page = pageBytesFor(this.#context, peer);
+        const make = (): Question => ({ request: sponsorship.request(page) });
+        return { peer, bulkBytes: sponsorship.bulkBytes(page), make };
       }
     } catch (error) {
       if (!(error instanceof AlephError) || error.code !== "invalid") throw error;
       this.#context.out.drops.push({ peer, reason: error.message });
     }
+  }
+
+  /** Peers' cones are mostly the same. Returns whether another's had something for this one. */
+  #copy(peer: Hex, source: Source, sponsorship: Sponsorship): boolean {
+    if (source.copiedUpTo === this.#stagedPages) return false;
+    const others = this.#sources.keys().filter((key) => key !== peer && this.sponsorshipOf(key));
+    const copied = sponsorship.copyFrom(others.toArray());
+    for (const [key, bytes] of copied) {
+      this.#fetcher.noteDelivery("ancestors", key, (other) => other === peer ? bytes : 0);
+    }
+    if (copied.size === 0) source.copiedUpTo = this.#stagedPages;
+    else this.#context.out.wake(this.#context.now);
+    return copied.size > 0;
   }
 
   #endSponsorship(source: Source): void {

@@ -51,6 +51,7 @@ export class Sponsorship {
   /** The wanted units in the last reply. */
   #taken = 0;
   #stagedBytes = 0;
+  #largestBytes = 0;
   #trial: Trial | undefined;
   /** The valid cone's units that are still to enter the view, parents first. */
   #valid: Iterator<Unit> | undefined;
@@ -80,11 +81,15 @@ export class Sponsorship {
     return isDue(this.#context, this.#startedAt + (fullness ** 2 - 1) * stagedGrowthMs);
   }
 
+  /** What its next page may take, once the cone has proved too large to fetch from every peer. */
+  bulkBytes(pageBytes: number): number | undefined {
+    return this.#stagedBytes > MIN_PAGE_BYTES ? Math.max(pageBytes, this.#largestBytes) : undefined;
+  }
+
   /** A branch may run into units that the view holds, so the first pages are small. */
   request(pageBytes: number): Request {
     const { poset, epoch, forkers } = this.#view;
-    const count = Math.min(MAX_WANTED_PER_REQUEST, MIN_WANTED + 4 * this.#taken);
-    const next = this.#wanted.entries().take(count).toArray();
+    const next = this.#wanted.entries().take(this.#nextCount).toArray();
     const lacking = next.filter(([hash]) => !poset.has(hash) || !this.#wanted.delete(hash));
     const tops = poset.heights();
     const blind = this.#context.wires.get(this.#peer) !== 1 && lacking.some(([, place]) => !place);
@@ -117,6 +122,31 @@ export class Sponsorship {
       this.#wanted.delete(header.hash);
     }
     return this.#taken > 0;
+  }
+
+  /** Takes up to a page of what it would ask for from other peers' cones. Returns the bytes by peer. */
+  copyFrom(others: readonly Hex[]): Map<Hex, number> {
+    const { archive, tuning } = this.#context;
+    const copied = new Map<Hex, number>();
+    const fresh = new Set<Hex>();
+    const end = this.#stagedBytes + tuning.pageBytes;
+    let misses = 0;
+    // The parents of a copied unit join this loop.
+    for (const hash of this.#wanted.keys()) {
+      const full = fresh.size >= tuning.pageUnits || this.#stagedBytes > end;
+      if (full || misses === this.#nextCount) break;
+      const peer = others.find((other) => archive.stagedHeader(other, hash));
+      if (peer === undefined) misses++;
+      else {
+        const header = this.#staged(hash, peer);
+        const bodies = header.batches.map(({ digest }) =>
+          [digest, archive.stagedBody(peer, digest)] as const
+        );
+        this.#stage({ header, bodies: new Map(bodies) }, fresh);
+        copied.set(peer, (copied.get(peer) ?? 0) + unitBytes(header));
+      }
+    }
+    return copied;
   }
 
   /**
@@ -177,8 +207,12 @@ export class Sponsorship {
     return false;
   }
 
-  #staged(hash: Hex): Header {
-    const bytes = this.#context.archive.stagedHeader(this.#peer, hash)!;
+  get #nextCount(): number {
+    return Math.min(MAX_WANTED_PER_REQUEST, MIN_WANTED + 4 * this.#taken);
+  }
+
+  #staged(hash: Hex, peer = this.#peer): Header {
+    const bytes = this.#context.archive.stagedHeader(peer, hash)!;
     return trustHeader(decodeHeader(bytes, this.#view));
   }
 
@@ -195,6 +229,7 @@ export class Sponsorship {
       const { header, bodies } = loads.pop()!;
       this.records += Math.max(1, bodies.size);
       this.#stagedBytes += unitBytes(header) + UNIT_OVERHEAD;
+      this.#largestBytes = Math.max(this.#largestBytes, unitBytes(header));
       this.#wanted.delete(header.hash);
       out.writes.push({ type: "stage", peer, hash: header.hash, header: header.bytes, bodies });
       for (const hash of header.parents) {

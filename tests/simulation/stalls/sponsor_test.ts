@@ -152,3 +152,23 @@ Deno.test("a short branch beside a tall one is fetched in a few pages", () => {
   assert.ok(run.pass(2000, () => second!.engine.view.poset.has(short.at(-1)!.hash)));
   assert.ok(requests >= 1 && requests <= 2, `${requests} requests`);
 });
+
+Deno.test("a forker's chain comes about once, though five peers sponsor it", () => {
+  using run = new Scenario(7, [6], { bandwidth: [1000] });
+  const [late, count, size] = [run.machine(0), 100, 40 * KiB];
+  run.pass(500);
+  late.crash();
+  for (let i = 0; i < count; i++) {
+    run.post(6, size);
+    run.pass(20);
+  }
+  run.pass(500);
+  run.machine(6).conduct = MUTE;
+  run.push(6, run.machine(1), [run.sign(6, [])]);
+  run.pass(500);
+  late.start();
+  assert.ok(run.pass(60_000, () => late.engine.tip.length === count));
+  assert.equal(late.engine.view.forkers.size, 1);
+  const ratio = late.member.totals.bytesReceived / (count * size);
+  assert.ok(ratio < 1.8, `${ratio} times the messages' bytes`);
+});

@@ -205,7 +205,6 @@ export class Fetcher {
     const { now, out } = this.#context;
     const channel = this.#channel(lane, peer);
     if (channel.pending !== undefined) channel.repeats++;
-    this.#patienceIn(lane).noteAsked(peer);
     const id = this.#nextId = (this.#nextId + 1) >>> 0;
     const asked = channel.pending = { ...make(id), at: now, bulkBytes };
     if (asked.take && channel.open.set(id, asked).size > MAX_OPEN) {

@@ -17,8 +17,6 @@ class Debt {
   running = false;
   /** What the key has earned, and what is not yet taken off. */
   earnedMs = 0;
-  /** The key's turns that have held the peer back since it was last asked. */
-  turns = 0;
   #ms = 0;
   #at = 0;
 
@@ -43,6 +41,9 @@ export class Patience {
   readonly #debts = new Map<Hex, Map<Hex, Debt>>();
   readonly #deliveredAt = new Map<Hex, number>();
   readonly #running: Debt[] = [];
+  /** For the peers held back in this tick and in the last: whose turns each has waited for. */
+  #turns = new Map<Hex, Hex[]>();
+  #lastTurns = new Map<Hex, Hex[]>();
 
   constructor(context: Context) {
     this.#context = context;
@@ -53,20 +54,14 @@ export class Patience {
     return this.#deliveredAt.get(key) ?? -1;
   }
 
-  /** How many turns of others a peer has waited for since it was last asked. */
+  /** How many turns of others have ended during a peer's present wait. */
   turnsWaited(peer: Hex): number {
-    return this.#debts.values().reduce((sum, debts) => sum + (debts.get(peer)?.turns ?? 0), 0);
+    return this.#lastTurns.get(peer)?.length ?? 0;
   }
 
-  noteAsked(peer: Hex): void {
-    for (const debts of this.#debts.values()) {
-      const debt = debts.get(peer);
-      if (debt !== undefined) debt.turns = 0;
-    }
-  }
-
+  /** A key's large request is answered. */
   endTurn(key: Hex): void {
-    for (const debt of this.#debts.get(key)?.values() ?? []) if (debt.running) debt.turns++;
+    for (const [peer, turns] of this.#turns) if (this.#debt(key, peer).running) turns.push(key);
     this.settle(key);
   }
 
@@ -76,11 +71,13 @@ export class Patience {
     const { now, records, tuning } = context;
     const limit = this.#leastLimit(peer) +
       records.of(peer).allowanceMs(bytes, FACTOR) * tuning.waits;
-    const awaited = senders.map((key) => this.#debt(key, peer))
-      .filter((debt) => debt.turns < MAX_TURNS)
+    const turns = this.#lastTurns.get(peer) ?? [];
+    const awaited = senders.filter((key) => turns.filter((had) => had === key).length < MAX_TURNS)
+      .map((key) => this.#debt(key, peer))
       .filter((debt) => !isDue(context, now + limit - debt.update(now, this.#drain)));
     for (const debt of awaited) debt.running = true;
     this.#running.push(...awaited);
+    if (awaited.length > 0) this.#turns.set(peer, turns);
     return awaited.length > 0;
   }
 
@@ -95,6 +92,8 @@ export class Patience {
 
   /** Ends every wait. Those that go on are begun again in the same tick. */
   endWaits(): void {
+    [this.#lastTurns, this.#turns] = [this.#turns, this.#lastTurns];
+    this.#turns.clear();
     for (const debt of this.#running.splice(0)) {
       debt.update(this.#context.now, this.#drain);
       debt.running = false;

@@ -274,7 +274,14 @@ function gapPlan(random: Prng, mixed: Plan): Plan {
   // These two would outrun the small pages of a mixed plan.
   const heavy = conduct === "flooding" || conduct === "excluding";
   if (!heavy && mixed.traitors.length > 0 && random.chance(0.4)) {
-    return { ...mixed, traitors: mixed.traitors.map((traitor) => ({ ...traitor, conduct })) };
+    const traitors = mixed.traitors.map((traitor) => ({ ...traitor, conduct }));
+    // A burst comes each round trip, so it must fit a page.
+    const widens = conduct === "bursting" && mixed.tuning.pageBytes !== undefined;
+    return {
+      ...mixed,
+      traitors,
+      tuning: { ...mixed.tuning, ...widens && { pageBytes: 16 * KiB } },
+    };
   }
   const traitors = range(faultyOf(members)).map((node) => randomTraitor(random, node, [conduct]));
   const thin = conduct !== "decoying" && conduct !== "sponsoring-in-turn";

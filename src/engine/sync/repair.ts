@@ -46,6 +46,8 @@ class Source {
   leftovers = 0;
   /** The count of staged pages at which its sponsorship last found nothing to copy. */
   copiedUpTo = -1;
+  /** It has left a cone unfinished or invalid. It could do so again and again, so it gets no more copies. */
+  failedCone = false;
   /** Its last gap was a forker's unit. The next is likely one too, which a sync would not bring. */
   lacksForks = false;
 
@@ -176,7 +178,9 @@ export class Repair {
 
   /** Drops the units that a peer has failed to complete. Its next status shows again what it has. */
   discard(peer: Hex): void {
-    this.#endSponsorship(this.#source(peer));
+    const source = this.#source(peer);
+    source.failedCone ||= source.sponsorship !== undefined;
+    this.#endSponsorship(source);
     this.intake.discard(peer);
   }
 
@@ -312,21 +316,23 @@ export class Repair {
       if (sponsorship.advance()) {
         this.#endSponsorship(source);
         source.lacksForks = sponsorship.foundForks;
-      } else if (sponsorship.collecting && sponsorship.hasRoom()) {
-        if (this.#copy(peer, source, sponsorship)) return undefined;
-        const page = pageBytesFor(this.#context, peer);
-        const make = (): Question => ({ request: sponsorship.request(page) });
-        return { peer, bulkBytes: sponsorship.bulkBytes(page), make };
+        return undefined;
       }
+      const wantsMore = (): boolean => sponsorship.collecting && sponsorship.hasRoom();
+      if (wantsMore()) this.#copy(peer, source, sponsorship);
+      if (!wantsMore()) return undefined;
+      const page = pageBytesFor(this.#context, peer);
+      const make = (): Question => ({ request: sponsorship.request(page) });
+      return { peer, bulkBytes: sponsorship.bulkBytes(page), make };
     } catch (error) {
       if (!(error instanceof AlephError) || error.code !== "invalid") throw error;
       this.#context.out.drops.push({ peer, reason: error.message });
     }
   }
 
-  /** Peers' cones are mostly the same. Returns whether another's had something for this one. */
-  #copy(peer: Hex, source: Source, sponsorship: Sponsorship): boolean {
-    if (source.copiedUpTo === this.#stagedPages) return false;
+  /** Peers' cones are mostly the same, so what came for one need not come again for another. */
+  #copy(peer: Hex, source: Source, sponsorship: Sponsorship): void {
+    if (source.failedCone || source.copiedUpTo === this.#stagedPages) return;
     const others = this.#sources.keys().filter((key) => key !== peer && this.sponsorshipOf(key));
     const copied = sponsorship.copyFrom(others.toArray());
     for (const [key, bytes] of copied) {
@@ -334,7 +340,6 @@ export class Repair {
     }
     if (copied.size === 0) source.copiedUpTo = this.#stagedPages;
     else this.#context.out.wake(this.#context.now);
-    return copied.size > 0;
   }
 
   #endSponsorship(source: Source): void {

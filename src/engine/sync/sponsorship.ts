@@ -89,7 +89,8 @@ export class Sponsorship {
   /** A branch may run into units that the view holds, so the first pages are small. */
   request(pageBytes: number): Request {
     const { poset, epoch, forkers } = this.#view;
-    const next = this.#wanted.entries().take(this.#nextCount).toArray();
+    const count = Math.min(MAX_WANTED_PER_REQUEST, MIN_WANTED + 4 * this.#taken);
+    const next = this.#wanted.entries().take(count).toArray();
     const lacking = next.filter(([hash]) => !poset.has(hash) || !this.#wanted.delete(hash));
     const tops = poset.heights();
     const blind = this.#context.wires.get(this.#peer) !== 1 && lacking.some(([, place]) => !place);
@@ -134,7 +135,7 @@ export class Sponsorship {
     // The parents of a copied unit join this loop.
     for (const hash of this.#wanted.keys()) {
       const full = fresh.size >= tuning.pageUnits || this.#stagedBytes > end;
-      if (full || misses === this.#nextCount) break;
+      if (full || misses === MIN_WANTED) break;
       const peer = others.find((other) => archive.stagedHeader(other, hash));
       if (peer === undefined) misses++;
       else {
@@ -205,10 +206,6 @@ export class Sponsorship {
   #goOnLater(): false {
     this.#context.out.wake(this.#context.now);
     return false;
-  }
-
-  get #nextCount(): number {
-    return Math.min(MAX_WANTED_PER_REQUEST, MIN_WANTED + 4 * this.#taken);
   }
 
   #staged(hash: Hex, peer = this.#peer): Header {

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { KiB, MiB } from "../../../src/base/bytes.ts";
 import type { Message, Parcel, UnitNotice } from "../../../src/engine/messages.ts";
+import { decodeHeader } from "../../../src/poset/header.ts";
 import type { Machine } from "../../../src/simulation/machine.ts";
 import { range } from "../../../src/simulation/plan.ts";
 import { MUTE, Scenario } from "../../support/scenario.ts";
@@ -258,4 +259,49 @@ Deno.test("two traitors do not keep the honest peers out by overlapping their tu
   run.pass(3000);
   for (const node of [1, 2, 3, 4]) run.push(5, run.machine(node), [...chain.slice(2), chain[1]!]);
   assert.ok(run.pass(8000, () => poset.has(chain.at(-1)!.hash)), `${poset.heights()}`);
+});
+
+Deno.test("a traitor that drips a forker's chain does not keep the turn for it", () => {
+  using run = new Scenario(4, [3], { delayMs: 100, bandwidth: range(4).map(() => 12_500) });
+  const [victim, traitor] = [run.machine(0), run.machine(3)];
+  const holders = [run.machine(1), run.machine(2)];
+  traitor.conduct = MUTE;
+  const chain = chainWithSmallStart(run, 3, 300);
+  const { view } = victim.engine;
+  for (const holder of holders) run.push(3, holder, [chain[1]!]);
+  run.pass(5000);
+
+  let [left, sponsors] = [chain.length, false];
+  const drip = (count: number) => {
+    const parcels = run.parcels(chain.slice(left - count, left).reverse());
+    left -= count;
+    traitor.send(victim.key, { type: "ancestors", epoch: 0, parcels });
+  };
+  const heights = [0, 0, 0, 0];
+  traitor.conduct = {
+    ...MUTE,
+    hear(peer, message) {
+      if (peer === victim.key && message.type === "getAncestors") drip(1);
+      if (sponsors || message.type !== "push") return;
+      const { parcels } = message;
+      if (!decodeHeader(parcels[0]!.header, view).parents.includes(chain.at(-1)!.hash)) return;
+      sponsors = true;
+      const reply = { type: "units", epoch: 0, more: false, next: undefined } as const;
+      traitor.send(victim.key, { ...reply, parcels, heights });
+      drip(4);
+    },
+  };
+  for (const { key } of run.world.honest) {
+    const claim = key === victim.key ? heights.with(view.self!, 1e6) : heights;
+    const status = traitor.engine.epoch.statusFor(key);
+    traitor.send(key, { ...status, yours: undefined, paused: false, heights: claim });
+  }
+  for (const holder of holders) run.push(3, holder, chain.slice(3));
+  run.pass(3500);
+  for (const holder of holders) run.push(3, holder, [chain[2]!]);
+  run.pass(50);
+  const headers = [chain[0]!.bytes, run.sign(3, []).bytes] as const;
+  traitor.send(victim.key, { type: "evidence", epoch: 0, headers });
+  assert.ok(run.pass(8000, () => view.poset.has(chain.at(-1)!.hash)), `${left} units are left`);
+  assert.ok(left < chain.length - 4);
 });

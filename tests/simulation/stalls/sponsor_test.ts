@@ -172,3 +172,36 @@ Deno.test("a forker's chain comes about once, though five peers sponsor it", () 
   const ratio = late.member.totals.bytesReceived / (count * size);
   assert.ok(ratio < 1.8, `${ratio} times the messages' bytes`);
 });
+
+Deno.test("a peer that leaves a copied cone unfinished gets no second copy", () => {
+  using run = new Scenario(7, [5, 6]);
+  for (const node of [5, 6]) {
+    run.machine(node).conduct = {
+      ...MUTE,
+      say: (_, message) => message.type === "status" ? message : undefined,
+    };
+  }
+  run.pass(100);
+  const [victim, size] = [run.machine(0), 100 * KiB];
+  const { batch } = run.world.pack([new Uint8Array(size)], false);
+  const parked = run.sign(5, [{ hash: "ab".repeat(32), height: 7 }], { batches: [batch] });
+  const bait = run.sign(6, [{ hash: "cd".repeat(32), height: 7 }, parked]);
+  const sponsor = (node: number, header: Header) => {
+    const reply = { type: "units", epoch: 0, more: false, next: undefined } as const;
+    const heights = new Array(7).fill(0);
+    run.push(node, victim, [header]);
+    run.pass(200);
+    run.machine(node).send(victim.key, { ...reply, parcels: [], heights });
+    run.pass(200);
+    assert.ok(victim.engine.epoch.repair.sponsorshipOf(run.machine(node).key));
+  };
+  sponsor(5, parked);
+  const copies = [0, 1, 2].map(() => {
+    sponsor(6, bait);
+    const copied = victim.store.stagedHeader(run.machine(6).key, parked.hash) !== undefined;
+    run.machine(6).send(victim.key, { type: "ancestors", epoch: 0, parcels: [] });
+    run.pass(200);
+    return copied;
+  });
+  assert.deepEqual(copies, [true, false, false]);
+});

@@ -35,6 +35,8 @@ export interface Archive {
   readonly firstEpoch: number;
   /** The log index from which every placement is kept. */
   readonly firstPlacement: number;
+  /** Whether its operator lets old messages go. */
+  readonly prunes: boolean;
 
   saved(): Saved;
   /** Among the current epoch's bodies. */

@@ -123,6 +123,10 @@ export class Store implements Archive {
     return this.#database.failure;
   }
 
+  get prunes(): boolean {
+    return this.#options.retainBytes !== undefined;
+  }
+
   get firstEpoch(): number {
     return this.history.kept.epoch;
   }

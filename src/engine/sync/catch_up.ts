@@ -1,6 +1,6 @@
 import type { Hex } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
-import type { Committee } from "../../crypto/committee.ts";
+import { Committee } from "../../crypto/committee.ts";
 import { checkSeal, type Seal } from "../../ordering/seal.ts";
 import { type Context, pageBytesFor } from "../context.ts";
 import type { LogTip } from "../log_tip.ts";
@@ -10,7 +10,7 @@ import { EpochDownload } from "./epoch_download.ts";
 import type { Fetcher, Outcome, Question, Wish } from "./fetcher.ts";
 import { Horizon } from "./horizon.ts";
 import type { Intake } from "./intake.ts";
-import { Keepers } from "./keepers.ts";
+import { type Claims, Keepers } from "./keepers.ts";
 import type { Repair } from "./repair.ts";
 
 /** The epoch that the member is in. */
@@ -91,8 +91,8 @@ export class CatchUp {
 
   /** `sources` are those of a follower's chosen sources that have pruned the epoch. */
   tick(sources: Committee | undefined): void {
-    this.#horizon.sources = sources;
     const claims = this.#keepers.claims(this.#view.epoch);
+    this.#horizon.witnesses = sources ? [sources] : this.#lastWitnesses(claims);
     const ahead = [...claims.keepers, ...claims.pruners];
     const download = this.#download;
     // A peer's newest seal matters only for deciding what can be skipped.
@@ -113,6 +113,24 @@ export class CatchUp {
     if (download.done) return;
     const peers = download.awaitsBodies ? claims.keepers : ahead;
     this.#fetcher.schedule("history", peers.map((peer) => this.#wishPage(peer, download)));
+  }
+
+  /**
+   * After a change of members, fewer than f+1 of those that have passed an epoch may be left. If the rest
+   * of a quorum is behind too, each one's word counts. One may lie, so only a member that prunes goes by it.
+   */
+  #lastWitnesses({ epoch, keepers, pruners }: Claims): Committee[] {
+    const { archive, peers, suite } = this.#context;
+    const { newest } = this.#horizon;
+    if (!archive.prunes || newest === undefined || newest.epoch <= epoch) return [];
+    const { keys, faulty, quorum } = newest.next;
+    if (keys.join() === this.#view.committee.keys.join()) return [];
+    const lacking = keys.filter((key) =>
+      key === suite.publicKey || (peers.get(key) !== undefined && !keepers.includes(key))
+    );
+    const witnesses = pruners.filter((key) => keys.includes(key));
+    if (lacking.length < quorum || witnesses.length > faulty) return [];
+    return witnesses.map((key) => new Committee([key]));
   }
 
   /** Whether a peer claims to have passed a seal that it has not served. */

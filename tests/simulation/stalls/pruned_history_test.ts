@@ -190,3 +190,42 @@ Deno.test("a member that loses its links while it catches up does not give up it
   assert.ok(run.pass(60_000, () => late.engine.tip.length === 120));
   assert.equal(late.store.history.kept.index, 0);
 });
+
+/** Member 2 is away while 4 replaces 1. Then 1 stops and 3 falls silent, so only 0 has passed any epoch. */
+function leaveOneWitness(retainBytes: number[], duplicateWindow: number) {
+  const run = new Scenario(4, [3], {
+    settings: { epochUnits: 60, duplicateWindow },
+    retainBytes,
+    changes: [{ at: 300, nodes: [0, 2, 3, 4] }],
+  });
+  const [witness, behind] = [run.machine(0), [run.machine(2), run.machine(4)]];
+  run.pass(100);
+  for (const machine of behind) if (machine.up) machine.crash();
+  while (witness.engine.view.committee.indexOf(run.machine(4).key) === undefined) {
+    run.post(0, 1000);
+    run.pass(50);
+  }
+  run.pass(1000);
+  run.machine(1).crash();
+  run.machine(3).conduct = MUTE;
+  for (const machine of behind) if (!machine.up) machine.start();
+  run.post(0);
+  return { run, ordered: () => witness.engine.outbox.size === 0 };
+}
+
+for (const duplicateWindow of [10, 1_000_000]) {
+  Deno.test(`after a change, members that prune go by the one witness left (window ${duplicateWindow})`, () => {
+    const { run, ordered } = leaveOneWitness([1], duplicateWindow);
+    using _ = run;
+    assert.ok(run.pass(20_000, ordered));
+  });
+}
+
+Deno.test("after a change, members that keep everything wait for the member that left", () => {
+  const { run, ordered } = leaveOneWitness([1, 0, 0, 0, 0], 1_000_000);
+  using _ = run;
+  assert.ok(!run.pass(60_000, ordered));
+  run.machine(1).start();
+  assert.ok(run.pass(20_000, ordered));
+  assert.equal(run.machine(2).store.firstEpoch, 0);
+});

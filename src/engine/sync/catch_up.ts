@@ -91,8 +91,8 @@ export class CatchUp {
 
   /** `sources` are those of a follower's chosen sources that have pruned the epoch. */
   tick(sources: Committee | undefined): void {
+    this.#horizon.sources = sources;
     const claims = this.#keepers.claims(this.#view.epoch);
-    this.#horizon.witnesses = sources ? [sources] : this.#lastWitnesses(claims);
     const ahead = [...claims.keepers, ...claims.pruners];
     const download = this.#download;
     // A peer's newest seal matters only for deciding what can be skipped.
@@ -106,7 +106,8 @@ export class CatchUp {
     // The members that pruned an epoch's messages keep its blocks only within the duplicate window.
     const skippable = this.#endsBeforeWindow();
     const awaited = skippable || download.awaitsBodies ? download.awaitedBytes : undefined;
-    if (this.#keepers.givesUp(claims, this.#horizon.committees, awaited)) {
+    const witnesses = [...this.#horizon.committees, ...this.#lastWitnesses(claims)];
+    if (this.#keepers.givesUp(claims, witnesses, awaited)) {
       if (skippable && !download.done) return this.#tip.skipTo(this.#seal!.header);
       download.append(false);
     }
@@ -117,20 +118,20 @@ export class CatchUp {
 
   /**
    * After a change of members, fewer than f+1 of those that have passed an epoch may be left. If the rest
-   * of a quorum is behind too, each one's word counts. One may lie, so only a member that prunes goes by it.
+   * of a quorum is behind too, each one's word counts. One may lie, so only a member that prunes goes by it,
+   * and only for messages: an epoch is never skipped on it.
    */
   #lastWitnesses({ epoch, keepers, pruners }: Claims): Committee[] {
     const { archive, peers, suite } = this.#context;
     const { newest } = this.#horizon;
     if (!archive.prunes || newest === undefined || newest.epoch <= epoch) return [];
-    const { keys, faulty, quorum } = newest.next;
+    const { keys, quorum } = newest.next;
     if (keys.join() === this.#view.committee.keys.join()) return [];
     const lacking = keys.filter((key) =>
       key === suite.publicKey || (peers.get(key) !== undefined && !keepers.includes(key))
     );
-    const witnesses = pruners.filter((key) => keys.includes(key));
-    if (lacking.length < quorum || witnesses.length > faulty) return [];
-    return witnesses.map((key) => new Committee([key]));
+    if (lacking.length < quorum) return [];
+    return pruners.filter((key) => keys.includes(key)).map((key) => new Committee([key]));
   }
 
   /** Whether a peer claims to have passed a seal that it has not served. */

@@ -7,8 +7,8 @@ type Sealed = Seal["header"];
 
 /** How far verified seals show the log to go, and which peers have got how far. */
 export class Horizon {
-  /** The nodes whose word counts as well, where that of f+1 members may never come. */
-  witnesses: readonly Committee[] = [];
+  /** For a follower that may reach no member: the nodes whose word counts as well. */
+  sources: Committee | undefined;
   #newest: { readonly header: Sealed; readonly signers: Committee } | undefined;
   /** By peer, the newest seal that it has served. */
   readonly #passed = new Map<Hex, Sealed>();
@@ -24,7 +24,8 @@ export class Horizon {
    */
   get committees(): Committee[] {
     if (this.#newest === undefined) return [];
-    return [this.#newest.header.next, this.#newest.signers, ...this.witnesses];
+    const members = [this.#newest.header.next, this.#newest.signers];
+    return this.sources ? [...members, this.sources] : members;
   }
 
   /** The log length at a seal that f+1 members have passed, and so at least one honest member. */

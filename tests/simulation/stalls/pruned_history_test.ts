@@ -213,13 +213,20 @@ function leaveOneWitness(retainBytes: number[], duplicateWindow: number) {
   return { run, ordered: () => witness.engine.outbox.size === 0 };
 }
 
-for (const duplicateWindow of [10, 1_000_000]) {
-  Deno.test(`after a change, members that prune go by the one witness left (window ${duplicateWindow})`, () => {
-    const { run, ordered } = leaveOneWitness([1], duplicateWindow);
-    using _ = run;
-    assert.ok(run.pass(20_000, ordered));
-  });
-}
+Deno.test("after a change, members that prune give up messages on the one witness left", () => {
+  const { run, ordered } = leaveOneWitness([1], 1_000_000);
+  using _ = run;
+  assert.ok(run.pass(20_000, ordered));
+});
+
+Deno.test("after a change, no epoch is skipped on one witness, whose seal may be hidden from the rest", () => {
+  const { run, ordered } = leaveOneWitness([1], 10);
+  using _ = run;
+  assert.ok(!run.pass(60_000, ordered));
+  assert.equal(run.machine(2).engine.tip.length, 0);
+  run.machine(1).start();
+  assert.ok(run.pass(20_000, ordered));
+});
 
 Deno.test("after a change, members that keep everything wait for the member that left", () => {
   const { run, ordered } = leaveOneWitness([1, 0, 0, 0, 0], 1_000_000);

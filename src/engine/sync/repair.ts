@@ -333,6 +333,8 @@ export class Repair {
   /** Peers' cones are mostly the same, so what came for one need not come again for another. */
   #copy(peer: Hex, source: Source, sponsorship: Sponsorship): void {
     if (source.failedCone || source.copiedUpTo === this.#stagedPages) return;
+    // A page that was asked for may pass the limit, so a copy must not do so before it.
+    if (this.#fetcher.isAsked("ancestors", peer)) return;
     const others = this.#sources.keys().filter((key) => key !== peer && this.sponsorshipOf(key));
     const copied = sponsorship.copyFrom(others.toArray());
     for (const [key, bytes] of copied) {

@@ -2,7 +2,7 @@
 import type { Backup } from "./disk.ts";
 import type { Route } from "./links.ts";
 import type { Machine } from "./machine.ts";
-import type { Fault } from "./plan.ts";
+import { everMembers, type Fault } from "./plan.ts";
 import type { World } from "./world.ts";
 
 export class Faults {
@@ -19,8 +19,12 @@ export class Faults {
   }
 
   heal(): void {
-    this.#world.links.heal();
-    for (const machine of this.#world.machines) {
+    const { plan, links, machines } = this.#world;
+    links.heal();
+    for (const machine of machines) {
+      // A follower gives up pruned history only when it has heard from all its sources.
+      const isAwaited = machine.node >= everMembers(plan) && plan.retainBytes.some(Boolean);
+      if (isAwaited && !machine.honest) machine.conduct = {};
       machine.cancelCrash();
       this.#restart(machine);
     }

@@ -16,6 +16,7 @@ const LIES: readonly ConductName[] = [
   "withholding",
   "dripping",
   "extremes",
+  "selective",
 ];
 
 /** It is down, cut off or frozen for a while. */
@@ -47,10 +48,8 @@ export function withRandomFollowers(plan: Plan): Plan {
     { node: first + i, sources: i < 2 ? [] : [honest, first + 1] }
   ));
   const newcomers = range(first - members).map((i) => ({ node: members + i, sources: [] }));
-  // A follower gives up pruned history only when it has heard from all its sources.
-  const lies = plan.retainBytes.some(Boolean) ? LIES : [...LIES, "selective" as const];
   const liars = added.length > 1 && random.chance(0.8)
-    ? [{ node: first + 1, conduct: random.pick(lies), volume: 8 }]
+    ? [{ node: first + 1, conduct: random.pick(LIES), volume: 8 }]
     : [];
   const absent = added.filter(() => random.chance(0.5));
   return {

@@ -293,9 +293,12 @@ function gapPlan(random: Prng, mixed: Plan): Plan {
 /** Links of seconds, up to a minute, on which every timer runs out many times over. */
 function distantPlan(random: Prng, mixed: Plan): Plan {
   const duration = Math.min(mixed.duration, 8);
+  // Members make a unit a second even when idle, which would outrun a small page a round trip.
+  const { pageUnits: _units, pageBytes: _bytes, ...tuning } = mixed.tuning;
   return {
     ...mixed,
     realCryptography: false,
+    tuning,
     delayMs: random.pick([3000, 6000, 6000, 12_000, 60_000]),
     jitter: Math.min(mixed.jitter, 0.3),
     grain: 1,

@@ -12,6 +12,8 @@ const HEADER_BYTES = 128;
 /** A member may download this multiple of the bytes of all units, plus the slack. */
 const DOWNLOAD_FACTOR = 1.3;
 const DOWNLOAD_SLACK = 512 * KiB;
+/** It may also measure each peer's link, with the padding that this many delays carry. */
+const PADDING_DELAYS = 4;
 
 /** What honest members spend is in proportion to what they are given. */
 export class CostCheck implements Observer {
@@ -52,7 +54,9 @@ export class CostCheck implements Observer {
       for (const [member, host] of this.#received) {
         if (host === machine) bytes += member.totals.bytesReceived;
       }
-      if (bytes <= DOWNLOAD_FACTOR * unitBytes + DOWNLOAD_SLACK) continue;
+      const padding = (plan.members - 1) * PADDING_DELAYS * plan.delayMs *
+        plan.bandwidth[machine.node]!;
+      if (bytes <= DOWNLOAD_FACTOR * unitBytes + DOWNLOAD_SLACK + padding) continue;
       violated("download", `node ${machine.node} got ${bytes} bytes for units of ${unitBytes}`);
     }
   }

@@ -21,6 +21,8 @@ export interface Progress {
   readonly recoveryMs: number;
   /** The time to order, over the later half of the plan's lone messages. */
   readonly medianMs: number;
+  /** What the thinnest link needs for the units that there were when all had recovered. */
+  readonly transferMs: number;
 }
 
 interface Checks {
@@ -100,6 +102,8 @@ export function demandProgress(world: World, checks: Checks): Progress {
   probe();
   runUntilCaughtUp();
   const recoveryMs = agenda.now - healedAt;
+  const bytes = views.unions.reduce((sum, union) => sum + union.bytes, 0);
+  const transferMs = bytes / Math.min(...plan.bandwidth.filter(Boolean));
   const times = range(plan.probes).map(() => {
     const start = agenda.now;
     const id = probe();
@@ -107,5 +111,5 @@ export function demandProgress(world: World, checks: Checks): Progress {
     return agenda.now - start;
   }).slice(plan.probes >> 1).sort((a, b) => a - b);
   runUntilCaughtUp();
-  return { recoveryMs, medianMs: times[times.length >> 1] ?? 0 };
+  return { recoveryMs, transferMs, medianMs: times[times.length >> 1] ?? 0 };
 }

@@ -1,5 +1,5 @@
 /** Traitors may not do much more harm than they could by keeping silent. */
-import { everMembers, type Plan, type Traitor } from "../plan.ts";
+import type { Plan } from "../plan.ts";
 import type { Progress } from "./liveness.ts";
 import { violated } from "./violation.ts";
 
@@ -14,24 +14,17 @@ const SHORTEST_DELAY_MS = 10;
 /** In a committee of several, ordering takes at least this many message delays. */
 const LEAST_DELAYS = 3;
 
-/** Where history is pruned, a follower waits for all its sources. So there a lying source stays as it is. */
 export function withSilentTraitors(plan: Plan): Plan {
-  const keeps = (node: number): boolean =>
-    plan.retainBytes.some(Boolean) && node >= everMembers(plan);
-  const traitors = plan.traitors.map((each): Traitor =>
-    keeps(each.node) ? each : { ...each, conduct: "silent" }
-  );
-  return { ...plan, traitors };
+  return { ...plan, traitors: plan.traitors.map((each) => ({ ...each, conduct: "silent" })) };
 }
 
 /** `silent` runs the plan with silent traitors. It is called only if the result could matter. */
 export function checkPace(
   plan: Plan,
-  { recoveryMs, medianMs }: Progress,
+  { recoveryMs, medianMs, transferMs }: Progress,
   silent: () => Progress,
 ): void {
-  const { traitors } = withSilentTraitors(plan);
-  if (traitors.every(({ conduct }, i) => conduct === plan.traitors[i]!.conduct)) return;
+  if (plan.traitors.every(({ conduct }) => conduct === "silent")) return;
   const slack = RECOVERY_SLACK_MS + RECOVERY_SLACK_DELAYS * plan.delayMs;
   const delayMs = Math.max(SHORTEST_DELAY_MS, plan.delayMs);
   if (recoveryMs <= slack && medianMs <= LATENCY_FACTOR * LEAST_DELAYS * delayMs) return;
@@ -41,7 +34,9 @@ export function checkPace(
       "pace",
       `${what} takes ${Math.round(ms)} ms, and ${Math.round(silentMs)} with silent traitors`,
     );
-  if (recoveryMs > RECOVERY_FACTOR * other.recoveryMs + slack) {
+  // A traitor's valid units have to pass a thin link like any others.
+  const extraMs = Math.max(0, transferMs - other.transferMs);
+  if (recoveryMs > RECOVERY_FACTOR * (other.recoveryMs + extraMs) + slack) {
     compare("recovering", recoveryMs, other.recoveryMs);
   }
   if (medianMs > LATENCY_FACTOR * other.medianMs * delayMs / plan.delayMs) {

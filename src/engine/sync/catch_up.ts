@@ -106,7 +106,10 @@ export class CatchUp {
     // The members that pruned an epoch's messages keep its blocks only within the duplicate window.
     const skippable = this.#endsBeforeWindow();
     const awaited = skippable || download.awaitsBodies ? download.awaitedBytes : undefined;
-    const witnesses = [...this.#horizon.committees, ...this.#lastWitnesses(claims)];
+    const witnesses = [
+      ...this.#horizon.committees,
+      ...skippable ? [] : this.#lastWitnesses(claims),
+    ];
     if (this.#keepers.givesUp(claims, witnesses, awaited)) {
       if (skippable && !download.done) return this.#tip.skipTo(this.#seal!.header);
       download.append(false);

@@ -15,6 +15,8 @@ const MAX_REST_MS = 1000;
 
 /** A rate that a wait rests on is measured again after this long, for each peer that is connected. */
 const REMEASURE_MS = 3000;
+/** A small transfer is not worth a measurement, unless the last one says that it takes this long. */
+const BRIEF_MS = 1000;
 
 /** A kind of request. Each peer has one request of each kind under way. */
 export type Lane = "ping" | "probe" | "units" | "ancestors" | "seals" | "history" | "healing";
@@ -131,7 +133,8 @@ export class Fetcher {
     const record = context.records.of(peer);
     const staleAt = record.measuredAt + REMEASURE_MS * context.peers.size;
     if (context.wires.get(peer) === 1) return;
-    if (transferBytes <= MIN_PAGE_BYTES) return;
+    const isBrief = record.allowanceMs(transferBytes, 1) < BRIEF_MS;
+    if (transferBytes <= MIN_PAGE_BYTES && isBrief) return;
     if (record.isMeasuredFor(transferBytes) && !isDue(context, staleAt)) return;
     const bytes = Math.ceil(record.probeBytes);
     const take = (reply: HistoryReply): Outcome => {

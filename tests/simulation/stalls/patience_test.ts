@@ -305,3 +305,36 @@ Deno.test("a traitor that drips a forker's chain does not keep the turn for it",
   assert.ok(run.pass(8000, () => view.poset.has(chain.at(-1)!.hash)), `${left} units are left`);
   assert.ok(left < chain.length - 4);
 });
+
+Deno.test("a link that paused while it was measured is measured again", () => {
+  using run = new Scenario(4, [3], { bandwidth: [12_500], settings: { epochUnits: 60 } });
+  const late = run.machine(0);
+  run.pass(1000);
+  late.crash();
+  while (run.machine(1).engine.view.epoch < 4) {
+    run.post(1, 5000);
+    run.pass(20);
+  }
+  run.pass(1000);
+  run.machine(3).conduct = {
+    scriptedUnits: true,
+    say: (_, message) => message.type === "bodies" || "parcels" in message ? undefined : message,
+  };
+  let paused = false;
+  for (const node of [1, 2]) {
+    run.machine(node).conduct = {
+      hear(_, message) {
+        if (paused || message.type !== "getBodies") return message;
+        paused = true;
+        for (const from of [1, 2, 3]) {
+          run.machine(from).ends.get(late.key)!.route.stalledUntil = run.now + 20_000;
+        }
+        return message;
+      },
+    };
+  }
+  late.start();
+  run.post(1);
+  assert.ok(run.pass(35_000, () => run.machine(1).engine.outbox.size === 0));
+  assert.ok(paused);
+});

@@ -236,3 +236,26 @@ Deno.test("after a change, members that keep everything wait for the member that
   assert.ok(run.pass(20_000, ordered));
   assert.equal(run.machine(2).store.firstEpoch, 0);
 });
+
+Deno.test("after a change, no epoch is skipped on a liar's word while its keeper pauses", () => {
+  const { run, ordered } = leaveOneWitness([0, 0, 1e9, 0, 1e9], 10);
+  using _ = run;
+  run.machine(3).conduct = {
+    say(_, message) {
+      if (message.type === "status") return { ...message, firstEpoch: message.epoch };
+      return message.type === "bodies" ? undefined : message;
+    },
+  };
+  const [keeper, paused] = [run.machine(0), new Set<string>()];
+  keeper.conduct = {
+    hear(peer, message) {
+      if (message.type !== "getBodies" || paused.has(peer)) return message;
+      paused.add(peer);
+      keeper.ends.get(peer)!.route.stalledUntil = run.now + 20_000;
+      return message;
+    },
+  };
+  assert.ok(run.pass(60_000, ordered));
+  assert.equal(paused.size, 2);
+  assert.deepEqual([2, 4].map((node) => run.machine(node).store.firstPlacement), [0, 0]);
+});

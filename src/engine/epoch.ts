@@ -183,7 +183,8 @@ export class Epoch {
   #pauses(peer: Hex): boolean {
     if (this.#context.followers.has(peer) || this.#hasBetterSource(peer)) return true;
     const epoch = this.#context.peers.get(peer)?.epoch ?? 0;
-    return epoch > this.view.epoch || this.repair.intake.isCrowded(peer);
+    const { repair } = this;
+    return epoch > this.view.epoch || repair.intake.isCrowded(peer) || repair.trails(peer);
   }
 
   /** A node that hears from a member needs no units passed on by a follower. */

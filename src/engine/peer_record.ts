@@ -28,6 +28,8 @@ export class PeerRecord {
   #measuredAt = -Infinity;
   /** Whether the rate comes from a transfer that was no burst. */
   #steady = false;
+  /** Whether the rate is not far below the one before. A single low one may be due to an outage. */
+  #confirmed = false;
   /** The largest reply so far. */
   #provenBytes = 0;
 
@@ -59,6 +61,11 @@ export class PeerRecord {
     return this.#bytesFor(2 * Math.max(STEADY_MS, this.#leastRoundTrip));
   }
 
+  /** How long that reply takes, or 0 while this is in doubt. */
+  get probeMs(): number {
+    return this.#confirmed ? this.probeBytes / this.#rate : 0;
+  }
+
   /** Whether the rate can be relied on for a transfer of this size. */
   isMeasuredFor(bytes: number): boolean {
     return this.#steady || (this.#rate > 0 && Math.min(bytes, PAGE_BYTES) <= 2 * this.#provenBytes);
@@ -81,6 +88,7 @@ export class PeerRecord {
     }
     const onTheWay = Math.min(this.#leastRoundTrip, now - askedAt);
     const ms = Math.max(0.01, now - askedAt - 0.75 * onTheWay);
+    this.#confirmed = this.#rate > 0 && 4 * bytes / ms >= this.#rate;
     this.#rate = bytes / ms;
     this.#measuredAt = now;
     this.#provenBytes = Math.max(this.#provenBytes, bytes);

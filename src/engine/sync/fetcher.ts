@@ -15,6 +15,8 @@ const MAX_REST_MS = 1000;
 
 /** A rate that a wait rests on is measured again after this long, for each peer that is connected. */
 const REMEASURE_MS = 3000;
+/** On a slow link it takes longer, so that padding gets no more than this share. */
+const PADDING_SHARE = 1 / 16;
 /** A small transfer is not worth a measurement, unless the last one says that it takes this long. */
 const BRIEF_MS = 1000;
 
@@ -131,7 +133,8 @@ export class Fetcher {
   measure(peer: Hex, transferBytes: number): void {
     const context = this.#context;
     const record = context.records.of(peer);
-    const staleAt = record.measuredAt + REMEASURE_MS * context.peers.size;
+    const interval = Math.max(REMEASURE_MS, record.probeMs / PADDING_SHARE);
+    const staleAt = record.measuredAt + interval * context.peers.size;
     if (context.wires.get(peer) === 1) return;
     const isBrief = record.allowanceMs(transferBytes, 1) < BRIEF_MS;
     if (transferBytes <= MIN_PAGE_BYTES && isBrief) return;

@@ -1,6 +1,12 @@
 import { type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
-import { decodeHeader, MAX_HEADER_BYTES, MAX_UNIT_BYTES, unitBytes } from "../../poset/header.ts";
+import {
+  decodeHeader,
+  type Header,
+  MAX_HEADER_BYTES,
+  MAX_UNIT_BYTES,
+  unitBytes,
+} from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import { type Context, isDue, pageBytesFor } from "../context.ts";
 import {
@@ -23,6 +29,7 @@ const MAX_GRACE_MS = 500;
 const SMALL_BYTES = 2 * KiB;
 const SMALL_UNITS = 4;
 const MAX_PUSHES_BEHIND = 6;
+const LARGE_PUSH_BYTES = 4 * KiB;
 
 interface Claim {
   readonly heights: readonly number[];
@@ -36,6 +43,8 @@ class Source {
   newest: Claim | undefined;
   /** The height up to which it has shown its own chain. No push below that is still on its way. */
   ownHeight = 0;
+  /** When a push of its own came so late that such units are fetched from others. */
+  trailedAt: number | undefined;
   /** The size of the view at the request that it has not answered. */
   viewSizeAsked = Infinity;
   /** Its last reply was cut short, before this unit if it named one. */
@@ -91,6 +100,12 @@ export class Repair {
     return this.#sources.get(peer)?.sponsorship;
   }
 
+  /** Whether a peer's pushes are still queued far behind. More of them would only come twice. */
+  trails(peer: Hex): boolean {
+    const at = this.#sources.get(peer)?.trailedAt;
+    return at !== undefined && !this.#fetcher.hasRead(peer, at);
+  }
+
   /** Takes units in, and returns the last that lacks a parent. */
   receive(peer: Hex, parcels: readonly Parcel[], pushed: boolean): Load | undefined {
     const { poset, committee } = this.#view;
@@ -103,6 +118,9 @@ export class Repair {
       // Units that this one releases were brought by others.
       const admitted = poset.units[place];
       if (admitted !== undefined) this.#broughtBy.set(admitted, peer);
+      if (pushed && parcelBytes(parcel) > LARGE_PUSH_BYTES) {
+        this.#notePush(peer, (admitted ?? load)?.header ?? decodeHeader(parcel.header, this.#view));
+      }
       const unit = admitted ?? (pushed || load ? undefined : this.#overtaken(source, parcel));
       // A push of others' units would pay for a request that is never answered.
       if (unit && (!pushed || committee.keys[unit.creator] === peer)) delivered.add(unit);
@@ -267,11 +285,18 @@ export class Repair {
    * many units behind is not waited for, or a steady stream could come later and later.
    */
   #pusherOf({ creator, height }: UnitNotice, claim: Claim | undefined): Hex | undefined {
-    if ((claim?.heights[creator] ?? 0) > height + MAX_PUSHES_BEHIND) return undefined;
+    if (isFarAhead(claim, creator, height)) return undefined;
     const key = this.#view.committee.keys[creator];
     const pushes = key !== undefined && this.#context.peers.get(key)?.epoch === this.#view.epoch &&
       !this.intake.isCrowded(key) && this.#source(key).ownHeight <= height;
     return pushes ? key : undefined;
+  }
+
+  #notePush(peer: Hex, { creator, height }: Pick<Header, "creator" | "height">): void {
+    const { keys, faulty } = this.#view.committee;
+    if (keys[creator] !== peer || this.trails(peer)) return;
+    const ahead = keys.filter((key) => isFarAhead(this.#sources.get(key)?.newest, creator, height));
+    if (ahead.length > faulty) this.#source(peer).trailedAt = this.#context.now;
   }
 
   /**
@@ -358,6 +383,10 @@ export class Repair {
     source.leftovers -= tuning.pageUnits;
     out.wake(now);
   }
+}
+
+function isFarAhead(claim: Claim | undefined, creator: number, height: number): boolean {
+  return (claim?.heights[creator] ?? 0) > height + MAX_PUSHES_BEHIND;
 }
 
 /** How many units a claim has above these heights. */

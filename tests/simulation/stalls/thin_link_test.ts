@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { KiB, MiB } from "../../../src/base/bytes.ts";
+import { KiB, MiB, totalLength } from "../../../src/base/bytes.ts";
 import { Scenario } from "../../support/scenario.ts";
 
 const BYTES_PER_MS = 500;
@@ -146,4 +146,48 @@ Deno.test("a former member has one page of its batches on the way to each peer",
   run.postLarge(0, 1);
   assert.ok(run.pass(120_000, () => leaver.engine.outbox.size === 0));
   assert.equal(most, 1);
+});
+
+Deno.test("pushes that queued up while a member caught up do not come twice for long", () => {
+  const [rate, size] = [250, 50_000];
+  using run = new Scenario(4, [], { rules: 2, jitter: 0.3, bandwidth: [rate] });
+  const late = run.machine(0);
+  run.pass(3000);
+  late.crash();
+  let count = 0;
+  const load = () => {
+    run.post(1, size);
+    count++;
+    run.pass(size / (0.49 * rate));
+  };
+  while (run.now < 33_000) load();
+  late.start();
+  while (late.engine.tip.length < count - 1) {
+    assert.ok(run.now < 110_000, `it has ${late.engine.tip.length} of ${count} messages`);
+    load();
+  }
+  const ratio = late.member.totals.bytesReceived / (count * size);
+  assert.ok(ratio <= 1.3, `${ratio} times the messages' bytes`);
+});
+
+Deno.test("a link of 6 KB/s is not filled with padding", () => {
+  using run = new Scenario(4, [], { bandwidth: [6], settings: { epochUnits: 400 } });
+  const late = run.machine(0);
+  run.pass(2000);
+  late.crash();
+  while (run.machine(1).engine.view.epoch === 0) {
+    run.post(1, 8000);
+    run.pass(40);
+  }
+  let padding = 0;
+  late.conduct = {
+    hear(_, message) {
+      if (message.type === "padding") padding += totalLength(message.padding);
+      return message;
+    },
+  };
+  late.start();
+  assert.ok(run.pass(900_000, () => late.engine.view.epoch === 1));
+  const share = padding / (late.engine.tip.length * 8000);
+  assert.ok(share < 0.2, `${share}`);
 });

@@ -171,7 +171,7 @@ export class Engine {
     this.#dispatch(event);
     for (const { peer } of out.drops) {
       this.#forget(peer);
-      this.#epoch.repair.discard(peer);
+      this.#epoch.repair.sponsors.discard(peer);
     }
     this.#guard.noteLostWork();
     out.wakeAt = clock + (out.wakeAt - context.now);
@@ -210,7 +210,7 @@ export class Engine {
     this.#epoch.sendStatus(peer);
     if (this.peers.has(peer)) return this.#heartbeat.ping(peer);
     this.#shared.fetcher.disconnected(peer);
-    this.#epoch.repair.discard(peer);
+    this.#epoch.repair.sponsors.discard(peer);
   }
 
   #placeAll(): void {
@@ -292,7 +292,9 @@ export class Engine {
       case "evidence": {
         if (message.epoch !== epoch.view.epoch) return;
         if (message.type === "evidence") return epoch.onEvidence(message.headers);
-        if (message.type === "ancestors") return epoch.repair.onAncestors(peer, message.parcels);
+        if (message.type === "ancestors") {
+          return epoch.repair.sponsors.onAncestors(peer, message.parcels);
+        }
         const place = epoch.view.poset.units.length;
         if (message.type === "push") epoch.repair.receive(peer, message.parcels, true);
         else {

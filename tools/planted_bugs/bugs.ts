@@ -232,7 +232,7 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   },
   {
     name: "no limit on a sponsor's cone",
-    file: "src/engine/sync/repair.ts",
+    file: "src/engine/sync/sponsors.ts",
     find: " && sponsorship.hasRoom()",
     put: "",
   },

@@ -20,7 +20,7 @@ import {
 import type { Load, View } from "../view.ts";
 import type { Fetcher, Question, Wish } from "./fetcher.ts";
 import { Intake } from "./intake.ts";
-import { Sponsorship } from "./sponsorship.ts";
+import { Sponsors } from "./sponsors.ts";
 
 /** A missing unit may be on its way for half a round trip, within these bounds. */
 const MIN_GRACE_MS = 10;
@@ -50,15 +50,6 @@ class Source {
   /** Its last reply was cut short, before this unit if it named one. */
   more = false;
   next: UnitNotice | undefined;
-  sponsorship: Sponsorship | undefined;
-  /** The records of its last sponsorship that are still on disk. The next one waits for them to go. */
-  leftovers = 0;
-  /** The count of staged pages at which its sponsorship last found nothing to copy. */
-  copiedUpTo = -1;
-  /** It has left a cone unfinished or invalid. It could do so again and again, so it gets no more copies. */
-  failedCone = false;
-  /** Its last gap was a forker's unit. The next is likely one too, which a sync would not bring. */
-  lacksForks = false;
 
   /**
    * If others have brought the named unit, the next one of its chain is taken to be as large. A small
@@ -80,24 +71,20 @@ class Source {
  */
 export class Repair {
   readonly intake: Intake;
+  readonly sponsors: Sponsors;
   readonly #context: Context;
   readonly #view: View;
   readonly #fetcher: Fetcher;
   readonly #sources = new Map<Hex, Source>();
   readonly #broughtBy = new WeakMap<Unit, Hex>();
-  #stagedPages = 0;
 
   constructor(context: Context, view: View, fetcher: Fetcher) {
     this.#context = context;
     this.#view = view;
     this.#fetcher = fetcher;
     this.intake = new Intake(context, view);
+    this.sponsors = new Sponsors(context, view, this.intake, fetcher);
     fetcher.clear("units");
-    fetcher.clear("ancestors");
-  }
-
-  sponsorshipOf(peer: Hex): Sponsorship | undefined {
-    return this.#sources.get(peer)?.sponsorship;
   }
 
   /** Whether a peer's pushes are still queued far behind. More of them would only come twice. */
@@ -173,50 +160,24 @@ export class Repair {
     this.noteHeights(peer, heights);
     source.oldest = source.newest = more ? { heights, since: -Infinity } : undefined;
     // A peer that has left the epoch names no heights.
-    if (source.sponsorship !== undefined || heights.length === 0) return;
+    if (this.sponsors.of(peer) !== undefined || heights.length === 0) return;
     const sponsor = blocked && !this.#view.forkers.has(blocked.header.creator)
       ? blocked
       : more
       ? undefined
       : this.#newestHeld(peer);
-    this.#startSponsorship(peer, source, sponsor);
-  }
-
-  onAncestors(peer: Hex, parcels: readonly Parcel[]): void {
-    const { sponsorship } = this.#source(peer);
-    // A page that was asked for may pass the limit, and no other.
-    const welcome = this.#fetcher.isAsked("ancestors", peer) || sponsorship?.hasRoom();
-    const useful = (welcome && sponsorship?.receive(parcels)) ?? false;
-    if (useful) this.#stagedPages++;
-    const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
-    this.#fetcher.noteReply("ancestors", peer, { bytes, fruitless: !useful });
-    // An honest peer holds the whole cone of what it sends, so only an empty page is a refusal.
-    if (sponsorship?.collecting && parcels.length === 0) this.discard(peer);
-  }
-
-  /** Drops the units that a peer has failed to complete. Its next status shows again what it has. */
-  discard(peer: Hex): void {
-    const source = this.#source(peer);
-    source.failedCone ||= source.sponsorship !== undefined;
-    this.#endSponsorship(source);
-    this.intake.discard(peer);
+    this.sponsors.start(peer, sponsor);
   }
 
   tick(): void {
     const { peers } = this.#context;
     const wishes: Wish[] = [];
-    const forAncestors: Wish[] = [];
+    const busy = this.sponsors.tick();
     for (const [peer, source] of this.#sources) {
-      if (source.sponsorship !== undefined) {
-        const wish = this.#sponsor(peer, source, source.sponsorship);
-        if (wish !== undefined) forAncestors.push(wish);
-      } else if (source.leftovers > 0) this.#unstage(peer, source);
-      else if (peers.get(peer)?.epoch === this.#view.epoch) {
-        const wish = this.#syncWith(peer, source);
-        if (wish !== undefined) wishes.push(wish);
-      }
+      if (busy.has(peer) || peers.get(peer)?.epoch !== this.#view.epoch) continue;
+      const wish = this.#syncWith(peer, source);
+      if (wish !== undefined) wishes.push(wish);
     }
-    this.#fetcher.schedule("ancestors", forAncestors);
     this.#fetcher.schedule("units", wishes);
   }
 
@@ -255,8 +216,8 @@ export class Repair {
     const page = pageBytesFor(this.#context, peer);
     const small = Math.min(page, Math.max(size * SMALL_BYTES, record.bytesInFlight()));
     const far = unitsBeyond(source.newest, heights) > size * SMALL_UNITS;
-    if (source.lacksForks && !far) {
-      return void this.#startSponsorship(peer, source, this.#newestHeld(peer));
+    if (this.sponsors.lacksForks(peer) && !far) {
+      return void this.sponsors.start(peer, this.#newestHeld(peer));
     }
     // Wire version 1 has no small requests.
     if (far && context.wires.get(peer) === 1) return this.#wishFor(peer, heights, page, PAGE_BYTES);
@@ -322,66 +283,10 @@ export class Repair {
     }, 0);
   }
 
-  #startSponsorship(peer: Hex, source: Source, sponsor: Load | undefined): void {
-    source.lacksForks = false;
-    if (sponsor === undefined || source.leftovers > 0) return;
-    source.sponsorship = new Sponsorship(this.#context, this.#view, this.intake, peer, sponsor);
-    this.#stagedPages++;
-    this.#context.out.wake(this.#context.now);
-  }
-
   /** The newest held unit stands on the most. A known forker sponsors nothing. */
   #newestHeld(peer: Hex): Load | undefined {
     this.intake.discard(peer, ({ header }) => this.#view.forkers.has(header.creator));
     return [...this.intake.held(peer)].at(-1);
-  }
-
-  #sponsor(peer: Hex, source: Source, sponsorship: Sponsorship): Wish | undefined {
-    try {
-      if (sponsorship.advance()) {
-        this.#endSponsorship(source);
-        source.lacksForks = sponsorship.foundForks;
-        return undefined;
-      }
-      const wantsMore = (): boolean => sponsorship.collecting && sponsorship.hasRoom();
-      if (wantsMore()) this.#copy(peer, source, sponsorship);
-      if (!wantsMore()) return undefined;
-      const page = pageBytesFor(this.#context, peer);
-      const make = (): Question => ({ request: sponsorship.request(page) });
-      return { peer, bulkBytes: sponsorship.bulkBytes(page), make };
-    } catch (error) {
-      if (!(error instanceof AlephError) || error.code !== "invalid") throw error;
-      this.#context.out.drops.push({ peer, reason: error.message });
-    }
-  }
-
-  /** Peers' cones are mostly the same, so what came for one need not come again for another. */
-  #copy(peer: Hex, source: Source, sponsorship: Sponsorship): void {
-    if (source.failedCone || source.copiedUpTo === this.#stagedPages) return;
-    // A page that was asked for may pass the limit, so a copy must not do so before it.
-    if (this.#fetcher.isAsked("ancestors", peer)) return;
-    const others = this.#sources.keys().filter((key) => key !== peer && this.sponsorshipOf(key));
-    const copied = sponsorship.copyFrom(others.toArray());
-    for (const [key, bytes] of copied) {
-      this.#fetcher.noteDelivery("ancestors", key, (other) => other === peer ? bytes : 0);
-    }
-    if (copied.size === 0) source.copiedUpTo = this.#stagedPages;
-    else this.#context.out.wake(this.#context.now);
-  }
-
-  #endSponsorship(source: Source): void {
-    if (source.sponsorship === undefined) return;
-    source.leftovers = source.sponsorship.records;
-    source.sponsorship = undefined;
-    this.#context.out.wake(this.#context.now);
-  }
-
-  /** A false cone may have a million units, so it is deleted a page at a time. */
-  #unstage(peer: Hex, source: Source): void {
-    const { out, now, tuning } = this.#context;
-    out.writes.push({ type: "unstage", peer, records: tuning.pageUnits });
-    source.leftovers -= tuning.pageUnits;
-    out.wake(now);
   }
 }
 

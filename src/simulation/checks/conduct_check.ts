@@ -75,7 +75,7 @@ export class ConductCheck implements Observer {
 
   /** A sponsor's cone passes its limit by one page at most. Each unit counts for at least 1 KiB. */
   #checkStaged(machine: Machine, peer: Hex): void {
-    const sponsorship = machine.engine.epoch.repair.sponsorshipOf(peer);
+    const sponsorship = machine.engine.epoch.repair.sponsors.of(peer);
     if (sponsorship === undefined) return;
     const sql = "SELECT count(*) AS units FROM staged WHERE peer = ?";
     const { units } = machine.disk.database.get<{ units: number }>(sql, peer)!;

@@ -193,7 +193,7 @@ Deno.test("a peer that leaves a copied cone unfinished gets no second copy", () 
     run.pass(200);
     run.machine(node).send(victim.key, { ...reply, parcels: [], heights });
     run.pass(200);
-    assert.ok(victim.engine.epoch.repair.sponsorshipOf(run.machine(node).key));
+    assert.ok(victim.engine.epoch.repair.sponsors.of(run.machine(node).key));
   };
   sponsor(5, parked);
   const copies = [0, 1, 2].map(() => {

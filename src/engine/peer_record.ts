@@ -15,6 +15,10 @@ const MIN_SAMPLE_BYTES = 4 * KiB;
 /** A link may pass a short burst much faster than a long one. A transfer of this length is no burst. */
 const STEADY_MS = 50;
 
+/** The shortest time between two measurements, and the share of a slow link that they come down to. */
+const PROBE_INTERVAL_MS = 3000;
+const PADDING_SHARE = 1 / 16;
+
 /** For a link that is not measured. */
 const ASSUMED_RATE = 128;
 
@@ -28,8 +32,8 @@ export class PeerRecord {
   #measuredAt = -Infinity;
   /** Whether the rate comes from a transfer that was no burst. */
   #steady = false;
-  /** Whether the rate is not far below the one before. A single low one may be due to an outage. */
-  #confirmed = false;
+  /** The transfers since the rate last fell sharply. Those that one outage can have delayed count once. */
+  #confirmations = 0;
   /** The largest reply so far. */
   #provenBytes = 0;
 
@@ -61,9 +65,13 @@ export class PeerRecord {
     return this.#bytesFor(2 * Math.max(STEADY_MS, this.#leastRoundTrip));
   }
 
-  /** How long that reply takes, or 0 while this is in doubt. */
-  get probeMs(): number {
-    return this.#confirmed ? this.probeBytes / this.#rate : 0;
+  /** The time from one such reply to the next. A slow link gets fewer as its rate is confirmed. */
+  get probeIntervalMs(): number {
+    const forShare = this.probeBytes / this.#rate / PADDING_SHARE;
+    return Math.max(
+      PROBE_INTERVAL_MS,
+      Math.min(forShare, PROBE_INTERVAL_MS * 2 ** this.#confirmations),
+    );
   }
 
   /** Whether the rate can be relied on for a transfer of this size. */
@@ -88,7 +96,8 @@ export class PeerRecord {
     }
     const onTheWay = Math.min(this.#leastRoundTrip, now - askedAt);
     const ms = Math.max(0.01, now - askedAt - 0.75 * onTheWay);
-    this.#confirmed = this.#rate > 0 && 4 * bytes / ms >= this.#rate;
+    if (this.#rate === 0 || 4 * bytes / ms < this.#rate) this.#confirmations = 0;
+    else if (askedAt >= this.#measuredAt) this.#confirmations++;
     this.#rate = bytes / ms;
     this.#measuredAt = now;
     this.#provenBytes = Math.max(this.#provenBytes, bytes);

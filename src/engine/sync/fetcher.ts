@@ -13,10 +13,6 @@ const MAX_OPEN = 32;
 const FIRST_REST_MS = 25;
 const MAX_REST_MS = 1000;
 
-/** A rate that a wait rests on is measured again after this long, for each peer that is connected. */
-const REMEASURE_MS = 3000;
-/** On a slow link it takes longer, so that padding gets no more than this share. */
-const PADDING_SHARE = 1 / 16;
 /** A small transfer is not worth a measurement, unless the last one says that it takes this long. */
 const BRIEF_MS = 1000;
 
@@ -133,8 +129,7 @@ export class Fetcher {
   measure(peer: Hex, transferBytes: number): void {
     const context = this.#context;
     const record = context.records.of(peer);
-    const interval = Math.max(REMEASURE_MS, record.probeMs / PADDING_SHARE);
-    const staleAt = record.measuredAt + interval * context.peers.size;
+    const staleAt = record.measuredAt + record.probeIntervalMs * context.peers.size;
     if (context.wires.get(peer) === 1) return;
     const isBrief = record.allowanceMs(transferBytes, 1) < BRIEF_MS;
     if (transferBytes <= MIN_PAGE_BYTES && isBrief) return;

@@ -84,6 +84,12 @@ export class PeerRecord {
     return this.isMeasuredFor(bytes) ? factor * bytes / this.#rate : bytes / ASSUMED_RATE;
   }
 
+  /** For a link that padding cannot measure again, where one late reply must not price a far larger one. */
+  cappedAllowanceMs(bytes: number, factor: number): number {
+    const ms = this.allowanceMs(bytes, factor);
+    return bytes > 2 * this.#provenBytes ? Math.min(ms, bytes / ASSUMED_RATE) : ms;
+  }
+
   noteRoundTrip(ms: number): void {
     if (this.#samples.push(ms) > ROUND_TRIP_SAMPLES) this.#samples.shift();
     this.#sorted = this.#samples.toSorted((a, b) => a - b);

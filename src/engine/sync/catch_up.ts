@@ -175,7 +175,7 @@ export class CatchUp {
           const roundTrip = records.typicalRoundTrip(this.#horizon.committees[0]!);
           this.#keepers.noteServed(peer, verified, whole ? roundTrip : 0);
         }
-        return { bytes, fruitless: bytes === 0 };
+        return { bytes, fruitless: bytes === 0, goesOn: bytes > 0 && download.isWithinBlock(peer) };
       };
       return { request: { ...page.range, id }, take };
     };

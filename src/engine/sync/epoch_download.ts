@@ -92,6 +92,11 @@ export class EpochDownload {
     return body ?? (this.#headers.at(-1)?.batches ?? 0) * PLACEMENT_BYTES;
   }
 
+  /** Whether a peer has sent a part of a block, which no other peer can complete. */
+  isWithinBlock(peer: Hex): boolean {
+    return this.#partials.has(peer);
+  }
+
   /** Appends the blocks that are complete, or with `withBodies` false those whose placements are. */
   append(withBodies: boolean): void {
     const tip = this.#tip;

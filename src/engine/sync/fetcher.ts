@@ -24,6 +24,8 @@ export interface Outcome {
   readonly bytes: number;
   /** The same request would bring nothing again. */
   readonly fruitless: boolean;
+  /** It is a part of one item, so the peer's turn is not over. */
+  readonly goesOn?: boolean;
 }
 
 export interface Question {
@@ -57,6 +59,7 @@ interface Channel {
   repeats: number;
   misses: number;
   restUntil: number;
+  goesOn: boolean;
 }
 
 /**
@@ -83,6 +86,10 @@ export class Fetcher {
   /** Sends those of the requests that are due. The peer that has waited the most turns goes first. */
   schedule(lane: Lane, wishes: readonly Wish[]): void {
     const patience = this.#patienceIn(lane);
+    for (const wish of wishes) {
+      const { goesOn } = this.#channel(lane, wish.peer);
+      if (goesOn && this.isFree(lane, wish.peer)) this.#send(lane, wish);
+    }
     const free = wishes.filter(({ peer }) => this.isFree(lane, peer))
       .map((wish) => ({ wish, waited: patience.turnsWaited(wish.peer) }))
       .sort((a, b) =>
@@ -214,7 +221,7 @@ export class Fetcher {
     out.send(peer, asked.request);
   }
 
-  #close(lane: Lane, peer: Hex, { bytes, fruitless }: Outcome): void {
+  #close(lane: Lane, peer: Hex, { bytes, fruitless, goesOn = false }: Outcome): void {
     const { now, records } = this.#context;
     const channel = this.#channel(lane, peer);
     const { pending } = channel;
@@ -225,7 +232,8 @@ export class Fetcher {
     channel.restUntil = now + this.#wait(rest);
     channel.pending = undefined;
     channel.repeats = 0;
-    if (pending.bulkBytes) this.#patienceIn(lane).endTurn(peer);
+    channel.goesOn = goesOn;
+    if (pending.bulkBytes && !goesOn) this.#patienceIn(lane).endTurn(peer);
   }
 
   #patienceIn(lane: Lane): Patience {
@@ -243,7 +251,14 @@ export class Fetcher {
     if (channels === undefined) this.#lanes.set(lane, channels = new Map());
     let channel = channels.get(peer);
     if (channel === undefined) {
-      channel = { pending: undefined, open: new Map(), repeats: 0, misses: 0, restUntil: 0 };
+      channel = {
+        pending: undefined,
+        open: new Map(),
+        repeats: 0,
+        misses: 0,
+        restUntil: 0,
+        goesOn: false,
+      };
       channels.set(peer, channel);
     }
     return channel;

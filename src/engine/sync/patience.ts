@@ -69,8 +69,11 @@ export class Patience {
   holdsBack(peer: Hex, bytes: number, senders: readonly Hex[]): boolean {
     const context = this.#context;
     const { now, records, tuning } = context;
-    const limit = this.#leastLimit(peer) +
-      records.of(peer).allowanceMs(bytes, FACTOR) * tuning.waits;
+    const record = records.of(peer);
+    const allowance = context.wires.get(peer) === 1
+      ? record.cappedAllowanceMs(bytes, FACTOR)
+      : record.allowanceMs(bytes, FACTOR);
+    const limit = this.#leastLimit(peer) + allowance * tuning.waits;
     const turns = this.#lastTurns.get(peer) ?? [];
     const awaited = senders.filter((key) => turns.filter((had) => had === key).length < MAX_TURNS)
       .map((key) => this.#debt(key, peer))

@@ -15,7 +15,13 @@ const TICK_MS = 10;
 function waitingPeer() {
   const records = new PeerRecords();
   records.of("peer").noteTransfer(BYTES, 0, 100);
-  const context = { now: 0, records, tuning: DEFAULT_TUNING, out: new Effects() } as Context;
+  const context = {
+    now: 0,
+    records,
+    wires: new Map(),
+    tuning: DEFAULT_TUNING,
+    out: new Effects(),
+  } as Context;
   const patience = new Patience(context);
   /** For how much of this time the peer is held back by the keys that are sending at each tick. */
   const heldMs = (ms: number, senders: () => string[]) => {

@@ -306,16 +306,9 @@ Deno.test("a traitor that drips a forker's chain does not keep the turn for it",
   assert.ok(left < chain.length - 4);
 });
 
-Deno.test("a link that paused while it was measured is measured again", () => {
-  using run = new Scenario(4, [3], { bandwidth: [12_500], settings: { epochUnits: 60 } });
+/** Member 3 ignores requests for bodies, and all links to member 0 pause as it first asks another. */
+function pauseAtFirstBodies(run: Scenario, ms: number) {
   const late = run.machine(0);
-  run.pass(1000);
-  late.crash();
-  while (run.machine(1).engine.view.epoch < 4) {
-    run.post(1, 5000);
-    run.pass(20);
-  }
-  run.pass(1000);
   run.machine(3).conduct = {
     scriptedUnits: true,
     say: (_, message) => message.type === "bodies" || "parcels" in message ? undefined : message,
@@ -327,7 +320,7 @@ Deno.test("a link that paused while it was measured is measured again", () => {
         if (paused || message.type !== "getBodies") return message;
         paused = true;
         for (const from of [1, 2, 3]) {
-          run.machine(from).ends.get(late.key)!.route.stalledUntil = run.now + 20_000;
+          run.machine(from).ends.get(late.key)!.route.stalledUntil = run.now + ms;
         }
         return message;
       },
@@ -335,6 +328,57 @@ Deno.test("a link that paused while it was measured is measured again", () => {
   }
   late.start();
   run.post(1);
-  assert.ok(run.pass(35_000, () => run.machine(1).engine.outbox.size === 0));
-  assert.ok(paused);
+  return () => paused && run.machine(1).engine.outbox.size === 0;
+}
+
+Deno.test("a link that paused while it was measured is measured again", () => {
+  using run = new Scenario(4, [3], { bandwidth: [12_500], settings: { epochUnits: 60 } });
+  run.pass(1000);
+  run.machine(0).crash();
+  while (run.machine(1).engine.view.epoch < 4) {
+    run.post(1, 5000);
+    run.pass(20);
+  }
+  run.pass(1000);
+  assert.ok(run.pass(35_000, pauseAtFirstBodies(run, 20_000)));
 });
+
+Deno.test("a pause on a link of the first release does not price a large batch", () => {
+  const plan = { oldWire: [1, 2], bandwidth: [12_500], settings: { epochUnits: 300 } };
+  using run = new Scenario(4, [3], { rules: 1, ...plan });
+  run.pass(1000);
+  run.machine(0).crash();
+  for (let i = 0; i < 30; i++) run.post(1, 1000);
+  run.pass(200);
+  run.postLarge(1, 4);
+  while (run.machine(1).engine.view.epoch === 0) run.latency(1, 1);
+  run.pass(1000);
+  assert.ok(run.pass(45_000, pauseAtFirstBodies(run, 5000)));
+});
+
+for (const faulty of [[], [3]]) {
+  Deno.test(`a block of several pages comes from one peer (${faulty.length} that drip it)`, () => {
+    using run = new Scenario(4, faulty, { bandwidth: [RATE], settings: { epochUnits: 100 } });
+    const [late, count] = [run.machine(0), 9000];
+    run.pass(1000);
+    late.crash();
+    for (let i = 0; i < count; i++) run.post(1 + i % 3);
+    while (run.machine(1).engine.view.epoch === 0) run.latency(1, 1);
+    run.pass(500);
+    for (const node of faulty) {
+      run.machine(node).conduct = {
+        say: (_, m) => m.type === "placements" ? { ...m, placements: m.placements.slice(0, 1) } : m,
+      };
+    }
+    let placements = 0;
+    late.conduct = {
+      hear(_, message) {
+        if (message.type === "placements") placements += message.placements.length;
+        return message;
+      },
+    };
+    late.start();
+    assert.ok(run.pass(8000, () => late.engine.view.epoch === 1));
+    assert.ok(placements < 1.2 * count, `${placements}`);
+  });
+}

@@ -34,7 +34,8 @@ export class PeerRecord {
   #steady = false;
   /** The transfers since the rate last fell sharply. Those that one outage can have delayed count once. */
   #confirmations = 0;
-  /** The largest reply so far. */
+  /** The reply that gave the rate, and the largest so far. */
+  #sampleBytes = 0;
   #provenBytes = 0;
 
   /** The median of the last few. */
@@ -87,7 +88,7 @@ export class PeerRecord {
   /** For a link that padding cannot measure again, where one late reply must not price a far larger one. */
   cappedAllowanceMs(bytes: number, factor: number): number {
     const ms = this.allowanceMs(bytes, factor);
-    return bytes > 2 * this.#provenBytes ? Math.min(ms, bytes / ASSUMED_RATE) : ms;
+    return bytes > 2 * this.#sampleBytes ? Math.min(ms, bytes / ASSUMED_RATE) : ms;
   }
 
   noteRoundTrip(ms: number): void {
@@ -105,6 +106,7 @@ export class PeerRecord {
     if (this.#rate === 0 || 4 * bytes / ms < this.#rate) this.#confirmations = 0;
     else if (askedAt >= this.#measuredAt) this.#confirmations++;
     this.#rate = bytes / ms;
+    this.#sampleBytes = bytes;
     this.#measuredAt = now;
     this.#provenBytes = Math.max(this.#provenBytes, bytes);
     // A small reply may just have come late.

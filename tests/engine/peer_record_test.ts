@@ -19,3 +19,11 @@ Deno.test("a link that stays slow is measured ever less often, until padding tak
   record.noteTransfer(32 * KiB, 60_000, 120_000);
   assert.equal(record.probeIntervalMs, 3000);
 });
+
+Deno.test("a late small reply does not price a large one, even after large ones came", () => {
+  const record = new PeerRecord();
+  record.noteTransfer(4096 * KiB, 0, 4096);
+  record.noteTransfer(32 * KiB, 5000, 15_000);
+  assert.ok(record.rate < 4);
+  assert.equal(record.cappedAllowanceMs(4096 * KiB, 3), 32_768);
+});

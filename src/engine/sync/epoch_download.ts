@@ -92,9 +92,9 @@ export class EpochDownload {
     return body ?? (this.#headers.at(-1)?.batches ?? 0) * PLACEMENT_BYTES;
   }
 
-  /** Whether a peer has sent a part of a block, which no other peer can complete. */
+  /** Whether a peer's next page goes on with a block that it has sent a part of. */
   isWithinBlock(peer: Hex): boolean {
-    return this.#partials.has(peer);
+    return !this.awaitsBodies && this.#partials.has(peer);
   }
 
   /** Appends the blocks that are complete, or with `withBodies` false those whose placements are. */

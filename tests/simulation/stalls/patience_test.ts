@@ -382,3 +382,35 @@ for (const faulty of [[], [3]]) {
     assert.ok(placements < 1.2 * count, `${placements}`);
   });
 }
+
+Deno.test("a part of a block does not keep a peer's turn for the bodies", () => {
+  const [count, size] = [90, 50_000];
+  using run = new Scenario(4, [3], { bandwidth: [RATE], settings: { epochUnits: 600 } });
+  const late = run.machine(0);
+  run.pass(1000);
+  late.crash();
+  for (let i = 0; i < count; i++) {
+    run.post(1, size);
+    if (i % 3 === 2) run.pass(60);
+  }
+  while (run.machine(1).engine.view.epoch === 0) run.latency(1, 1);
+  run.pass(500);
+  let cut = false;
+  run.machine(3).conduct = {
+    say(_, message) {
+      if (message.type !== "placements" || cut) return message;
+      cut = true;
+      return { ...message, placements: message.placements.slice(0, count - 1) };
+    },
+  };
+  // The others serve no batches at first, so the traitor gets that turn.
+  for (const node of [1, 2]) {
+    run.machine(node).conduct = {
+      say: (_, m) => m.type === "placements" && !cut ? { ...m, placements: [] } : m,
+    };
+  }
+  late.start();
+  assert.ok(run.pass(30_000, () => late.engine.view.epoch === 1) && cut);
+  const ratio = late.member.totals.bytesReceived / (count * size);
+  assert.ok(ratio < 1.3, `${ratio} times the messages' bytes`);
+});

@@ -29,6 +29,10 @@ export function parcelBytes({ header, bodies }: Parcel): number {
   return header.length + totalLength(bodies);
 }
 
+export function totalParcelBytes(parcels: readonly Parcel[]): number {
+  return parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
+}
+
 /** Sent on every new connection, when an epoch ends or begins, and regularly to each peer in turn. */
 export interface Status {
   readonly type: "status";

@@ -123,7 +123,7 @@ export class Simulation implements Disposable {
     this.conduct.conclude();
     views.unions.forEach((union) => checkUnion(union, views.timing[union.epoch] ?? [], log.blocks));
     this.#times.conclude(log.blocks, views.unions);
-    this.#costs.conclude(views.unions.reduce((sum, union) => sum + union.bytes, 0));
+    this.#costs.conclude(views.bytes);
     this.progress = progress;
     checkPace(world.plan, progress, () => {
       using silent = new Simulation(withSilentTraitors(world.plan));

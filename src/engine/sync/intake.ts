@@ -1,7 +1,7 @@
 import { concat, type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import { MAX_MEMBERS } from "../../crypto/committee.ts";
-import { decodeHeader, type Header, unitBytes } from "../../poset/header.ts";
+import { type Header, type UncheckedHeader, unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
 import type { Context } from "../context.ts";
 import type { Parcel } from "../messages.ts";
@@ -85,13 +85,12 @@ export class Intake {
    * Returns the unit if it lacks a parent, whether or not there was room to hold it. Throws if the peer
    * should never have sent it.
    */
-  receive(peer: Hex, parcel: Parcel): Load | undefined {
+  receive(peer: Hex, unchecked: UncheckedHeader, bodies: Parcel["bodies"]): Load | undefined {
     const view = this.#view;
-    const unchecked = decodeHeader(parcel.header, view);
     if (view.poset.has(unchecked.hash) || view.forkers.has(unchecked.creator)) return undefined;
     const rival = this.#pools.get(peer)?.units.get(slotOf(unchecked));
     if (rival?.header.hash === unchecked.hash) return rival;
-    const load = view.open(unchecked, parcel.bodies);
+    const load = view.open(unchecked, bodies);
     if (rival !== undefined) view.convict(rival.header, load.header);
     if (view.forkers.has(unchecked.creator)) return undefined;
     const missing = this.#missingParent(load.header);

@@ -31,9 +31,10 @@ class Debt {
 /**
  * Holds back a large request while others may be sending the same. Each peer has its own account of each
  * other key, priced by its own link, so nothing that a key says or does enters another's account. All
- * waiting is charged, however it ends, and only verified bytes pay for it. So a peer is held back for at
- * most one limit a key, plus `FACTOR` times what the bytes that came would have taken on its own link,
- * plus the forgiven share of the time.
+ * waiting is charged, however it ends, and only verified bytes pay for it, once their turn is over. So a
+ * peer is held back for at most one limit a key, plus `FACTOR` times what the bytes that came would have
+ * taken on its own link, plus the forgiven share of the time. One wait also ends after `MAX_TURNS` turns
+ * of each key.
  */
 export class Patience {
   readonly #context: Context;

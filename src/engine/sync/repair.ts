@@ -2,9 +2,9 @@ import { type Hex, KiB } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import {
   decodeHeader,
-  type Header,
   MAX_HEADER_BYTES,
   MAX_UNIT_BYTES,
+  type UncheckedHeader,
   unitBytes,
 } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
@@ -14,6 +14,7 @@ import {
   PAGE_BYTES,
   type Parcel,
   parcelBytes,
+  totalParcelBytes,
   type UnitNotice,
   type UnitsReply,
 } from "../messages.ts";
@@ -101,14 +102,14 @@ export class Repair {
     let last: Load | undefined;
     for (const parcel of parcels) {
       const place = poset.units.length;
-      const load = this.intake.receive(peer, parcel);
+      const header = decodeHeader(parcel.header, this.#view);
+      const load = this.intake.receive(peer, header, parcel.bodies);
       // Units that this one releases were brought by others.
       const admitted = poset.units[place];
       if (admitted !== undefined) this.#broughtBy.set(admitted, peer);
-      if (pushed && parcelBytes(parcel) > LARGE_PUSH_BYTES) {
-        this.#notePush(peer, (admitted ?? load)?.header ?? decodeHeader(parcel.header, this.#view));
-      }
-      const unit = admitted ?? (pushed || load ? undefined : this.#overtaken(source, parcel));
+      if (pushed && parcelBytes(parcel) > LARGE_PUSH_BYTES) this.#notePush(peer, header);
+      const unit = admitted ??
+        (pushed || load ? undefined : this.#overtaken(source, header, parcel));
       // A push of others' units would pay for a request that is never answered.
       if (unit && (!pushed || committee.keys[unit.creator] === peer)) delivered.add(unit);
       if (load === undefined) continue;
@@ -152,7 +153,7 @@ export class Repair {
     const blocked = this.receive(peer, parcels, false);
     source.viewSizeAsked = Infinity;
     const news = units.length > before || next?.size !== source.next?.size;
-    const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
+    const bytes = totalParcelBytes(parcels);
     if (!this.#fetcher.isAsked("units", peer)) return;
     this.#fetcher.noteReply("units", peer, { bytes, fruitless: more && !news });
     source.more = more;
@@ -253,7 +254,7 @@ export class Repair {
     return pushes ? key : undefined;
   }
 
-  #notePush(peer: Hex, { creator, height }: Pick<Header, "creator" | "height">): void {
+  #notePush(peer: Hex, { creator, height }: UncheckedHeader): void {
     const { keys, faulty } = this.#view.committee;
     if (keys[creator] !== peer || this.trails(peer)) return;
     const ahead = keys.filter((key) => isFarAhead(this.#sources.get(key)?.newest, creator, height));
@@ -264,9 +265,13 @@ export class Repair {
    * The unit of a reply, if another peer has brought it since the request. It still counts, or a faulty
    * member could run just ahead of each reply, and no peer would be waited for.
    */
-  #overtaken({ viewSizeAsked }: Source, parcel: Parcel): Unit | undefined {
+  #overtaken(
+    { viewSizeAsked }: Source,
+    { hash }: UncheckedHeader,
+    parcel: Parcel,
+  ): Unit | undefined {
     const { poset } = this.#view;
-    const place = poset.positionOf(decodeHeader(parcel.header, this.#view).hash) ?? -1;
+    const place = poset.positionOf(hash) ?? -1;
     const unit = place >= viewSizeAsked ? poset.units[place] : undefined;
     return unit && parcelBytes(parcel) >= unitBytes(unit.header) ? unit : undefined;
   }

@@ -1,7 +1,7 @@
 import type { Hex } from "../../base/bytes.ts";
 import { AlephError } from "../../base/errors.ts";
 import { type Context, pageBytesFor } from "../context.ts";
-import { type Parcel, parcelBytes } from "../messages.ts";
+import { type Parcel, totalParcelBytes } from "../messages.ts";
 import type { Load, View } from "../view.ts";
 import type { Fetcher, Question, Wish } from "./fetcher.ts";
 import type { Intake } from "./intake.ts";
@@ -61,7 +61,7 @@ export class Sponsors {
     const welcome = this.#fetcher.isAsked("ancestors", peer) || sponsorship?.hasRoom();
     const useful = (welcome && sponsorship?.receive(parcels)) ?? false;
     if (useful) this.#stagedPages++;
-    const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
+    const bytes = totalParcelBytes(parcels);
     this.#fetcher.noteReply("ancestors", peer, { bytes, fruitless: !useful });
     // An honest peer holds the whole cone of what it sends, so only an empty page is a refusal.
     if (sponsorship?.collecting && parcels.length === 0) this.discard(peer);

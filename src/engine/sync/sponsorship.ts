@@ -125,7 +125,10 @@ export class Sponsorship {
     return this.#taken > 0;
   }
 
-  /** Takes up to a page of what it would ask for from other peers' cones. Returns the bytes by peer. */
+  /**
+   * Takes up to a page of what it would ask for from other peers' cones, and returns the bytes by peer. It
+   * gives up after as many misses as the smallest request names, since the wanted units may be a million.
+   */
   copyFrom(others: readonly Hex[]): Map<Hex, number> {
     const { archive, tuning } = this.#context;
     const copied = new Map<Hex, number>();

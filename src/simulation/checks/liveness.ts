@@ -102,8 +102,7 @@ export function demandProgress(world: World, checks: Checks): Progress {
   probe();
   runUntilCaughtUp();
   const recoveryMs = agenda.now - healedAt;
-  const bytes = views.unions.reduce((sum, union) => sum + union.bytes, 0);
-  const transferMs = bytes / Math.min(...plan.bandwidth.filter(Boolean));
+  const transferMs = views.bytes / Math.min(...plan.bandwidth.filter(Boolean));
   const times = range(plan.probes).map(() => {
     const start = agenda.now;
     const id = probe();

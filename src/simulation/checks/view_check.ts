@@ -31,6 +31,11 @@ export class ViewCheck implements Observer {
     this.#world = world;
   }
 
+  /** The size of all units of all epochs. */
+  get bytes(): number {
+    return this.unions.reduce((sum, union) => sum + union.bytes, 0);
+  }
+
   unionOf(view: View): Union {
     const union = this.unions[view.epoch] ??= new Union(view, this.#world.suites[0]!);
     if (union.genesis === view.genesis) return union;

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { KiB } from "../../../src/base/bytes.ts";
-import { parcelBytes } from "../../../src/engine/messages.ts";
+import { totalParcelBytes } from "../../../src/engine/messages.ts";
 import type { Unit } from "../../../src/poset/unit.ts";
 import { decodeMessage } from "../../../src/transport/wire.ts";
 import { Scenario } from "../../support/scenario.ts";
@@ -64,7 +64,7 @@ Deno.test("a request that is never answered is not made good by pushing others' 
     const { view } = traitor.engine;
     while (late.engine.view.poset.has(view.poset.units[place]!.hash)) place++;
     const parcels = view.poset.units.slice(place, place + 24).map((unit) => view.parcelOf(unit)!);
-    const bytes = parcels.reduce((sum, parcel) => sum + parcelBytes(parcel), 0);
+    const bytes = totalParcelBytes(parcels);
     if (holdsTurn) traitor.send(late.key, { type: "push", epoch: 0, parcels });
     run.world.agenda.after(Math.max(50, bytes / BYTES_PER_MS / 0.4), drip);
   };

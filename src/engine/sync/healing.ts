@@ -22,7 +22,9 @@ const PLACES_PER_TICK = 8;
 /** The attempt to fill one gap. A reply that comes after it has ended is still used. */
 interface Turn {
   readonly gap: Gap;
-  readonly startedAt: number;
+  /** When it began, or last got a page of a block that goes on. */
+  activeAt: number;
+  mended: boolean;
   /** The peers that have answered with nothing, or with a lie. */
   readonly failed: Set<Hex>;
   /** What each peer has sent so far of a block that is larger than a page. */
@@ -32,6 +34,7 @@ interface Turn {
 /** One request for part of a gap. `check` throws on a lie. */
 interface Part {
   readonly range: Page["range"];
+  /** For a page of a block, the size of the whole block, since nothing less can be checked. */
   readonly bytes: number;
   /** Nothing if the reply is useless, and no mends if it must be continued. */
   check(reply: HistoryReply): Mend[] | undefined;
@@ -77,7 +80,7 @@ function placementsPart({ header, from }: Gap & { type: "placements" }, sent: Pl
       from: before ? endOf(sent.at(-1)!) : from,
       to: header.logLength,
     },
-    bytes: Math.min(PAGE_RECORDS, header.batches - before) * PLACEMENT_BYTES,
+    bytes: header.batches * PLACEMENT_BYTES,
     check,
   };
 }
@@ -140,12 +143,12 @@ export class Healing {
     this.#context.out.notes.push(["info", "the damage that was found is mended"]);
   }
 
-  #isOver({ startedAt, failed }: Turn): boolean {
+  #isOver({ activeAt, failed }: Turn): boolean {
     const context = this.#context;
     const { size, fresh } = context.archive.damage;
     if (size === 0 || context.peers.keys().every((peer) => failed.has(peer))) return true;
-    if (fresh > 0) return isDue(context, startedAt + TURN_MS);
-    if (!isDue(context, startedAt + this.#turnMs)) return false;
+    if (fresh > 0) return isDue(context, activeAt + TURN_MS);
+    if (!isDue(context, activeAt + this.#turnMs)) return false;
     this.#turnMs = Math.min(MAX_TURN_MS, 2 * this.#turnMs);
     return true;
   }
@@ -157,7 +160,8 @@ export class Healing {
       const { size, fresh } = archive.damage;
       if (size === 0 || (fresh === 0 && !isDue(context, this.#retryAt))) return undefined;
       const gap = archive.nextGap();
-      if (gap !== undefined) return { gap, startedAt: now, failed: new Set(), partials: new Map() };
+      if (gap === undefined) continue;
+      return { gap, activeAt: now, mended: false, failed: new Set(), partials: new Map() };
     }
     context.out.wake(now);
     return undefined;
@@ -180,23 +184,34 @@ export class Healing {
       turn.failed.delete(peer);
       const bytes = reply.type === "bodies"
         ? totalLength(reply.bodies)
-        : reply.type === "headers"
-        ? mends.length * HEADER_BYTES
-        : part.bytes;
-      if (mends.length > 0) {
-        if (this.#turn === turn) this.#fetcher.noteDelivery("healing", peer, () => bytes);
-        this.#store(mends, turn);
-      }
+        : reply.type === "placements"
+        ? reply.placements.length * PLACEMENT_BYTES
+        : mends.length * HEADER_BYTES;
+      if (mends.length === 0) return { bytes, fruitless: false, goesOn: this.#goOn(turn) };
+      const verified = gap.type === "placements" ? part.bytes : bytes;
+      if (!turn.mended) this.#fetcher.noteDelivery("healing", peer, () => verified);
+      this.#store(mends, turn);
       return { bytes, fruitless: false };
     };
     const make = (id: number): Question => ({ request: { ...part.range, id }, take });
     return { peer, bulkBytes: part.bytes, make };
   }
 
+  /** A page of a block renews its turn, even one that has ended, unless another block is part-way. */
+  #goOn(turn: Turn): boolean {
+    const current = this.#turn ?? turn;
+    const isTaken = current !== turn && current.partials.values().some(({ length }) => length > 0);
+    if (turn.mended || isTaken) return false;
+    turn.activeAt = this.#context.now;
+    this.#turn = turn;
+    return true;
+  }
+
   #store(mends: readonly Mend[], turn: Turn): void {
     const { out } = this.#context;
     for (const mend of mends) out.writes.push({ type: "mend", mend });
     out.deliveries.push({ type: "mended", count: mends.length });
+    turn.mended = true;
     if (this.#turn === turn) this.#turn = undefined;
     this.#turnMs = TURN_MS;
     this.#retryAt = 0;

@@ -56,9 +56,13 @@ export class PeerRecord {
     return Math.min(this.#rate * this.#leastRoundTrip / 2 / copies, 2 * this.#provenBytes);
   }
 
+  get pageMs(): number {
+    return Math.max(PAGE_MS, 4 * this.#leastRoundTrip);
+  }
+
   /** The page that suits the link, so that small messages never wait long behind it. */
   get pageBytes(): number {
-    return this.#bytesFor(Math.max(PAGE_MS, 4 * this.#leastRoundTrip));
+    return this.#bytesFor(this.pageMs);
   }
 
   /** A reply just large enough to measure the link. */

@@ -283,8 +283,8 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "every peer asked for the same page",
     file: "src/engine/sync/fetcher.ts",
-    find: "if (!bulkBytes || !patience",
-    put: "if (true || !patience",
+    find: "const waits = bulkBytes &&",
+    put: "const waits = false &&",
   },
   {
     name: "a wait that brought nothing is forgotten",

@@ -1,7 +1,7 @@
 import { type Hex, totalLength } from "../../base/bytes.ts";
 import type { Committee } from "../../crypto/committee.ts";
 import { type Context, isDue } from "../context.ts";
-import type { HistoryReply, Request } from "../messages.ts";
+import { type HistoryReply, PAGE_BYTES, type Request } from "../messages.ts";
 import { MIN_PAGE_BYTES } from "../peer_record.ts";
 import { Patience } from "./patience.ts";
 
@@ -83,22 +83,26 @@ export class Fetcher {
     for (const patience of this.#patience.values()) patience.endWaits();
   }
 
-  /** Sends those of the requests that are due. The peer that has waited the most turns goes first. */
+  /** Sends those of the requests that are due. Near peers go first, and of those the longest in line. */
   schedule(lane: Lane, wishes: readonly Wish[]): void {
     const patience = this.#patienceIn(lane);
     for (const wish of wishes) {
       const { goesOn } = this.#channel(lane, wish.peer);
       if (goesOn && this.isFree(lane, wish.peer)) this.#send(lane, wish);
     }
-    const free = wishes.filter(({ peer }) => this.isFree(lane, peer))
-      .map((wish) => ({ wish, waited: patience.turnsWaited(wish.peer) }))
-      .sort((a, b) =>
-        b.waited - a.waited || patience.deliveredAt(a.wish.peer) - patience.deliveredAt(b.wish.peer)
-      );
-    for (const { wish } of free) {
+    const peers = wishes.map(({ peer }) => peer);
+    const free = wishes.filter(({ peer }) => this.isFree(lane, peer)).map((wish) => ({
+      wish,
+      nearer: wish.bulkBytes ? patience.countNearer(wish.peer, peers) : 0,
+      waited: patience.turnsWaited(wish.peer),
+      deliveredAt: patience.deliveredAt(wish.peer),
+    })).sort((a, b) => a.nearer - b.nearer || b.waited - a.waited || a.deliveredAt - b.deliveredAt);
+    for (const { wish, nearer } of free) {
       const { peer, bulkBytes } = wish;
       const senders = bulkBytes ? this.#senders(lane, wish) : [];
-      if (!bulkBytes || !patience.holdsBack(peer, bulkBytes, senders)) this.#send(lane, wish);
+      const waits = bulkBytes && patience.holdsBack(peer, bulkBytes, senders, nearer > 0);
+      if (!waits) this.#send(lane, wish);
+      else if (patience.isPassedOver(peer)) this.measure(peer, PAGE_BYTES);
       else if (patience.needsRate(peer, senders)) this.measure(peer, bulkBytes);
     }
   }

@@ -11,6 +11,8 @@ const FORGIVEN = 1 / 12;
 const MIN_KEYS = 4;
 /** A peer gives way to this many turns of one key, or two keys could keep it out by overlapping theirs. */
 const MAX_TURNS = 2;
+/** A page this many times as long as a peer's own, and its round trip, are still within `FACTOR`. */
+const LONGEST_PAGE = 2;
 
 /** The time for which one peer was held back for one key, and which that key has not made good. */
 class Debt {
@@ -28,13 +30,23 @@ class Debt {
   }
 }
 
+/** One peer's present wait. */
+interface Wait {
+  /** The keys whose turns have ended while it stood in line. */
+  readonly turns: Hex[];
+  /** It does not stand in line, because a nearer peer would not wait for its page. */
+  distant: boolean;
+  /** How many turns have ended while it was distant. */
+  passed: number;
+}
+
 /**
  * Holds back a large request while others may be sending the same. Each peer has its own account of each
  * other key, priced by its own link, so nothing that a key says or does enters another's account. All
  * waiting is charged, however it ends, and only verified bytes pay for it, once their turn is over. So a
  * peer is held back for at most one limit a key, plus `FACTOR` times what the bytes that came would have
  * taken on its own link, plus the forgiven share of the time. One wait also ends after `MAX_TURNS` turns
- * of each key.
+ * of each key, unless the peer is distant.
  */
 export class Patience {
   readonly #context: Context;
@@ -42,9 +54,9 @@ export class Patience {
   readonly #debts = new Map<Hex, Map<Hex, Debt>>();
   readonly #deliveredAt = new Map<Hex, number>();
   readonly #running: Debt[] = [];
-  /** For the peers held back in this tick and in the last: whose turns each has waited for. */
-  #turns = new Map<Hex, Hex[]>();
-  #lastTurns = new Map<Hex, Hex[]>();
+  /** For the peers held back in this tick and in the last. */
+  #waits = new Map<Hex, Wait>();
+  #lastWaits = new Map<Hex, Wait>();
 
   constructor(context: Context) {
     this.#context = context;
@@ -57,17 +69,37 @@ export class Patience {
 
   /** How many turns of others have ended during a peer's present wait. */
   turnsWaited(peer: Hex): number {
-    return this.#lastTurns.get(peer)?.length ?? 0;
+    return this.#lastWaits.get(peer)?.turns.length ?? 0;
+  }
+
+  /**
+   * How many of these keys are so much nearer than a peer that they would not wait for its page, which
+   * would then come twice. None if it is on wire version 1, where only its turns measure its link.
+   */
+  countNearer(peer: Hex, keys: readonly Hex[]): number {
+    const { now, records, wires } = this.#context;
+    if (wires.get(peer) === 1) return 0;
+    const far = records.of(peer).pageMs;
+    return keys.filter((key) => {
+      const { pageMs: near, roundTrip } = records.of(key);
+      if (roundTrip === undefined || near >= far) return false;
+      const owed = this.#debts.get(peer)?.get(key)?.update(now, this.#drain) ?? 0;
+      return far + owed > LONGEST_PAGE * near;
+    }).length;
   }
 
   /** A key's large request is answered. */
   endTurn(key: Hex): void {
-    for (const [peer, turns] of this.#turns) if (this.#debt(key, peer).running) turns.push(key);
+    for (const [peer, wait] of this.#waits) {
+      if (!this.#debt(key, peer).running) continue;
+      if (wait.distant) wait.passed++;
+      else wait.turns.push(key);
+    }
     this.settle(key);
   }
 
   /** Whether a request for this many bytes waits for any of these keys. If so, their debts run. */
-  holdsBack(peer: Hex, bytes: number, senders: readonly Hex[]): boolean {
+  holdsBack(peer: Hex, bytes: number, senders: readonly Hex[], distant: boolean): boolean {
     const context = this.#context;
     const { now, records, tuning } = context;
     const record = records.of(peer);
@@ -75,14 +107,19 @@ export class Patience {
       ? record.cappedAllowanceMs(bytes, FACTOR)
       : record.allowanceMs(bytes, FACTOR);
     const limit = this.#leastLimit(peer) + allowance * tuning.waits;
-    const turns = this.#lastTurns.get(peer) ?? [];
+    const { turns = [], passed = 0 } = this.#lastWaits.get(peer) ?? {};
     const awaited = senders.filter((key) => turns.filter((had) => had === key).length < MAX_TURNS)
       .map((key) => this.#debt(key, peer))
       .filter((debt) => !isDue(context, now + limit - debt.update(now, this.#drain)));
     for (const debt of awaited) debt.running = true;
     this.#running.push(...awaited);
-    if (awaited.length > 0) this.#turns.set(peer, turns);
+    if (awaited.length > 0) this.#waits.set(peer, { turns, distant, passed });
     return awaited.length > 0;
+  }
+
+  /** Whether a distant peer has missed turns, which would have measured its link. */
+  isPassedOver(peer: Hex): boolean {
+    return (this.#waits.get(peer)?.passed ?? 0) >= MAX_TURNS;
   }
 
   /** Whether a peer has waited so long for one of these keys that its link's rate decides the rest. */
@@ -96,8 +133,8 @@ export class Patience {
 
   /** Ends every wait. Those that go on are begun again in the same tick. */
   endWaits(): void {
-    [this.#lastTurns, this.#turns] = [this.#turns, this.#lastTurns];
-    this.#turns.clear();
+    [this.#lastWaits, this.#waits] = [this.#waits, this.#lastWaits];
+    this.#waits.clear();
     for (const debt of this.#running.splice(0)) {
       debt.update(this.#context.now, this.#drain);
       debt.running = false;

@@ -28,7 +28,7 @@ function waitingPeer() {
     let held = 0;
     for (const end = context.now + ms; context.now < end; context.now += TICK_MS) {
       patience.endWaits();
-      if (patience.holdsBack("peer", BYTES, senders())) held += TICK_MS;
+      if (patience.holdsBack("peer", BYTES, senders(), false)) held += TICK_MS;
     }
     return held;
   };

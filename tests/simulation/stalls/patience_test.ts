@@ -227,84 +227,101 @@ for (const hiccupMs of [0, 300]) {
   });
 }
 
-Deno.test("two traitors do not keep the honest peers out by overlapping their turns", () => {
-  const bandwidth = range(7).map(() => 12_500);
-  using run = new Scenario(7, [5, 6], { delayMs: 100, bandwidth });
-  const victim = run.machine(0);
-  for (const node of [5, 6]) run.machine(node).conduct = MUTE;
-  const chain = chainWithSmallStart(run, 5, 300);
-  const { poset, committee } = victim.engine.view;
-  const [self, other] = [5, 6].map((node) => committee.indexOf(run.machine(node).key)!);
-  const heights = range(7).fill(0).with(other!, 1000);
-  for (const node of [5, 6]) {
-    const traitor = run.machine(node);
-    let [asked, replies] = [undefined as number | undefined, 0];
+for (const near of [100, 10]) {
+  /** Member 0 is this near to the traitors. All other links take 100 ms. */
+  const distances = (members: number, faulty: number[]) => ({
+    delayMs: near,
+    slowness: range(members).map((node) => node === 0 || faulty.includes(node) ? 1 : 100 / near),
+  });
+  const showDistance = (run: Scenario, faulty: number[]) => {
+    const { records } = run.machine(0).engine;
+    for (const node of faulty) records.of(run.machine(node).key).noteRoundTrip(2 * near);
+  };
+
+  Deno.test(`two traitors do not keep the honest peers out by overlapping their turns (${near} ms)`, () => {
+    const bandwidth = range(7).map(() => 12_500);
+    using run = new Scenario(7, [5, 6], { ...distances(7, [5, 6]), bandwidth });
+    const victim = run.machine(0);
+    for (const node of [5, 6]) run.machine(node).conduct = MUTE;
+    const chain = chainWithSmallStart(run, 5, 300);
+    showDistance(run, [5, 6]);
+    const { poset, committee } = victim.engine.view;
+    const [self, other] = [5, 6].map((node) => committee.indexOf(run.machine(node).key)!);
+    const heights = range(7).fill(0).with(other!, 1000);
+    for (const node of [5, 6]) {
+      const traitor = run.machine(node);
+      let [asked, replies] = [undefined as number | undefined, 0];
+      traitor.conduct = {
+        ...MUTE,
+        hear(peer, message) {
+          if (peer === victim.key && message.type === "getUnits") asked = message.heights[self!];
+        },
+      };
+      traitor.send(victim.key, { ...traitor.engine.epoch.statusFor(victim.key), heights });
+      const answer = () => {
+        run.world.agenda.after(300, answer);
+        if (asked === undefined) return;
+        const parcels = run.parcels(asked > 1 ? chain.slice(asked, asked + 1) : []);
+        const next = { creator: other!, height: 0, size: 15_000 + replies++ % 2 };
+        traitor.send(victim.key, { type: "units", epoch: 0, parcels, more: true, heights, next });
+        asked = undefined;
+      };
+      run.world.agenda.after((node - 5) * 150, answer);
+    }
+    run.pass(3000);
+    for (const node of [1, 2, 3, 4]) run.push(5, run.machine(node), [...chain.slice(2), chain[1]!]);
+    assert.ok(run.pass(8000, () => poset.has(chain.at(-1)!.hash)), `${poset.heights()}`);
+  });
+
+  Deno.test(`a traitor that drips a forker's chain does not keep the turn for it (${near} ms)`, () => {
+    using run = new Scenario(4, [3], {
+      ...distances(4, [3]),
+      bandwidth: range(4).map(() => 12_500),
+    });
+    const [victim, traitor] = [run.machine(0), run.machine(3)];
+    const holders = [run.machine(1), run.machine(2)];
+    traitor.conduct = MUTE;
+    const chain = chainWithSmallStart(run, 3, 300);
+    showDistance(run, [3]);
+    const { view } = victim.engine;
+    for (const holder of holders) run.push(3, holder, [chain[1]!]);
+    run.pass(5000);
+
+    let [left, sponsors] = [chain.length, false];
+    const drip = (count: number) => {
+      const parcels = run.parcels(chain.slice(left - count, left).reverse());
+      left -= count;
+      traitor.send(victim.key, { type: "ancestors", epoch: 0, parcels });
+    };
+    const heights = [0, 0, 0, 0];
     traitor.conduct = {
       ...MUTE,
       hear(peer, message) {
-        if (peer === victim.key && message.type === "getUnits") asked = message.heights[self!];
+        if (peer === victim.key && message.type === "getAncestors") drip(1);
+        if (sponsors || message.type !== "push") return;
+        const { parcels } = message;
+        if (!decodeHeader(parcels[0]!.header, view).parents.includes(chain.at(-1)!.hash)) return;
+        sponsors = true;
+        const reply = { type: "units", epoch: 0, more: false, next: undefined } as const;
+        traitor.send(victim.key, { ...reply, parcels, heights });
+        drip(4);
       },
     };
-    traitor.send(victim.key, { ...traitor.engine.epoch.statusFor(victim.key), heights });
-    const answer = () => {
-      run.world.agenda.after(300, answer);
-      if (asked === undefined) return;
-      const parcels = run.parcels(asked > 1 ? chain.slice(asked, asked + 1) : []);
-      const next = { creator: other!, height: 0, size: 15_000 + replies++ % 2 };
-      traitor.send(victim.key, { type: "units", epoch: 0, parcels, more: true, heights, next });
-      asked = undefined;
-    };
-    run.world.agenda.after((node - 5) * 150, answer);
-  }
-  run.pass(3000);
-  for (const node of [1, 2, 3, 4]) run.push(5, run.machine(node), [...chain.slice(2), chain[1]!]);
-  assert.ok(run.pass(8000, () => poset.has(chain.at(-1)!.hash)), `${poset.heights()}`);
-});
-
-Deno.test("a traitor that drips a forker's chain does not keep the turn for it", () => {
-  using run = new Scenario(4, [3], { delayMs: 100, bandwidth: range(4).map(() => 12_500) });
-  const [victim, traitor] = [run.machine(0), run.machine(3)];
-  const holders = [run.machine(1), run.machine(2)];
-  traitor.conduct = MUTE;
-  const chain = chainWithSmallStart(run, 3, 300);
-  const { view } = victim.engine;
-  for (const holder of holders) run.push(3, holder, [chain[1]!]);
-  run.pass(5000);
-
-  let [left, sponsors] = [chain.length, false];
-  const drip = (count: number) => {
-    const parcels = run.parcels(chain.slice(left - count, left).reverse());
-    left -= count;
-    traitor.send(victim.key, { type: "ancestors", epoch: 0, parcels });
-  };
-  const heights = [0, 0, 0, 0];
-  traitor.conduct = {
-    ...MUTE,
-    hear(peer, message) {
-      if (peer === victim.key && message.type === "getAncestors") drip(1);
-      if (sponsors || message.type !== "push") return;
-      const { parcels } = message;
-      if (!decodeHeader(parcels[0]!.header, view).parents.includes(chain.at(-1)!.hash)) return;
-      sponsors = true;
-      const reply = { type: "units", epoch: 0, more: false, next: undefined } as const;
-      traitor.send(victim.key, { ...reply, parcels, heights });
-      drip(4);
-    },
-  };
-  for (const { key } of run.world.honest) {
-    const claim = key === victim.key ? heights.with(view.self!, 1e6) : heights;
-    const status = traitor.engine.epoch.statusFor(key);
-    traitor.send(key, { ...status, yours: undefined, paused: false, heights: claim });
-  }
-  for (const holder of holders) run.push(3, holder, chain.slice(3));
-  run.pass(3500);
-  for (const holder of holders) run.push(3, holder, [chain[2]!]);
-  run.pass(50);
-  const headers = [chain[0]!.bytes, run.sign(3, []).bytes] as const;
-  traitor.send(victim.key, { type: "evidence", epoch: 0, headers });
-  assert.ok(run.pass(8000, () => view.poset.has(chain.at(-1)!.hash)), `${left} units are left`);
-  assert.ok(left < chain.length - 4);
-});
+    for (const { key } of run.world.honest) {
+      const claim = key === victim.key ? heights.with(view.self!, 1e6) : heights;
+      const status = traitor.engine.epoch.statusFor(key);
+      traitor.send(key, { ...status, yours: undefined, paused: false, heights: claim });
+    }
+    for (const holder of holders) run.push(3, holder, chain.slice(3));
+    run.pass(3500);
+    for (const holder of holders) run.push(3, holder, [chain[2]!]);
+    run.pass(50);
+    const headers = [chain[0]!.bytes, run.sign(3, []).bytes] as const;
+    traitor.send(victim.key, { type: "evidence", epoch: 0, headers });
+    assert.ok(run.pass(8000, () => view.poset.has(chain.at(-1)!.hash)), `${left} units are left`);
+    assert.ok(left < chain.length - 4);
+  });
+}
 
 /** Member 3 ignores requests for bodies, and all links to member 0 pause as it first asks another. */
 function pauseAtFirstBodies(run: Scenario, ms: number) {

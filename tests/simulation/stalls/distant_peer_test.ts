@@ -1,0 +1,52 @@
+import assert from "node:assert/strict";
+import { Scenario } from "../../support/scenario.ts";
+
+const RATE = 1000;
+const [COUNT, SIZE] = [100, 100_000];
+
+/** Member 0 misses `COUNT` messages, and starts again. */
+function missMessages(run: Scenario) {
+  run.pass(2000);
+  run.machine(0).crash();
+  for (let i = 0; i < COUNT; i++) {
+    run.post(1, SIZE);
+    run.pass(200);
+  }
+  run.pass(10_000, () => run.machine(1).engine.tip.length === COUNT);
+  run.machine(0).start();
+  return () => run.machine(0).engine.tip.length === COUNT;
+}
+
+for (const slowness of [[1, 1, 1, 25], [1, 1, 25, 25]]) {
+  for (const epochUnits of [100, 32_768]) {
+    Deno.test(`a distant peer's pages do not come twice (${slowness}; ${epochUnits} units an epoch)`, () => {
+      using run = new Scenario(4, [], { bandwidth: [RATE], slowness, settings: { epochUnits } });
+      const caughtUp = missMessages(run);
+      const late = run.machine(0);
+      const receive = late.receive.bind(late);
+      let bytes = 0;
+      late.receive = (peer, frame) => (bytes += frame.length, receive(peer, frame));
+      assert.ok(run.pass(15_000, caughtUp));
+      assert.ok(bytes < 1.2 * COUNT * SIZE, `${bytes / COUNT / SIZE} times`);
+    });
+  }
+}
+
+Deno.test("a near traitor that serves slowly does not keep distant peers out", () => {
+  const plan = { bandwidth: [RATE], slowness: [1, 25, 25, 1], settings: { epochUnits: 100 } };
+  using run = new Scenario(4, [3], plan);
+  const caughtUp = missMessages(run);
+  const [late, traitor] = [run.machine(0).key, run.machine(3)];
+  let served = 0;
+  traitor.conduct = {
+    say(peer, message) {
+      if (peer !== late || message.type !== "bodies") return message;
+      served++;
+      const first = { ...message, bodies: message.bodies.slice(0, 1) };
+      run.world.agenda.after(900, () => traitor.send(late, first));
+    },
+  };
+  // Alone it would take 100 seconds.
+  assert.ok(run.pass(40_000, caughtUp));
+  assert.ok(served > 0);
+});

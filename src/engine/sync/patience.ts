@@ -1,5 +1,5 @@
 import type { Hex } from "../../base/bytes.ts";
-import { type Context, isDue } from "../context.ts";
+import { type Context, isDue, pageBytesFor } from "../context.ts";
 
 /** Others get this many times what the waiting peer's own link would need. */
 const FACTOR = 3;
@@ -11,8 +11,9 @@ const FORGIVEN = 1 / 12;
 const MIN_KEYS = 4;
 /** A peer gives way to this many turns of one key, or two keys could keep it out by overlapping theirs. */
 const MAX_TURNS = 2;
-/** A page this many times as long as a peer's own, and its round trip, are still within `FACTOR`. */
-const LONGEST_PAGE = 2;
+/** A key whose page takes longer than the waiting peer's gets this many times the difference too. */
+const DISTANCE_FACTOR = 1.5;
+const MAX_DISTANCE_MS = 3000;
 
 /** The time for which one peer was held back for one key, and which that key has not made good. */
 class Debt {
@@ -34,7 +35,7 @@ class Debt {
 interface Wait {
   /** The keys whose turns have ended while it stood in line. */
   readonly turns: Hex[];
-  /** It does not stand in line, because a nearer peer would not wait for its page. */
+  /** It has given up its turns, because a nearer peer would overtake its page. */
   distant: boolean;
   /** How many turns have ended while it was distant. */
   passed: number;
@@ -46,7 +47,7 @@ interface Wait {
  * waiting is charged, however it ends, and only verified bytes pay for it, once their turn is over. So a
  * peer is held back for at most one limit a key, plus `FACTOR` times what the bytes that came would have
  * taken on its own link, plus the forgiven share of the time. One wait also ends after `MAX_TURNS` turns
- * of each key, unless the peer is distant.
+ * of each key, unless the peer has given up its own turns.
  */
 export class Patience {
   readonly #context: Context;
@@ -73,8 +74,9 @@ export class Patience {
   }
 
   /**
-   * How many of these keys are so much nearer than a peer that they would not wait for its page, which
-   * would then come twice. None if it is on wire version 1, where only its turns measure its link.
+   * How many of these keys are nearer than a peer, and have waited a page's time for it in vain. They
+   * would overtake its next page, which then pays nothing, so all its pages would come twice. None
+   * counts on wire version 1, where only its turns measure a peer's link.
    */
   countNearer(peer: Hex, keys: readonly Hex[]): number {
     const { now, records, wires } = this.#context;
@@ -84,7 +86,7 @@ export class Patience {
       const { pageMs: near, roundTrip } = records.of(key);
       if (roundTrip === undefined || near >= far) return false;
       const owed = this.#debts.get(peer)?.get(key)?.update(now, this.#drain) ?? 0;
-      return far + owed > LONGEST_PAGE * near;
+      return owed > near;
     }).length;
   }
 
@@ -107,10 +109,14 @@ export class Patience {
       ? record.cappedAllowanceMs(bytes, FACTOR)
       : record.allowanceMs(bytes, FACTOR);
     const limit = this.#leastLimit(peer) + allowance * tuning.waits;
+    const isPage = bytes >= pageBytesFor(context, peer);
     const { turns = [], passed = 0 } = this.#lastWaits.get(peer) ?? {};
     const awaited = senders.filter((key) => turns.filter((had) => had === key).length < MAX_TURNS)
-      .map((key) => this.#debt(key, peer))
-      .filter((debt) => !isDue(context, now + limit - debt.update(now, this.#drain)));
+      .filter((key) => {
+        const owed = this.#debt(key, peer).update(now, this.#drain);
+        return !isDue(context, now + limit + (isPage ? this.#distanceMs(key, peer) : 0) - owed);
+      })
+      .map((key) => this.#debt(key, peer));
     for (const debt of awaited) debt.running = true;
     this.#running.push(...awaited);
     if (awaited.length > 0) this.#waits.set(peer, { turns, distant, passed });
@@ -161,6 +167,12 @@ export class Patience {
 
   get #drain(): number {
     return FORGIVEN / Math.max(MIN_KEYS, this.#debts.size);
+  }
+
+  #distanceMs(key: Hex, peer: Hex): number {
+    const { records, tuning } = this.#context;
+    const longer = records.of(key).pageMs - records.of(peer).pageMs;
+    return Math.min(MAX_DISTANCE_MS, Math.max(0, DISTANCE_FACTOR * longer)) * tuning.waits;
   }
 
   #leastLimit(peer: Hex): number {

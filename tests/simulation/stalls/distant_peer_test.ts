@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Bottleneck } from "../../../src/simulation/bottleneck.ts";
 import { Scenario } from "../../support/scenario.ts";
 
 const RATE = 1000;
@@ -26,11 +27,23 @@ for (const slowness of [[1, 1, 1, 25], [1, 1, 25, 25]]) {
       const receive = late.receive.bind(late);
       let bytes = 0;
       late.receive = (peer, frame) => (bytes += frame.length, receive(peer, frame));
-      assert.ok(run.pass(15_000, caughtUp));
+      assert.ok(run.pass(20_000, caughtUp));
       assert.ok(bytes < 1.2 * COUNT * SIZE, `${bytes / COUNT / SIZE} times`);
     });
   }
 }
+
+Deno.test("distant peers keep their turns beside a near one on a thin path", () => {
+  using run = new Scenario(4, [], { bandwidth: [RATE], slowness: [1, 1, 15, 15] });
+  const { links, agenda } = run.world;
+  const [send, path] = [links.send.bind(links), new Bottleneck(agenda, 0.4 * RATE)];
+  links.send = (end, frame) => {
+    if (end.route.from.node !== 1 || end.route.to.node !== 0) send(end, frame);
+    else path.send(end, frame.length, () => send(end, frame));
+  };
+  // The near peer alone would take 25 seconds.
+  assert.ok(run.pass(18_000, missMessages(run)));
+});
 
 Deno.test("a near traitor that serves slowly does not keep distant peers out", () => {
   const plan = { bandwidth: [RATE], slowness: [1, 25, 25, 1], settings: { epochUnits: 100 } };

@@ -83,7 +83,7 @@ export class Fetcher {
     for (const patience of this.#patience.values()) patience.endWaits();
   }
 
-  /** Sends those of the requests that are due. Near peers go first, and of those the longest in line. */
+  /** Sends those of the requests that are due. Quick peers go first, and of those the longest in line. */
   schedule(lane: Lane, wishes: readonly Wish[]): void {
     const patience = this.#patienceIn(lane);
     for (const wish of wishes) {
@@ -93,14 +93,16 @@ export class Fetcher {
     const peers = wishes.map(({ peer }) => peer);
     const free = wishes.filter(({ peer }) => this.isFree(lane, peer)).map((wish) => ({
       wish,
-      nearer: wish.bulkBytes ? patience.countNearer(wish.peer, peers) : 0,
+      quicker: wish.bulkBytes ? patience.countQuicker(wish.peer, wish.bulkBytes, peers) : 0,
       waited: patience.turnsWaited(wish.peer),
       deliveredAt: patience.deliveredAt(wish.peer),
-    })).sort((a, b) => a.nearer - b.nearer || b.waited - a.waited || a.deliveredAt - b.deliveredAt);
-    for (const { wish, nearer } of free) {
+    })).sort((a, b) =>
+      a.quicker - b.quicker || b.waited - a.waited || a.deliveredAt - b.deliveredAt
+    );
+    for (const { wish, quicker } of free) {
       const { peer, bulkBytes } = wish;
       const senders = bulkBytes ? this.#senders(lane, wish) : [];
-      const waits = bulkBytes && patience.holdsBack(peer, bulkBytes, senders, nearer > 0);
+      const waits = bulkBytes && patience.holdsBack(peer, bulkBytes, senders, quicker > 0);
       if (!waits) this.#send(lane, wish);
       else if (patience.isPassedOver(peer)) this.measure(peer, PAGE_BYTES);
       else if (patience.needsRate(peer, senders)) this.measure(peer, bulkBytes);

@@ -14,6 +14,8 @@ const MAX_TURNS = 2;
 /** A key whose page takes longer than the waiting peer's gets this many times the difference too. */
 const DISTANCE_FACTOR = 1.5;
 const MAX_DISTANCE_MS = 3000;
+/** A little less than `FACTOR`, since rates vary. */
+const FAR_FASTER = 2.5;
 
 /** The time for which one peer was held back for one key, and which that key has not made good. */
 class Debt {
@@ -35,9 +37,9 @@ class Debt {
 interface Wait {
   /** The keys whose turns have ended while it stood in line. */
   readonly turns: Hex[];
-  /** It has given up its turns, because a nearer peer would overtake its page. */
-  distant: boolean;
-  /** How many turns have ended while it was distant. */
+  /** It has given up its turns, because a quicker peer would overtake its page. */
+  outpaced: boolean;
+  /** How many turns have ended while it was outpaced. */
   passed: number;
 }
 
@@ -74,19 +76,21 @@ export class Patience {
   }
 
   /**
-   * How many of these keys are nearer than a peer, and have waited a page's time for it in vain. They
-   * would overtake its next page, which then pays nothing, so all its pages would come twice. None
-   * counts on wire version 1, where only its turns measure a peer's link.
+   * How many of these keys would overtake a peer's reply of this size, which would then come twice. Such
+   * a key is far faster, or it is nearer and has already waited in vain, which late replies never pay
+   * off. None counts on wire version 1, where only its turns measure a peer's link.
    */
-  countNearer(peer: Hex, keys: readonly Hex[]): number {
+  countQuicker(peer: Hex, bytes: number, keys: readonly Hex[]): number {
     const { now, records, wires } = this.#context;
     if (wires.get(peer) === 1) return 0;
-    const far = records.of(peer).pageMs;
+    const own = records.of(peer);
+    const ownMs = own.isMeasuredFor(bytes) ? bytes / own.rate : 0;
     return keys.filter((key) => {
-      const { pageMs: near, roundTrip } = records.of(key);
-      if (roundTrip === undefined || near >= far) return false;
-      const owed = this.#debts.get(peer)?.get(key)?.update(now, this.#drain) ?? 0;
-      return owed > near;
+      const { pageMs, rate, roundTrip } = records.of(key);
+      if (roundTrip === undefined) return false;
+      if (ownMs > FAR_FASTER * Math.max(pageMs, bytes / rate)) return true;
+      const debt = this.#debts.get(peer)?.get(key);
+      return pageMs < own.pageMs && (debt?.update(now, this.#drain) ?? 0) > pageMs;
     }).length;
   }
 
@@ -94,14 +98,14 @@ export class Patience {
   endTurn(key: Hex): void {
     for (const [peer, wait] of this.#waits) {
       if (!this.#debt(key, peer).running) continue;
-      if (wait.distant) wait.passed++;
+      if (wait.outpaced) wait.passed++;
       else wait.turns.push(key);
     }
     this.settle(key);
   }
 
   /** Whether a request for this many bytes waits for any of these keys. If so, their debts run. */
-  holdsBack(peer: Hex, bytes: number, senders: readonly Hex[], distant: boolean): boolean {
+  holdsBack(peer: Hex, bytes: number, senders: readonly Hex[], outpaced: boolean): boolean {
     const context = this.#context;
     const { now, records, tuning } = context;
     const record = records.of(peer);
@@ -119,11 +123,11 @@ export class Patience {
       .map((key) => this.#debt(key, peer));
     for (const debt of awaited) debt.running = true;
     this.#running.push(...awaited);
-    if (awaited.length > 0) this.#waits.set(peer, { turns, distant, passed });
+    if (awaited.length > 0) this.#waits.set(peer, { turns, outpaced, passed });
     return awaited.length > 0;
   }
 
-  /** Whether a distant peer has missed turns, which would have measured its link. */
+  /** Whether a peer has given up turns, which would have measured its link. */
   isPassedOver(peer: Hex): boolean {
     return (this.#waits.get(peer)?.passed ?? 0) >= MAX_TURNS;
   }

@@ -22,7 +22,7 @@ function returnAfter(run: Scenario, awayMs: number) {
 }
 
 /** The share of node 0's link that honest peers' replies take, once it has been back for a while. */
-function fetchedShare(run: Scenario) {
+function fetchedShare(run: Scenario, ms = 5000) {
   run.pass(4000);
   const late = run.machine(0);
   const receive = late.receive.bind(late);
@@ -32,8 +32,8 @@ function fetchedShare(run: Scenario) {
     if (isReply && run.world.machineOf(peer).honest) bytes += frame.length;
     receive(peer, frame);
   };
-  run.pass(5000);
-  return bytes / (5000 * BYTES_PER_MS);
+  run.pass(ms);
+  return bytes / (ms * BYTES_PER_MS);
 }
 
 Deno.test("pushes that waited for a parent when their epoch was sealed are not fetched again", () => {
@@ -76,7 +76,7 @@ Deno.test("a request that is never answered is not made good by pushing others' 
 Deno.test("copies of an honest peer's replies do not pay for holding that peer back", () => {
   using run = new Scenario(4, [3], { bandwidth: [BYTES_PER_MS], tuning: { heldBytes: 256 * KiB } });
   const [late, traitor] = [run.machine(0), run.machine(3)];
-  returnAfter(run, 12_000);
+  returnAfter(run, 30_000);
   const { view } = traitor.engine;
   // It claims only a long chain of its own, so nobody else's delivery keeps it waiting.
   const heights = [0, 0, 0, 0].with(view.self!, 1e6);
@@ -103,8 +103,9 @@ Deno.test("copies of an honest peer's replies do not pay for holding that peer b
     },
   };
   run.pass(4000);
-  const share = fetchedShare(run);
-  assert.ok(share > 0.6, `${share} of the link`);
+  const share = fetchedShare(run, 25_000);
+  // The copies take their own share of the link. If they paid, little over a third would be left.
+  assert.ok(share > 0.45, `${share} of the link`);
 });
 
 Deno.test("a returning member hears at once what its peers have pruned, and overtakes short epochs", () => {

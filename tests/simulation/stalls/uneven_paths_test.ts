@@ -3,46 +3,61 @@ import { Bottleneck } from "../../../src/simulation/bottleneck.ts";
 import { Scenario } from "../../support/scenario.ts";
 
 const RATE = 1000;
-const [COUNT, SIZE] = [100, 100_000];
+const MISSED = 10_000_000;
 
-/** Member 0 misses `COUNT` messages, and starts again. */
-function missMessages(run: Scenario) {
+/** Member 0 misses messages of this size, and starts again. */
+function missMessages(run: Scenario, size = 100_000) {
+  const count = MISSED / size;
   run.pass(2000);
   run.machine(0).crash();
-  for (let i = 0; i < COUNT; i++) {
-    run.post(1, SIZE);
-    run.pass(200);
+  for (let i = 0; i < count; i++) {
+    run.post(1, size);
+    run.pass(2 * size / RATE);
   }
-  run.pass(10_000, () => run.machine(1).engine.tip.length === COUNT);
+  run.pass(10_000, () => run.machine(1).engine.tip.length === count);
   run.machine(0).start();
-  return () => run.machine(0).engine.tip.length === COUNT;
+  return () => run.machine(0).engine.tip.length === count;
+}
+
+/** Limits what one node sends to member 0. */
+function thinPath(run: Scenario, node: number, rate: number) {
+  const { links, agenda } = run.world;
+  const [send, path] = [links.send.bind(links), new Bottleneck(agenda, rate)];
+  links.send = (end, frame) => {
+    if (end.route.from.node !== node || end.route.to.node !== 0) send(end, frame);
+    else path.send(end, frame.length, () => send(end, frame));
+  };
+}
+
+function checkDownload(run: Scenario, caughtUp: () => boolean) {
+  const late = run.machine(0);
+  const receive = late.receive.bind(late);
+  let bytes = 0;
+  late.receive = (peer, frame) => (bytes += frame.length, receive(peer, frame));
+  assert.ok(run.pass(20_000, caughtUp));
+  assert.ok(bytes < 1.2 * MISSED, `${bytes / MISSED} times`);
 }
 
 for (const slowness of [[1, 1, 1, 25], [1, 1, 25, 25]]) {
   for (const epochUnits of [100, 32_768]) {
     Deno.test(`a distant peer's pages do not come twice (${slowness}; ${epochUnits} units an epoch)`, () => {
       using run = new Scenario(4, [], { bandwidth: [RATE], slowness, settings: { epochUnits } });
-      const caughtUp = missMessages(run);
-      const late = run.machine(0);
-      const receive = late.receive.bind(late);
-      let bytes = 0;
-      late.receive = (peer, frame) => (bytes += frame.length, receive(peer, frame));
-      assert.ok(run.pass(20_000, caughtUp));
-      assert.ok(bytes < 1.2 * COUNT * SIZE, `${bytes / COUNT / SIZE} times`);
+      checkDownload(run, missMessages(run));
     });
   }
 }
 
 Deno.test("distant peers keep their turns beside a near one on a thin path", () => {
   using run = new Scenario(4, [], { bandwidth: [RATE], slowness: [1, 1, 15, 15] });
-  const { links, agenda } = run.world;
-  const [send, path] = [links.send.bind(links), new Bottleneck(agenda, 0.4 * RATE)];
-  links.send = (end, frame) => {
-    if (end.route.from.node !== 1 || end.route.to.node !== 0) send(end, frame);
-    else path.send(end, frame.length, () => send(end, frame));
-  };
+  thinPath(run, 1, 0.4 * RATE);
   // The near peer alone would take 25 seconds.
   assert.ok(run.pass(18_000, missMessages(run)));
+});
+
+Deno.test("large messages do not come twice for one thin path", () => {
+  using run = new Scenario(4, [], { bandwidth: [RATE] });
+  thinPath(run, 2, 0.4 * RATE);
+  checkDownload(run, missMessages(run, 500_000));
 });
 
 Deno.test("a near traitor that serves slowly does not keep distant peers out", () => {

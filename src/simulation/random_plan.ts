@@ -164,9 +164,6 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     ? withUpgrade(random, changes, members, duration)
     : undefined;
   const oldWire = rules === 1 && upgrade === undefined && random.chance(0.4);
-  // With only dangling traitors no honest unit is a sponsor, so the limit on a cone can be low.
-  const dangles = traitors.length === faulty && faulty > 0 &&
-    traitors.every(({ conduct }) => conduct === "dangling");
   const liars = traitors.map(({ node }) => node);
   return {
     seed,
@@ -180,10 +177,7 @@ function mixedPlan(random: Prng, seed: number, members: number): Plan {
     modes: range(members).map(() => random.chance(paper) ? "paper" : "default"),
     realCryptography: random.chance(members <= 4 ? 0.015 : 0.003),
     settings: randomSettings(random, members),
-    tuning: {
-      ...randomTuning(random),
-      ...dangles ? { stagedBytes: 20 * KiB, stagedGrowthMs: 60_000 } : {},
-    },
+    tuning: randomTuning(random),
     oldWire: oldWire ? range(members).filter(() => random.chance(0.5)) : [],
     retainBytes: range(members).map(() => random.chance(pruning) ? random.between(1, 100) : 0),
     delayMs: random.pick([1, 10, 40, 40, 150]),
@@ -404,6 +398,14 @@ function membersPlan(seed: number, size: number | undefined): Plan {
   return { ...mixed, syncTime: random.pick([0, 0, 0.05, 0.5]) };
 }
 
+/** If only dangling traitors are faulty, no honest unit is a sponsor, so a cone's limit can stay low. */
+function withConeLimit(plan: Plan): Plan {
+  const { traitors, faults, tuning } = plan;
+  const dangles = traitors.length > 0 && traitors.every(({ conduct }) => conduct === "dangling");
+  if (!dangles || faults.some(({ type }) => type === "lose")) return plan;
+  return { ...plan, tuning: { ...tuning, stagedBytes: 20 * KiB, stagedGrowthMs: 60_000 } };
+}
+
 export function randomPlan(seed: number, size?: number): Plan {
-  return withRandomFollowers(membersPlan(seed, size));
+  return withConeLimit(withRandomFollowers(membersPlan(seed, size)));
 }

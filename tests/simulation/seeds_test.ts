@@ -27,6 +27,13 @@ Deno.test("every committee size from 1 to 13 passes a seed", () => {
   for (const i of range(13)) assert.equal(simulate(randomPlan(1, i + 1)).failure, undefined);
 });
 
+Deno.test("a cone's limit stays low only where no honest unit can be a sponsor", () => {
+  const low = range(3000).map((i) => randomPlan(i + 1))
+    .filter(({ tuning }) => tuning.stagedGrowthMs === 60_000);
+  const conducts = new Set(low.flatMap(({ traitors }) => traitors.map(({ conduct }) => conduct)));
+  assert.deepEqual([...conducts], ["dangling"]);
+});
+
 // Whole plans, from "aleph simulate --seed S --plan", so that a change to the generator keeps them.
 for (const { about, plan } of failedPlans) {
   Deno.test(`seed ${plan.seed}, which once failed: ${about}`, () => {

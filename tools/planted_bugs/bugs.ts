@@ -263,8 +263,8 @@ export const PLANTED_BUGS: readonly PlantedBug[] = [
   {
     name: "any reply renews a keeper's time",
     file: "src/engine/sync/keepers.ts",
-    find: "this.#credit(account, bytes, 2 * roundTripMs);",
-    put: "this.#credit(account, bytes, CREDIT_MS);",
+    find: "2 * roundTripMs + bytes / rate",
+    put: "CREDIT_MS + bytes / rate",
   },
   {
     name: "epochs skipped on one member's seal",

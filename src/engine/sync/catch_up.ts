@@ -173,7 +173,7 @@ export class CatchUp {
         if (fresh > 0) this.#fetcher.noteDelivery("history", peer, () => fresh);
         if (verified > 0) {
           const roundTrip = records.typicalRoundTrip(this.#horizon.committees[0]!);
-          this.#keepers.noteServed(peer, verified, whole ? roundTrip : 0);
+          this.#keepers.noteServed(peer, this.#view.epoch, verified, whole ? roundTrip : 0);
         }
         return { bytes, fruitless: bytes === 0, goesOn: bytes > 0 && download.isWithinBlock(peer) };
       };

@@ -181,6 +181,11 @@ export class Fetcher {
     return this.#channel(lane, peer).pending !== undefined;
   }
 
+  /** Whether a bulk request to this peer is open, in any lane. */
+  awaitsPage(peer: Hex): boolean {
+    return this.#lanes.values().some((channels) => channels.get(peer)?.pending?.bulkBytes);
+  }
+
   /** For the lanes whose replies have no id. */
   noteReply(lane: Lane, peer: Hex, outcome: Outcome): void {
     this.#close(lane, peer, outcome);

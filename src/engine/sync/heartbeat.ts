@@ -49,8 +49,13 @@ export class Heartbeat {
 
   /** A request for no block headers, which every wire version answers at no cost. */
   ping(peer: Hex): void {
+    // Pages are sized by the round trip, so a wait behind one must not lengthen it.
+    const isBehindPage = this.#fetcher.awaitsPage(peer);
     const take = (_: unknown, elapsedMs: number): Outcome => {
-      this.#context.records.of(peer).noteRoundTrip(elapsedMs);
+      const record = this.#context.records.of(peer);
+      if (!isBehindPage || elapsedMs < (record.roundTrip ?? Infinity)) {
+        record.noteRoundTrip(elapsedMs);
+      }
       return { bytes: 0, fruitless: false };
     };
     const make = (id: number): Question => (

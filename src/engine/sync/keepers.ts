@@ -32,6 +32,13 @@ interface Account {
   stalledCreditMs: number;
 }
 
+/** Returns the part that did not fit. */
+function addCredit(account: Account, kind: "creditMs" | "stalledCreditMs", ms: number): number {
+  const total = account[kind] + ms;
+  account[kind] = Math.min(CREDIT_MS, total);
+  return total - account[kind];
+}
+
 function vouch(peers: readonly Hex[], committees: readonly Committee[]): boolean {
   return committees.some((members) =>
     peers.filter((peer) => members.indexOf(peer) !== undefined).length > members.faulty
@@ -84,9 +91,7 @@ export class Keepers {
     if (!doubtful) return false;
     if (this.#lead.holds(context, epoch, committees[0]!)) return true;
 
-    const accounts = [...this.#accounts.values()].filter(({ kept }) =>
-      kept[0] <= epoch && epoch < kept[1]
-    );
+    const accounts = this.#accountsFor(epoch);
     const stalled = vouch(pruners.filter((peer) => peers.get(peer)!.stalled), committees);
     if (stalled && accounts.length > 0) {
       for (const peer of pruners) this.#fetcher.measure(peer, PAGE_BYTES);
@@ -110,17 +115,27 @@ export class Keepers {
       isDue(context, (this.#prunedSince ??= now) + ABSENCE_MS);
   }
 
-  /** A reply buys time by its size. One that has all that was asked for also pays for its way. */
-  noteServed(keeper: Hex, bytes: number, roundTripMs: number): void {
+  /**
+   * A reply buys time by its size. One that has all that was asked for also pays for its way. What its
+   * keeper cannot save up goes to the others, who are charged even while they are passed over.
+   */
+  noteServed(keeper: Hex, epoch: number, bytes: number, roundTripMs: number): void {
     const account = this.#accounts.get(keeper);
-    if (account !== undefined) this.#credit(account, bytes, 2 * roundTripMs);
+    if (account === undefined) return;
+    const others = this.#accountsFor(epoch).filter((other) => other !== account);
+    const rates = [["creditMs", MIN_RATE], ["stalledCreditMs", this.#stalledRate]] as const;
+    for (const [kind, rate] of rates) {
+      const spareMs = addCredit(account, kind, 2 * roundTripMs + bytes / rate);
+      for (const other of others) addCredit(other, kind, spareMs / others.length);
+    }
   }
 
   enterEpoch(behind: boolean): void {
     this.#waitingSince = undefined;
     for (const account of this.#accounts.values()) {
       if (Math.min(account.creditMs, account.stalledCreditMs) > 0) {
-        this.#credit(account, 0, EPOCH_CREDIT_MS);
+        addCredit(account, "creditMs", EPOCH_CREDIT_MS);
+        addCredit(account, "stalledCreditMs", EPOCH_CREDIT_MS);
       }
     }
     if (behind) return;
@@ -129,11 +144,7 @@ export class Keepers {
     this.#lead = new Lead();
   }
 
-  #credit(account: Account, bytes: number, ms: number): void {
-    account.creditMs = Math.min(CREDIT_MS, account.creditMs + ms + bytes / MIN_RATE);
-    account.stalledCreditMs = Math.min(
-      CREDIT_MS,
-      account.stalledCreditMs + ms + bytes / this.#stalledRate,
-    );
+  #accountsFor(epoch: number): Account[] {
+    return [...this.#accounts.values()].filter(({ kept }) => kept[0] <= epoch && epoch < kept[1]);
   }
 }

@@ -50,8 +50,8 @@ for (const slowness of [[1, 1, 1, 25], [1, 1, 25, 25]]) {
 Deno.test("distant peers keep their turns beside a near one on a thin path", () => {
   using run = new Scenario(4, [], { bandwidth: [RATE], slowness: [1, 1, 15, 15] });
   thinPath(run, 1, 0.4 * RATE);
-  // The near peer alone would take 25 seconds.
-  assert.ok(run.pass(18_000, missMessages(run)));
+  // The near peer alone would take over 30 seconds.
+  assert.ok(run.pass(25_000, missMessages(run)));
 });
 
 Deno.test("large messages do not come twice for one thin path", () => {
@@ -77,4 +77,47 @@ Deno.test("a near traitor that serves slowly does not keep distant peers out", (
   // Alone it would take 100 seconds.
   assert.ok(run.pass(40_000, caughtUp));
   assert.ok(served > 0);
+});
+
+/** Member 0 misses large messages and two epochs more, and starts again. Returns the log's length. */
+function missPruned(run: Scenario, count: number) {
+  run.pass(2000);
+  run.machine(0).crash();
+  for (let i = 0; i < count; i++) {
+    run.post(1, 100_000);
+    run.pass(10);
+  }
+  const { engine } = run.machine(1);
+  for (const end = engine.view.epoch + 2; engine.view.epoch < end;) run.latency(1, 1);
+  run.pass(2000);
+  run.machine(0).start();
+  return engine.tip.length;
+}
+
+Deno.test("a sole keeper's pages do not lengthen its round trip, and with it its pages", () => {
+  const plan = { bandwidth: [150], retainBytes: [0, 1, 1, 0], settings: { epochUnits: 300 } };
+  using run = new Scenario(4, [], plan);
+  missPruned(run, 100);
+  run.pass(50_000);
+  assert.equal(run.machine(0).engine.records.of(run.machine(3).key).pageMs, 250);
+});
+
+Deno.test("a keeper that was passed over is not given up when the faster one stops", () => {
+  const retainBytes = [0, 1, 1, 1, 1, 0, 0];
+  using run = new Scenario(7, [6], {
+    bandwidth: [400],
+    retainBytes,
+    settings: { epochUnits: 300 },
+  });
+  thinPath(run, 5, 100);
+  const length = missPruned(run, 240);
+  run.pass(50_000);
+  run.machine(6).conduct = {
+    say: (_, message) =>
+      message.type === "status" ? { ...message, firstEpoch: message.epoch } : undefined,
+  };
+  const { engine, store } = run.machine(0);
+  assert.ok(engine.tip.length < 240);
+  assert.ok(run.pass(120_000, () => engine.tip.length === length));
+  for (let index = 0; index < length; index++) assert.ok(store.loggedBody(index), `${index}`);
 });

@@ -208,7 +208,7 @@ export class Engine {
   #place(peer: Hex): void {
     if (!this.#followers.place(peer, this.view, this.#approval)) return;
     this.#epoch.sendStatus(peer);
-    if (this.peers.has(peer)) return this.#heartbeat.ping(peer);
+    if (this.peers.has(peer)) return this.#shared.fetcher.ping(peer);
     this.#shared.fetcher.disconnected(peer);
     this.#epoch.repair.sponsors.discard(peer);
   }

@@ -17,7 +17,15 @@ const MAX_REST_MS = 1000;
 const BRIEF_MS = 1000;
 
 /** A kind of request. Each peer has one request of each kind under way. */
-export type Lane = "ping" | "probe" | "units" | "ancestors" | "seals" | "history" | "healing";
+export type Lane =
+  | "ping"
+  | "echo"
+  | "probe"
+  | "units"
+  | "ancestors"
+  | "seals"
+  | "history"
+  | "healing";
 
 export interface Outcome {
   /** The size of the reply, which measures the link. */
@@ -72,6 +80,8 @@ export class Fetcher {
   readonly #patience = new Map<Lane, Patience>();
   /** By peer, the time at which the last request with an id that it has answered was sent. */
   readonly #readUpTo = new Map<Hex, number>();
+  /** The peers whose ping goes just ahead of their next page. */
+  readonly #pingsDue = new Set<Hex>();
   #nextId = 0;
 
   constructor(context: Context) {
@@ -125,7 +135,7 @@ export class Fetcher {
     const { pending, repeats, restUntil } = this.#channel(lane, peer);
     if (!context.peers.has(peer)) return false;
     if (pending === undefined) return isDue(context, restUntil);
-    if (lane !== "ping" && !this.hasRead(peer, pending.at)) return false;
+    if (lane !== "ping" && lane !== "echo" && !this.hasRead(peer, pending.at)) return false;
     const expected = 4 * (context.records.of(peer).roundTrip ?? 0);
     return isDue(context, pending.at + this.#wait(REPEAT_MS + expected) * 2 ** repeats);
   }
@@ -136,6 +146,23 @@ export class Fetcher {
    */
   hasRead(peer: Hex, sentAt: number): boolean {
     return sentAt < (this.#readUpTo.get(peer) ?? -Infinity);
+  }
+
+  /**
+   * Asks for no block headers, which every wire version answers at no cost, and times the answer. Pages
+   * are sized by that time, so a request behind one is not timed. It only serves `hasRead`.
+   */
+  ping(peer: Hex): void {
+    const isTimed = !this.#awaitsPage(peer);
+    if (!isTimed) this.#pingsDue.add(peer);
+    const take = (_: unknown, elapsedMs: number): Outcome => {
+      if (isTimed) this.#context.records.of(peer).noteRoundTrip(elapsedMs);
+      return { bytes: 0, fruitless: false };
+    };
+    const make = (id: number): Question => (
+      { request: { type: "getHeaders", id, from: 0, to: 0 }, take }
+    );
+    this.schedule(isTimed ? "ping" : "echo", [{ peer, make }]);
   }
 
   /** Asks a peer for padding, unless its rate for a transfer of this size is known and recent. */
@@ -181,11 +208,6 @@ export class Fetcher {
     return this.#channel(lane, peer).pending !== undefined;
   }
 
-  /** Whether a bulk request to this peer is open, in any lane. */
-  awaitsPage(peer: Hex): boolean {
-    return this.#lanes.values().some((channels) => channels.get(peer)?.pending?.bulkBytes);
-  }
-
   /** For the lanes whose replies have no id. */
   noteReply(lane: Lane, peer: Hex, outcome: Outcome): void {
     this.#close(lane, peer, outcome);
@@ -222,6 +244,7 @@ export class Fetcher {
 
   #send(lane: Lane, { peer, bulkBytes, make }: Wish): void {
     const { now, out } = this.#context;
+    if (bulkBytes && !this.#awaitsPage(peer) && this.#pingsDue.delete(peer)) this.ping(peer);
     const channel = this.#channel(lane, peer);
     if (channel.pending !== undefined) channel.repeats++;
     const id = this.#nextId = (this.#nextId + 1) >>> 0;
@@ -245,6 +268,10 @@ export class Fetcher {
     channel.repeats = 0;
     channel.goesOn = goesOn;
     if (pending.bulkBytes && !goesOn) this.#patienceIn(lane).endTurn(peer);
+  }
+
+  #awaitsPage(peer: Hex): boolean {
+    return this.#lanes.values().some((channels) => channels.get(peer)?.pending?.bulkBytes);
   }
 
   #patienceIn(lane: Lane): Patience {

@@ -1,6 +1,6 @@
 import type { Hex } from "../../base/bytes.ts";
 import { type Context, isDue } from "../context.ts";
-import type { Fetcher, Outcome, Question } from "./fetcher.ts";
+import type { Fetcher } from "./fetcher.ts";
 
 const STATUS_INTERVAL_MS = 1000;
 /** Links are measured more often while their times matter. */
@@ -39,28 +39,11 @@ export class Heartbeat {
     const statusDue = isDue(context, this.#statusAt + STATUS_INTERVAL_MS);
     if (statusDue || (busy && now >= this.#pingAt + BUSY_PING_INTERVAL_MS)) {
       const peer = this.#pingTurns.next(peers.keys());
-      if (peer !== undefined) this.ping(peer);
+      if (peer !== undefined) this.#fetcher.ping(peer);
       this.#pingAt = now;
     }
     if (!statusDue) return undefined;
     out.wake((this.#statusAt = now) + STATUS_INTERVAL_MS);
     return this.#statusTurns.next(peers.keys());
-  }
-
-  /** A request for no block headers, which every wire version answers at no cost. */
-  ping(peer: Hex): void {
-    // Pages are sized by the round trip, so a wait behind one must not lengthen it.
-    const isBehindPage = this.#fetcher.awaitsPage(peer);
-    const take = (_: unknown, elapsedMs: number): Outcome => {
-      const record = this.#context.records.of(peer);
-      if (!isBehindPage || elapsedMs < (record.roundTrip ?? Infinity)) {
-        record.noteRoundTrip(elapsedMs);
-      }
-      return { bytes: 0, fruitless: false };
-    };
-    const make = (id: number): Question => (
-      { request: { type: "getHeaders", id, from: 0, to: 0 }, take }
-    );
-    this.#fetcher.schedule("ping", [{ peer, make }]);
   }
 }

@@ -47,7 +47,7 @@ function vouch(peers: readonly Hex[], committees: readonly Committee[]): boolean
 
 /**
  * Decides when an epoch's messages are given up: f+1 members have pruned them, and nobody serves them.
- * Up to f members that claim to keep them may all be faulty, so each is judged by its rate.
+ * Up to f members that claim to keep them may all be faulty, so they are judged by their rate.
  */
 export class Keepers {
   readonly #context: Context;

@@ -95,11 +95,17 @@ function missPruned(run: Scenario, count: number) {
 }
 
 Deno.test("a sole keeper's pages do not lengthen its round trip, and with it its pages", () => {
+  const slowness = [1, 1, 1, 1];
   const plan = { bandwidth: [150], retainBytes: [0, 1, 1, 0], settings: { epochUnits: 300 } };
-  using run = new Scenario(4, [], plan);
-  missPruned(run, 100);
+  using run = new Scenario(4, [], { ...plan, slowness, jitter: 0 });
+  missPruned(run, 150);
   run.pass(50_000);
-  assert.equal(run.machine(0).engine.records.of(run.machine(3).key).pageMs, 250);
+  const record = run.machine(0).engine.records.of(run.machine(3).key);
+  assert.equal(record.pageMs, 250);
+  // A longer way does, though a page is always open.
+  slowness[3] = 15;
+  run.pass(25_000);
+  assert.ok(record.pageMs >= 1200 && record.pageMs < 1500, `${record.pageMs}`);
 });
 
 Deno.test("a keeper that was passed over is not given up when the faster one stops", () => {

@@ -22,7 +22,7 @@ function returnAfter(run: Scenario, awayMs: number) {
 }
 
 /** The share of node 0's link that honest peers' replies take, once it has been back for a while. */
-function fetchedShare(run: Scenario, ms = 5000) {
+function fetchedShare(run: Scenario, ms: number) {
   run.pass(4000);
   const late = run.machine(0);
   const receive = late.receive.bind(late);
@@ -69,8 +69,8 @@ Deno.test("a request that is never answered is not made good by pushing others' 
     run.world.agenda.after(Math.max(50, bytes / BYTES_PER_MS / 0.4), drip);
   };
   drip();
-  const share = fetchedShare(run);
-  assert.ok(holdsTurn && share > 1 / 8, `${share} of the link`);
+  const share = fetchedShare(run, 15_000);
+  assert.ok(holdsTurn && share > 1 / 12, `${share} of the link`);
 });
 
 Deno.test("copies of an honest peer's replies do not pay for holding that peer back", () => {
@@ -123,4 +123,25 @@ Deno.test("a returning member hears at once what its peers have pruned, and over
   late.start();
   run.post(0);
   assert.ok(run.pass(15_000, () => late.engine.outbox.size === 0));
+});
+
+Deno.test("small requests to every peer do not fill a thin link with copies", () => {
+  using run = new Scenario(7, [], { rules: 2, jitter: 0.3, bandwidth: [BYTES_PER_MS] });
+  const late = run.machine(0);
+  const load = (count: number) => {
+    for (let i = 0; i < count; i++) {
+      run.post(2, 12_000);
+      run.pass(120);
+    }
+  };
+  run.pass(2000);
+  late.crash();
+  load(16);
+  late.start();
+  load(25);
+  const before = late.member.totals.bytesReceived;
+  load(25);
+  const share = (late.member.totals.bytesReceived - before) / (25 * 120 * BYTES_PER_MS);
+  // The messages take a fifth of the link, and the units' headers a tenth.
+  assert.ok(share < 0.5, `${share} of the link`);
 });

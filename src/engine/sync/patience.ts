@@ -1,5 +1,6 @@
 import type { Hex } from "../../base/bytes.ts";
 import { type Context, isDue, pageBytesFor } from "../context.ts";
+import { MIN_PAGE_BYTES } from "../peer_record.ts";
 
 /** Others get this many times what the waiting peer's own link would need. */
 const FACTOR = 3;
@@ -156,8 +157,11 @@ export class Patience {
     const { now, records } = this.#context;
     this.#deliveredAt.set(key, now);
     for (const [peer, debt] of this.#debts.get(key) ?? []) {
-      const { rate } = records.of(peer);
-      if (rate > 0) debt.earnedMs += FACTOR * spared(peer) / rate;
+      const record = records.of(peer);
+      // One small reply mostly times the round trip, and would overpay.
+      if (record.isMeasuredFor(MIN_PAGE_BYTES)) {
+        debt.earnedMs += FACTOR * spared(peer) / record.rate;
+      }
     }
   }
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { MiB } from "../../../src/base/bytes.ts";
 import type { Message } from "../../../src/engine/messages.ts";
-import { Scenario } from "../../support/scenario.ts";
+import { MUTE, Scenario } from "../../support/scenario.ts";
 import { traitors } from "../../support/simulation.ts";
 
 for (const size of [0, MiB / 16]) {
@@ -60,3 +60,39 @@ for (const holdsTurn of [false, true]) {
     assert.ok(!holdsTurn || asked > 0);
   });
 }
+
+Deno.test("a rate from one small reply does not pay for pushes that come later and later", () => {
+  using run = new Scenario(4, [3], { rules: 2, jitter: 0, bandwidth: new Array(4).fill(12_500) });
+  const [victim, traitor] = [run.machine(0), run.machine(3)];
+  const { agenda, honest } = run.world;
+  traitor.conduct = MUTE;
+  run.pass(3000);
+  run.climb(0, 8);
+  const silentMs = run.latency(0, 10);
+  let top = run.sign(3, []);
+  for (const machine of honest) {
+    const status = traitor.engine.epoch.statusFor(machine.key);
+    traitor.send(machine.key, { ...status, heights: [0, 0, 0, 0], yours: undefined });
+    run.push(3, machine, [top]);
+  }
+  const showOthers = (size: number) => {
+    const { poset, self } = victim.engine.view;
+    const old = poset.primesAt(poset.level - 4).filter(({ creator }) => creator === self);
+    const { batch } = run.world.pack([new Uint8Array(size).fill(top.height)], false);
+    top = run.sign(3, [top, ...old], { batches: [batch] });
+    for (const node of [1, 2]) run.push(3, run.machine(node), [top]);
+    return top;
+  };
+  showOthers(4200);
+  run.pass(1000);
+  run.latency(1, 2);
+  const next = (lateMs: number) => {
+    const unit = showOthers(40_000);
+    agenda.after(lateMs, () => run.push(3, victim, [unit]));
+    agenda.after(100, () => next(Math.min(500, lateMs + 20)));
+  };
+  next(0);
+  for (const end = run.now + 4000; run.now < end;) run.latency(0, 1);
+  const ms = run.latency(0, 20);
+  assert.ok(ms < 3 * silentMs, `${ms} ms against ${silentMs}`);
+});

@@ -3,7 +3,7 @@ import { type Context, isDue, pageBytesFor } from "../context.ts";
 import { MIN_PAGE_BYTES } from "../peer_record.ts";
 
 /** Others get this many times what the waiting peer's own link would need. */
-const FACTOR = 3;
+export const FACTOR = 3;
 /** What they get beyond that and two round trips, for a disk and an event loop. */
 const SLACK_MS = 100;
 /** The share of the passing time that one peer forgives all keys together. */

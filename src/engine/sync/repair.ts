@@ -22,6 +22,7 @@ import type { PeerRecord } from "../peer_record.ts";
 import type { Load, View } from "../view.ts";
 import type { Fetcher, Question, Wish } from "./fetcher.ts";
 import { Intake } from "./intake.ts";
+import { FACTOR } from "./patience.ts";
 import { Sponsors } from "./sponsors.ts";
 
 /** A missing unit may be on its way for half a round trip, within these bounds. */
@@ -124,7 +125,9 @@ export class Repair {
     }
     if (delivered.size > 0) {
       const units = [...delivered];
-      this.#fetcher.noteDelivery("units", peer, (other) => this.#bytesShown(other, units));
+      // While the log waits for this member, pushes must keep a peer's whole pace, or their lateness adds up.
+      const worth = pushed && this.#isLogStalled() ? 1 / FACTOR : 1;
+      this.#fetcher.noteDelivery("units", peer, (other) => worth * this.#bytesShown(other, units));
     }
     return last && !poset.has(last.header.hash) ? last : undefined;
   }
@@ -255,6 +258,11 @@ export class Repair {
     const pushes = key !== undefined && this.#context.peers.get(key)?.epoch === this.#view.epoch &&
       !this.intake.isCrowded(key) && this.#source(key).ownHeight <= height;
     return pushes ? key : undefined;
+  }
+
+  #isLogStalled(): boolean {
+    const { keys, faulty } = this.#view.committee;
+    return keys.filter((key) => this.#context.peers.get(key)?.stalled).length > faulty;
   }
 
   #notePush(peer: Hex, { creator, height }: UncheckedHeader): void {

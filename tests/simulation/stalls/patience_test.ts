@@ -129,13 +129,13 @@ for (const [name, trick] of Object.entries(TRICKS)) {
   });
 }
 
-Deno.test("a traitor that pushes just in time gains no more than the wait", () => {
+Deno.test("a traitor that pushes just in time is not waited for once that stalls the log", () => {
   const all = delays(4, (t) => {
     t.at(1.9, t.push);
     t.at(2.5, t.openTurn);
     t.at(6, t.endTurn);
   });
-  assert.ok(Math.min(...all) > 2.5 && Math.max(...all) < 3.3, `${all}`);
+  assert.ok(all[0]! > 2.5 && Math.max(...all) < 4.6 && all.at(-1)! < 1.5, `${all}`);
 });
 
 Deno.test("two traitors are waited for once each", () => {

@@ -61,38 +61,45 @@ for (const holdsTurn of [false, true]) {
   });
 }
 
-Deno.test("a rate from one small reply does not pay for pushes that come later and later", () => {
-  using run = new Scenario(4, [3], { rules: 2, jitter: 0, bandwidth: new Array(4).fill(12_500) });
-  const [victim, traitor] = [run.machine(0), run.machine(3)];
-  const { agenda, honest } = run.world;
-  traitor.conduct = MUTE;
-  run.pass(3000);
-  run.climb(0, 8);
-  const silentMs = run.latency(0, 10);
-  let top = run.sign(3, []);
-  for (const machine of honest) {
-    const status = traitor.engine.epoch.statusFor(machine.key);
-    traitor.send(machine.key, { ...status, heights: [0, 0, 0, 0], yours: undefined });
-    run.push(3, machine, [top]);
-  }
-  const showOthers = (size: number) => {
-    const { poset, self } = victim.engine.view;
-    const old = poset.primesAt(poset.level - 4).filter(({ creator }) => creator === self);
-    const { batch } = run.world.pack([new Uint8Array(size).fill(top.height)], false);
-    top = run.sign(3, [top, ...old], { batches: [batch] });
-    for (const node of [1, 2]) run.push(3, run.machine(node), [top]);
-    return top;
-  };
-  showOthers(4200);
-  run.pass(1000);
-  run.latency(1, 2);
-  const next = (lateMs: number) => {
-    const unit = showOthers(40_000);
-    agenda.after(lateMs, () => run.push(3, victim, [unit]));
-    agenda.after(100, () => next(Math.min(500, lateMs + 20)));
-  };
-  next(0);
-  for (const end = run.now + 4000; run.now < end;) run.latency(0, 1);
-  const ms = run.latency(0, 20);
-  assert.ok(ms < 3 * silentMs, `${ms} ms against ${silentMs}`);
-});
+const LATE_PUSHES = {
+  "after one small reply has given a false rate": { first: 4200, size: 40_000 },
+  "at a sixth of the link": { first: 0, size: 200_000 },
+};
+
+for (const [name, { first, size }] of Object.entries(LATE_PUSHES)) {
+  Deno.test(`pushes that come later and later are not waited for: ${name}`, () => {
+    using run = new Scenario(4, [3], { rules: 2, jitter: 0, bandwidth: new Array(4).fill(12_500) });
+    const [victim, traitor] = [run.machine(0), run.machine(3)];
+    const { agenda, honest } = run.world;
+    traitor.conduct = MUTE;
+    run.pass(3000);
+    run.climb(0, 8);
+    const silentMs = run.latency(0, 10);
+    let top = run.sign(3, []);
+    for (const machine of honest) {
+      const status = traitor.engine.epoch.statusFor(machine.key);
+      traitor.send(machine.key, { ...status, heights: [0, 0, 0, 0], yours: undefined });
+      run.push(3, machine, [top]);
+    }
+    const showOthers = (bytes: number) => {
+      const { poset, self } = victim.engine.view;
+      const old = poset.primesAt(poset.level - 4).filter(({ creator }) => creator === self);
+      const { batch } = run.world.pack([new Uint8Array(bytes).fill(top.height)], false);
+      top = run.sign(3, [top, ...old], { batches: [batch] });
+      for (const node of [1, 2]) run.push(3, run.machine(node), [top]);
+      return top;
+    };
+    if (first > 0) showOthers(first);
+    run.pass(1000);
+    run.latency(1, 2);
+    const next = (lateMs: number) => {
+      const unit = showOthers(size);
+      agenda.after(lateMs, () => run.push(3, victim, [unit]));
+      agenda.after(100, () => next(Math.min(500, lateMs + 20)));
+    };
+    next(0);
+    for (const end = run.now + 8000; run.now < end;) run.latency(0, 1);
+    const ms = run.latency(0, 20);
+    assert.ok(ms < 3 * silentMs, `${ms} ms against ${silentMs}`);
+  });
+}

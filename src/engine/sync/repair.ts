@@ -123,12 +123,7 @@ export class Repair {
         this.noteHeights(peer, poset.heights().with(creator, height + 1));
       }
     }
-    if (delivered.size > 0) {
-      const units = [...delivered];
-      // While the log waits for this member, pushes must keep a peer's whole pace, or their lateness adds up.
-      const worth = pushed && this.#isLogStalled() ? 1 / FACTOR : 1;
-      this.#fetcher.noteDelivery("units", peer, (other) => worth * this.#bytesShown(other, units));
-    }
+    if (delivered.size > 0) this.#pay(peer, [...delivered]);
     return last && !poset.has(last.header.hash) ? last : undefined;
   }
 
@@ -260,9 +255,17 @@ export class Repair {
     return pushes ? key : undefined;
   }
 
-  #isLogStalled(): boolean {
+  /** While the log is stalled, a peer's own units must keep the whole pace, or their lateness adds up. */
+  #pay(peer: Hex, units: readonly Unit[]): void {
     const { keys, faulty } = this.#view.committee;
-    return keys.filter((key) => this.#context.peers.get(key)?.stalled).length > faulty;
+    const stalled = keys.filter((key) => this.#context.peers.get(key)?.stalled).length > faulty;
+    const { own = [], rest = [] } = Object.groupBy(
+      units,
+      ({ creator }) => stalled && keys[creator] === peer ? "own" : "rest",
+    );
+    const spared = (other: Hex): number =>
+      this.#bytesShown(other, rest) + this.#bytesShown(other, own) / FACTOR;
+    this.#fetcher.noteDelivery("units", peer, spared);
   }
 
   #notePush(peer: Hex, { creator, height }: UncheckedHeader): void {

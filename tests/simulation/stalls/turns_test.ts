@@ -62,11 +62,12 @@ for (const holdsTurn of [false, true]) {
 }
 
 const LATE_PUSHES = {
-  "after one small reply has given a false rate": { first: 4200, size: 40_000 },
-  "at a sixth of the link": { first: 0, size: 200_000 },
+  "after one small reply has given a false rate": { first: 4200, size: 40_000, asReply: false },
+  "at a sixth of the link": { first: 0, size: 200_000, asReply: false },
+  "as replies that nobody asked for": { first: 0, size: 200_000, asReply: true },
 };
 
-for (const [name, { first, size }] of Object.entries(LATE_PUSHES)) {
+for (const [name, { first, size, asReply }] of Object.entries(LATE_PUSHES)) {
   Deno.test(`pushes that come later and later are not waited for: ${name}`, () => {
     using run = new Scenario(4, [3], { rules: 2, jitter: 0, bandwidth: new Array(4).fill(12_500) });
     const [victim, traitor] = [run.machine(0), run.machine(3)];
@@ -94,7 +95,15 @@ for (const [name, { first, size }] of Object.entries(LATE_PUSHES)) {
     run.latency(1, 2);
     const next = (lateMs: number) => {
       const unit = showOthers(size);
-      agenda.after(lateMs, () => run.push(3, victim, [unit]));
+      const push = { type: "push", epoch: 0, parcels: run.parcels([unit]) } as const;
+      const reply = {
+        ...push,
+        type: "units",
+        more: false,
+        next: undefined,
+        heights: [0, 0, 0, 0],
+      } as const;
+      agenda.after(lateMs, () => traitor.send(victim.key, asReply ? reply : push));
       agenda.after(100, () => next(Math.min(500, lateMs + 20)));
     };
     next(0);

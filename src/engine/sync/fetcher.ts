@@ -244,7 +244,10 @@ export class Fetcher {
 
   #send(lane: Lane, { peer, bulkBytes, make }: Wish): void {
     const { now, out } = this.#context;
-    if (bulkBytes && !this.#awaitsPage(peer) && this.#pingsDue.delete(peer)) this.ping(peer);
+    if (bulkBytes && this.#pingsDue.has(peer) && !this.#awaitsPage(peer)) {
+      this.#pingsDue.delete(peer);
+      this.ping(peer);
+    }
     const channel = this.#channel(lane, peer);
     if (channel.pending !== undefined) channel.repeats++;
     const id = this.#nextId = (this.#nextId + 1) >>> 0;

@@ -116,12 +116,13 @@ export class Patience {
     const limit = this.#leastLimit(peer) + allowance * tuning.waits;
     const isPage = bytes >= pageBytesFor(context, peer);
     const { turns = [], passed = 0 } = this.#lastWaits.get(peer) ?? {};
-    const awaited = senders.filter((key) => turns.filter((had) => had === key).length < MAX_TURNS)
-      .filter((key) => {
-        const owed = this.#debt(key, peer).update(now, this.#drain);
-        return !isDue(context, now + limit + (isPage ? this.#distanceMs(key, peer) : 0) - owed);
-      })
-      .map((key) => this.#debt(key, peer));
+    const awaited = senders.flatMap((key) => {
+      if (turns.filter((had) => had === key).length >= MAX_TURNS) return [];
+      const debt = this.#debt(key, peer);
+      const owed = debt.update(now, this.#drain);
+      const distance = isPage ? this.#distanceMs(key, peer) : 0;
+      return isDue(context, now + limit + distance - owed) ? [] : [debt];
+    });
     for (const debt of awaited) debt.running = true;
     this.#running.push(...awaited);
     if (awaited.length > 0) this.#waits.set(peer, { turns, outpaced, passed });

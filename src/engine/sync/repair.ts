@@ -123,7 +123,10 @@ export class Repair {
         this.noteHeights(peer, poset.heights().with(creator, height + 1));
       }
     }
-    if (delivered.size > 0) this.#pay(peer, [...delivered]);
+    if (delivered.size > 0) {
+      const spared = (other: Hex): number => this.#bytesSpared(other, peer, [...delivered]);
+      this.#fetcher.noteDelivery("units", peer, spared);
+    }
     return last && !poset.has(last.header.hash) ? last : undefined;
   }
 
@@ -256,16 +259,14 @@ export class Repair {
   }
 
   /** While the log is stalled, a peer's own units must keep the whole pace, or their lateness adds up. */
-  #pay(peer: Hex, units: readonly Unit[]): void {
+  #bytesSpared(other: Hex, sender: Hex, units: readonly Unit[]): number {
     const { keys, faulty } = this.#view.committee;
     const stalled = keys.filter((key) => this.#context.peers.get(key)?.stalled).length > faulty;
     const { own = [], rest = [] } = Object.groupBy(
       units,
-      ({ creator }) => stalled && keys[creator] === peer ? "own" : "rest",
+      ({ creator }) => stalled && keys[creator] === sender ? "own" : "rest",
     );
-    const spared = (other: Hex): number =>
-      this.#bytesShown(other, rest) + this.#bytesShown(other, own) / FACTOR;
-    this.#fetcher.noteDelivery("units", peer, spared);
+    return this.#bytesShown(other, rest) + this.#bytesShown(other, own) / FACTOR;
   }
 
   #notePush(peer: Hex, { creator, height }: UncheckedHeader): void {

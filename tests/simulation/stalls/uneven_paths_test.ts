@@ -30,11 +30,11 @@ function thinPath(run: Scenario, node: number, rate: number) {
 }
 
 function checkDownload(run: Scenario, caughtUp: () => boolean) {
-  const late = run.machine(0);
-  const receive = late.receive.bind(late);
-  let bytes = 0;
-  late.receive = (peer, frame) => (bytes += frame.length, receive(peer, frame));
+  const { totals } = run.machine(0).member;
+  const before = totals.bytesReceived;
   assert.ok(run.pass(20_000, caughtUp));
+  const bytes = totals.bytesReceived - before;
+  assert.ok(bytes >= MISSED);
   assert.ok(bytes < 1.2 * MISSED, `${bytes / MISSED} times`);
 }
 

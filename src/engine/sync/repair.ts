@@ -124,7 +124,7 @@ export class Repair {
       }
     }
     if (delivered.size > 0) {
-      const spared = (other: Hex): number => this.#bytesSpared(other, peer, [...delivered]);
+      const spared = (other: Hex): number => this.#bytesSpared(other, [...delivered]);
       this.#fetcher.noteDelivery("units", peer, spared);
     }
     return last && !poset.has(last.header.hash) ? last : undefined;
@@ -258,15 +258,11 @@ export class Repair {
     return pushes ? key : undefined;
   }
 
-  /** While the log is stalled, a peer's own units must keep the whole pace, or their lateness adds up. */
-  #bytesSpared(other: Hex, sender: Hex, units: readonly Unit[]): number {
+  /** While the log is stalled, a sender must keep the whole pace, or its units' lateness adds up. */
+  #bytesSpared(peer: Hex, units: readonly Unit[]): number {
     const { keys, faulty } = this.#view.committee;
     const stalled = keys.filter((key) => this.#context.peers.get(key)?.stalled).length > faulty;
-    const { own = [], rest = [] } = Object.groupBy(
-      units,
-      ({ creator }) => stalled && keys[creator] === sender ? "own" : "rest",
-    );
-    return this.#bytesShown(other, rest) + this.#bytesShown(other, own) / FACTOR;
+    return this.#bytesShown(peer, units) / (stalled ? FACTOR : 1);
   }
 
   #notePush(peer: Hex, { creator, height }: UncheckedHeader): void {

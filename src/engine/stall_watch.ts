@@ -4,15 +4,19 @@ import type { View } from "./view.ts";
 /** A level normally takes one round trip. One that takes this many, and this long, is slow. */
 const SLOW_ROUND_TRIPS = 10;
 const SLOW_MS = 250;
+/** Idle levels get this much more. They count, since a stall can keep waiting messages out of units. */
+const IDLE_MS = 10_000;
 /** Longer than it takes a status to reach each peer of a small committee. */
 const MEMORY_MS = 10_000;
 
-/** Notices when messages wait long for a level, which tells a member that catches up that it is needed. */
+/** Notices when a level takes long, which tells a member that catches up that it is needed. */
 export class StallWatch {
   readonly #context: Context;
   readonly #view: View;
-  #level = 0;
-  #waitingSince = 0;
+  #level: number | undefined;
+  #levelSince = Infinity;
+  /** Since when units with messages have waited for this level. */
+  #busySince = Infinity;
   #slowAt = -Infinity;
 
   constructor(context: Context, view: View) {
@@ -27,12 +31,15 @@ export class StallWatch {
   tick(): void {
     const { now, records } = this.#context;
     const { busy, timing, committee } = this.#view;
-    const waited = this.#level === 0 ? 0 : now - this.#waitingSince;
+    const waited = now - Math.min(this.#busySince, this.#levelSince + IDLE_MS);
     if (waited > SLOW_MS && waited > SLOW_ROUND_TRIPS * records.typicalRoundTrip(committee)) {
       this.#slowAt = now;
     }
-    const level = busy ? timing.openLevel : 0;
-    if (level !== this.#level) this.#waitingSince = now;
-    this.#level = level;
+    if (timing.openLevel !== this.#level) {
+      this.#level = timing.openLevel;
+      this.#levelSince = now;
+      this.#busySince = Infinity;
+    }
+    this.#busySince = busy ? Math.min(this.#busySince, now) : Infinity;
   }
 }

@@ -27,6 +27,15 @@ function missPrunedEpochs(
   return run;
 }
 
+/** Member 3 serves bodies at 70 KB/s, just above the least rate. */
+function slowBodies(run: Scenario) {
+  return (peer: string, message: Message) => {
+    if (message.type !== "bodies") return message;
+    const bytes = message.bodies.reduce((sum, body) => sum + body.length, 0);
+    run.world.agenda.after(bytes / 70, () => run.machine(3).send(peer, message));
+  };
+}
+
 const DRIPS: Record<string, (message: Message) => Message | undefined> = {
   "one body a reply": (m) => m.type === "bodies" ? { ...m, bodies: m.bodies.slice(0, 1) } : m,
   "one header a reply": (m) => m.type === "headers" ? { ...m, headers: m.headers.slice(0, 1) } : m,
@@ -151,13 +160,7 @@ Deno.test("a sole keeper that is fast enough, but slower than the log grows, is 
     run.post(1, 50_000);
     run.pass(50);
   }
-  keeper.conduct = {
-    say(peer, message) {
-      if (message.type !== "bodies") return message;
-      const bytes = message.bodies.reduce((sum, body) => sum + body.length, 0);
-      run.world.agenda.after(bytes / 70, () => keeper.send(peer, message));
-    },
-  };
+  keeper.conduct = { say: slowBodies(run) };
   late.start();
   for (let i = 0; i < 120 && late.engine.state !== "active"; i++) {
     run.post(1, 50_000);
@@ -165,6 +168,26 @@ Deno.test("a sole keeper that is fast enough, but slower than the log grows, is 
   }
   assert.equal(late.engine.state, "active");
 });
+
+const NO_UNIT_POSSIBLE: Record<string, (run: Scenario) => void> = {
+  "after a long idle stall": (run) => void run.pass(70_000),
+  "at a member that has restarted": (run) => (run.machine(1).crash(), run.machine(1).start()),
+};
+
+for (const [when, prepare] of Object.entries(NO_UNIT_POSSIBLE)) {
+  Deno.test(`a slow sole keeper cannot hold up a message that is posted ${when}`, () => {
+    using run = missPrunedEpochs([3], 400 * KiB, { bandwidth: [12_500] });
+    const [late, serve] = [run.machine(0), slowBodies(run)];
+    run.machine(3).conduct = {
+      say: (peer, message) =>
+        peer !== late.key || "parcels" in message ? undefined : serve(peer, message),
+    };
+    late.start();
+    prepare(run);
+    run.post(1);
+    assert.ok(run.pass(45_000, () => run.machine(1).engine.outbox.size === 0));
+  });
+}
 
 Deno.test("a member that loses its links while it catches up does not give up its keeper", () => {
   const plan = { settings: { epochUnits: 60 }, retainBytes: [0, 1, 1, 0], bandwidth: [5000] };

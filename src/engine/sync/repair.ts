@@ -192,15 +192,18 @@ export class Repair {
     return source;
   }
 
-  /** What need not come from this peer: the view, and the units that wait right above it. */
+  /**
+   * What need not come from this peer: the view, and the units that wait right above it. Those that wait
+   * for their creator's cone do not count, since it may never send that.
+   */
   #heightsFor(peer: Hex): number[] {
-    const { intake } = this;
+    const { intake, sponsors } = this;
     const { keys } = this.#view.committee;
-    return this.#view.heights().map((height, i) =>
-      height === NO_UNITS
-        ? height
-        : intake.firstNotHeld(peer, i, intake.firstNotHeld(keys[i]!, i, height))
-    );
+    return this.#view.heights().map((height, i) => {
+      if (height === NO_UNITS) return height;
+      const pushed = sponsors.of(keys[i]!) ? height : intake.firstNotHeld(keys[i]!, i, height);
+      return intake.firstNotHeld(peer, i, pushed);
+    });
   }
 
   /** The request that is due to this peer, if it has shown something that the view lacks. */

@@ -27,6 +27,8 @@ export class Sponsors {
   readonly #fetcher: Fetcher;
   readonly #slots = new Map<Hex, Slot>();
   #stagedPages = 0;
+  /** A cone of this epoch was large. Even a first request can bring a large unit, so peers then take turns. */
+  #takesTurns = false;
 
   constructor(context: Context, view: View, intake: Intake, fetcher: Fetcher) {
     this.#context = context;
@@ -94,6 +96,7 @@ export class Sponsors {
   }
 
   #advance(peer: Hex, slot: Slot, sponsorship: Sponsorship): Wish | undefined {
+    this.#takesTurns ||= sponsorship.isLarge;
     try {
       if (sponsorship.advance()) {
         this.#end(slot, sponsorship);
@@ -105,7 +108,8 @@ export class Sponsors {
       if (!wantsMore()) return undefined;
       const page = pageBytesFor(this.#context, peer);
       const make = (): Question => ({ request: sponsorship.request(page) });
-      return { peer, bulkBytes: sponsorship.bulkBytes(page), make };
+      const bulkBytes = this.#takesTurns ? Math.max(page, sponsorship.largestBytes) : undefined;
+      return { peer, bulkBytes, make };
     } catch (error) {
       if (!(error instanceof AlephError) || error.code !== "invalid") throw error;
       this.#context.out.drops.push({ peer, reason: error.message });

@@ -39,6 +39,8 @@ export class Sponsorship {
   foundForks = false;
   /** It has staged no more headers than this, and no more bodies. */
   records = 0;
+  /** The size of its largest unit so far. */
+  largestBytes = 0;
   readonly #context: Context;
   readonly #view: View;
   readonly #intake: Intake;
@@ -51,7 +53,6 @@ export class Sponsorship {
   /** The wanted units in the last reply. */
   #taken = 0;
   #stagedBytes = 0;
-  #largestBytes = 0;
   #trial: Trial | undefined;
   /** The valid cone's units that are still to enter the view, parents first. */
   #valid: Iterator<Unit> | undefined;
@@ -81,9 +82,9 @@ export class Sponsorship {
     return isDue(this.#context, this.#startedAt + (fullness ** 2 - 1) * stagedGrowthMs);
   }
 
-  /** What its next page may take, once the cone has proved too large to fetch from every peer. */
-  bulkBytes(pageBytes: number): number | undefined {
-    return this.#stagedBytes > MIN_PAGE_BYTES ? Math.max(pageBytes, this.#largestBytes) : undefined;
+  /** Whether the cone has proved too large to fetch from every peer. */
+  get isLarge(): boolean {
+    return this.#stagedBytes > MIN_PAGE_BYTES;
   }
 
   /** A branch may run into units that the view holds, so the first pages are small. */
@@ -229,7 +230,7 @@ export class Sponsorship {
       const { header, bodies } = loads.pop()!;
       this.records += Math.max(1, bodies.size);
       this.#stagedBytes += unitBytes(header) + UNIT_OVERHEAD;
-      this.#largestBytes = Math.max(this.#largestBytes, unitBytes(header));
+      this.largestBytes = Math.max(this.largestBytes, unitBytes(header));
       this.#wanted.delete(header.hash);
       out.writes.push({ type: "stage", peer, hash: header.hash, header: header.bytes, bodies });
       for (const hash of header.parents) {

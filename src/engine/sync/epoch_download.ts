@@ -29,7 +29,7 @@ export interface Served {
   readonly verified: number;
   /** The part of those that this member lacked. */
   readonly fresh: number;
-  /** It has all that was asked for. */
+  /** It has all that was asked for, and no keeper has made that request small. */
   readonly whole: boolean;
 }
 
@@ -64,6 +64,8 @@ export class EpochDownload {
   #blocks: Block[] = [];
   /** Every body of the first of them before this place is stored. */
   #place = 0;
+  /** The newest of them came in a reply that left out blocks. */
+  #cutShort = false;
 
   /** The bodies of units that lacked a parent when the first block was verified. */
   #held: ReadonlyMap<Hex, Uint8Array> | undefined;
@@ -173,8 +175,8 @@ export class EpochDownload {
     const take = (reply: HistoryReply): Served => {
       if (reply.type !== "placements") lie("a reply");
       const verified = this.#takePlacements(peer, reply.placements) * PLACEMENT_BYTES;
-      const end = reply.placements.at(-1);
-      const whole = end !== undefined && endOf(end) === range.to;
+      const whole = (this.#blocks.at(-1)?.header.logLength ?? 0) >= range.to;
+      if (verified > 0) this.#cutShort = !whole;
       return { bytes: reply.placements.length * PLACEMENT_BYTES, verified, fresh: verified, whole };
     };
     return { range: { type: "getPlacements", ...range }, take };
@@ -239,7 +241,7 @@ export class EpochDownload {
         if (!this.#isStored(wanted[i]!)) fresh += body.length + BODY_OVERHEAD;
         this.#context.out.writes.push({ type: "body", digest: batch.digest, body });
       });
-      const whole = reply.bodies.length === wanted.length;
+      const whole = reply.bodies.length === wanted.length && !this.#cutShort;
       return { bytes: served, verified: served, fresh, whole };
     };
     return {

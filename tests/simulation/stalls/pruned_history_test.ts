@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { KiB } from "../../../src/base/bytes.ts";
 import type { Message } from "../../../src/engine/messages.ts";
+import { endOf } from "../../../src/ordering/block.ts";
 import { submit } from "../../../src/simulation/clients.ts";
 import { MUTE, Scenario } from "../../support/scenario.ts";
 
@@ -61,6 +62,41 @@ for (const [what, drip] of Object.entries(DRIPS)) {
       assert.ok(run.pass(45_000, () => run.lengths.every((each) => each === length)));
     });
   }
+}
+
+for (const withLast of [false, true]) {
+  const what = withLast ? "one block and the last batch" : "one block";
+  Deno.test(`a sole keeper that serves ${what} a reply earns no time by round trips`, () => {
+    using run = new Scenario(4, [3], {
+      delayMs: 100,
+      settings: { epochUnits: 1000, duplicateWindow: 10 },
+      retainBytes: [1, 1, 1, 0],
+      bandwidth: [12_500],
+    });
+    const [late, other, keeper] = [run.machine(0), run.machine(1), run.machine(3)];
+    run.pass(3000);
+    late.crash();
+    while (other.engine.view.epoch < 2) {
+      run.post(3);
+      run.pass(200);
+    }
+    run.pass(4000);
+    const length = keeper.engine.tip.nextNumber;
+    const ends = new Set(Array.from({ length }, (_, n) => keeper.store.blockHeader(n)!.logLength));
+    keeper.conduct = {
+      say(peer, message) {
+        if (peer !== late.key || "parcels" in message) return undefined;
+        if (message.type !== "placements") return message;
+        const all = message.placements;
+        const cut = all.findIndex((placement) => ends.has(endOf(placement))) + 1;
+        const last = withLast ? all.slice(cut + 1).slice(-1) : [];
+        return { ...message, placements: [...all.slice(0, cut), ...last] };
+      },
+    };
+    late.start();
+    run.post(1);
+    assert.ok(run.pass(30_000, () => other.engine.outbox.size === 0));
+  });
 }
 
 Deno.test("a sole keeper on a link of 100 KB/s serves all that the others have pruned", () => {

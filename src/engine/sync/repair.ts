@@ -193,15 +193,15 @@ export class Repair {
   }
 
   /**
-   * What need not come from this peer: the view, and the units that wait right above it. Those that wait
-   * for their creator's cone do not count, since it may never send that.
+   * What need not come from this peer: the view, and the units that wait right above it. After a fork,
+   * those in their creator's pool do not count, since it may never send their cone.
    */
   #heightsFor(peer: Hex): number[] {
-    const { intake, sponsors } = this;
-    const { keys } = this.#view.committee;
+    const { intake } = this;
+    const { committee: { keys }, forkers } = this.#view;
     return this.#view.heights().map((height, i) => {
       if (height === NO_UNITS) return height;
-      const pushed = sponsors.of(keys[i]!) ? height : intake.firstNotHeld(keys[i]!, i, height);
+      const pushed = forkers.size > 0 ? height : intake.firstNotHeld(keys[i]!, i, height);
       return intake.firstNotHeld(peer, i, pushed);
     });
   }

@@ -11,8 +11,8 @@ function silentMs() {
   return run.latency(4, 30);
 }
 
-/** Member 6 sponsors the load of the known forker 5, and sends member 4 no cones. */
-function underMuteSponsor(bytes: number, everyMs: number) {
+/** Member 6 sponsors the load of the known forker 5, and keeps these replies from the victims. */
+function underMuteSponsor(bytes: number, everyMs: number, kept = ["ancestors"], victims = [4]) {
   using run = new Scenario(7, [5, 6], PLAN);
   const [victim, forker, sponsor] = [run.machine(4), run.machine(5), run.machine(6)];
   const hear = (_: string, message: Message) => message.type === "evidence" ? undefined : message;
@@ -27,7 +27,9 @@ function underMuteSponsor(bytes: number, everyMs: number) {
   sponsor.conduct = {
     hear,
     say: (peer, message) =>
-      peer === victim.key && message.type === "ancestors" ? undefined : message,
+      victims.some((node) => run.machine(node).key === peer) && kept.includes(message.type)
+        ? undefined
+        : message,
   };
   const headers = [run.sign(5, []).bytes, run.sign(5, []).bytes] as const;
   for (const { key } of run.world.honest) forker.send(key, { type: "evidence", epoch: 0, headers });
@@ -51,4 +53,9 @@ Deno.test("a sponsor's units are fetched from others while it owes their cone", 
 Deno.test("the large units of many short cones do not come from every peer", () => {
   const { slowdown, download } = underMuteSponsor(200_000, 100);
   assert.ok(slowdown < 3 && download < 1.7, `${slowdown} and ${download} times`);
+});
+
+Deno.test("a sponsor's units are fetched from others if it answers no sync either", () => {
+  const { slowdown } = underMuteSponsor(10_000, 20, ["ancestors", "units"], [3, 4]);
+  assert.ok(slowdown < 1.5, `${slowdown} times`);
 });

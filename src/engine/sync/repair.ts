@@ -232,9 +232,11 @@ export class Repair {
     const needed = source.next?.size ?? 0;
     const gap = needed * Math.max(1, unitsBeyond(source.newest, heights));
     if (gap <= small && !(far && source.more)) return this.#wishFor(peer, heights, small);
-    const limit = Math.max(far ? page : Math.min(page, gap), needed + small);
+    const shown = Math.max(far ? page : Math.min(page, gap), needed + small);
+    // The claim is some turns old. Without room for newer units, a stream would stay that far ahead.
+    const limit = Math.max(shown, Math.min(page, 2 * shown));
     const pusher = needed > small ? this.#pusherOf(source.next!, source.newest) : undefined;
-    return { ...this.#wishFor(peer, heights, limit, limit), pusher };
+    return { ...this.#wishFor(peer, heights, limit, shown), pusher };
   }
 
   #wishFor(peer: Hex, heights: readonly number[], bytes: number, bulkBytes?: number): Wish {

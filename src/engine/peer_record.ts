@@ -10,6 +10,11 @@ const FIRST_GUESS_MS = 100;
 /** A page should take this long, or four round trips. */
 const PAGE_MS = 250;
 export const MIN_PAGE_BYTES: number = 32 * KiB;
+/** A small request has up to this much for each member, if the link carries that in this time. */
+const SMALL_BYTES = 2 * KiB;
+const SMALL_MS = 10;
+/** On a thin link a small request still has room for a unit without messages. */
+const LEAST_BYTES = KiB;
 /** A smaller reply says nothing about a link's rate. */
 const MIN_SAMPLE_BYTES = 4 * KiB;
 /** A link may pass a short burst much faster than a long one. A transfer of this length is no burst. */
@@ -54,6 +59,15 @@ export class PeerRecord {
   /** What the link carries in half a round trip, shared by this many copies, which then cost no time. */
   bytesInFlight(copies = 1): number {
     return Math.min(this.#rate * this.#leastRoundTrip / 2 / copies, 2 * this.#provenBytes);
+  }
+
+  /**
+   * The size of a request that goes to every peer at once. All replies together must be brief, or they
+   * delay a push, which opens the next gap.
+   */
+  smallBytes(members: number): number {
+    const most = Math.min(members * SMALL_BYTES, (this.#rate || Infinity) * SMALL_MS / members);
+    return Math.max(LEAST_BYTES, most, this.bytesInFlight(members));
   }
 
   get pageMs(): number {

@@ -18,7 +18,6 @@ import {
   type UnitNotice,
   type UnitsReply,
 } from "../messages.ts";
-import type { PeerRecord } from "../peer_record.ts";
 import type { Load, View } from "../view.ts";
 import type { Fetcher, Question, Wish } from "./fetcher.ts";
 import { Intake } from "./intake.ts";
@@ -28,11 +27,8 @@ import { Sponsors } from "./sponsors.ts";
 /** A missing unit may be on its way for half a round trip, within these bounds. */
 const MIN_GRACE_MS = 10;
 const MAX_GRACE_MS = 500;
-/** For each member: the bytes of a request that is cheap to repeat, and the units of a small gap. */
-const SMALL_BYTES = 2 * KiB;
+/** For each member, the units of a small gap. */
 const SMALL_UNITS = 4;
-/** On a thin link a small request still has room for a unit without messages. */
-const LEAST_BYTES = KiB;
 const MAX_PUSHES_BEHIND = 6;
 const LARGE_PUSH_BYTES = 4 * KiB;
 
@@ -222,7 +218,7 @@ export class Repair {
 
     const { size } = this.#view.committee;
     const page = pageBytesFor(this.#context, peer);
-    const small = Math.min(page, smallBytes(record, size));
+    const small = Math.min(page, record.smallBytes(size));
     const far = unitsBeyond(source.newest, heights) > size * SMALL_UNITS;
     if (this.sponsors.lacksForks(peer) && !far) {
       return void this.sponsors.start(peer, this.#newestHeld(peer));
@@ -309,16 +305,6 @@ export class Repair {
     this.intake.discard(peer, ({ header }) => this.#view.forkers.has(header.creator));
     return [...this.intake.held(peer)].at(-1);
   }
-}
-
-/**
- * The size of a request that goes to every peer at once. All replies together must be brief, or they
- * delay a push, which opens the next gap.
- */
-function smallBytes(record: PeerRecord, members: number): number {
-  const inGrace = (record.rate || Infinity) * MIN_GRACE_MS / members;
-  const most = Math.min(members * SMALL_BYTES, inGrace);
-  return Math.max(LEAST_BYTES, most, record.bytesInFlight(members));
 }
 
 function isFarAhead(claim: Claim | undefined, creator: number, height: number): boolean {

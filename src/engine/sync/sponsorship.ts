@@ -49,7 +49,8 @@ export class Sponsorship {
   readonly #startedAt: number;
   /** With its place, for a unit that is wanted as a predecessor. */
   readonly #wanted = new Map<Hex, Pick<Header, "creator" | "height"> | undefined>();
-  #requests = 0;
+  /** The bytes of the wanted units that the peer has sent. */
+  #takenBytes = 0;
   /** The wanted units in the last reply. */
   #taken = 0;
   #stagedBytes = 0;
@@ -87,9 +88,12 @@ export class Sponsorship {
     return this.#stagedBytes > MIN_PAGE_BYTES;
   }
 
-  /** A branch may run into units that the view holds, so the first pages are small. */
+  /**
+   * A branch may run into units that the view holds, which the peer cannot know. So a page exceeds a small
+   * request by no more than has been of use.
+   */
   request(pageBytes: number): Request {
-    const { poset, epoch, forkers } = this.#view;
+    const { poset, epoch, forkers, committee } = this.#view;
     const count = Math.min(MAX_WANTED_PER_REQUEST, MIN_WANTED + 4 * this.#taken);
     const next = this.#wanted.entries().take(count).toArray();
     const lacking = next.filter(([hash]) => !poset.has(hash) || !this.#wanted.delete(hash));
@@ -107,7 +111,8 @@ export class Sponsorship {
     }
     // The request is sent in any case, and an empty one would be refused.
     const wanted = (lacking.length > 0 ? lacking : next.slice(0, 1)).map(([hash]) => hash);
-    const limit = Math.ceil(Math.min(pageBytes, MIN_PAGE_BYTES * 4 ** this.#requests++));
+    const small = this.#context.records.of(this.#peer).smallBytes(committee.size);
+    const limit = Math.ceil(Math.min(pageBytes, small + this.#takenBytes));
     return { type: "getAncestors", epoch, wanted, heights, limit };
   }
 
@@ -120,6 +125,7 @@ export class Sponsorship {
       const header = decodeHeader(parcel.header, view);
       if (!this.#wanted.has(header.hash)) continue;
       this.#taken++;
+      this.#takenBytes += unitBytes(header);
       if (!view.poset.has(header.hash)) this.#stage(view.open(header, parcel.bodies), fresh);
       this.#wanted.delete(header.hash);
     }

@@ -70,18 +70,27 @@ export function* unitsFrom(
   }
 }
 
-/** These units and their ancestors down to these heights, each after one of its children. */
+/**
+ * These units and their ancestors down to these heights, each after one of its children. Chains come before
+ * their other parents, or a forker could fill each page with old units that the asker holds.
+ */
 export function* ancestorsOf(
   { poset }: View,
   wanted: readonly Hex[],
   floors: readonly number[],
 ): Generator<Unit> {
   const found = new Set(wanted.flatMap((hash) => poset.get(hash) ?? []));
+  const later = new Set<Unit>();
+  let done = 0;
   for (const unit of found) {
     yield unit;
     for (const parent of unit.parents) {
-      if (parent.height >= (floors[parent.creator] ?? Infinity)) found.add(parent);
+      if (parent.height < (floors[parent.creator] ?? Infinity)) continue;
+      (parent.creator === unit.creator ? found : later).add(parent);
     }
+    if (++done < found.size) continue;
+    for (const parent of later) found.add(parent);
+    later.clear();
   }
 }
 

@@ -148,7 +148,8 @@ export class Repair {
     }
     const source = this.#source(peer);
     const { units } = this.#view.poset;
-    const before = units.length;
+    // Another peer may have overtaken the reply, which a faulty member can do to every one.
+    const before = Math.min(units.length, parcels.length > 0 ? source.viewSizeAsked : Infinity);
     // A reply lists parents first, so what it leaves without a parent stands on a fork.
     const blocked = this.receive(peer, parcels, false);
     source.viewSizeAsked = Infinity;

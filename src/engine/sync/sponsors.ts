@@ -27,7 +27,10 @@ export class Sponsors {
   readonly #fetcher: Fetcher;
   readonly #slots = new Map<Hex, Slot>();
   #stagedPages = 0;
-  /** A cone of this epoch was large. Even a first request can bring a large unit, so peers then take turns. */
+  /**
+   * A cone of this epoch was large, or more than a small reply came in vain. Even a first request can bring
+   * a large unit, so peers then take turns.
+   */
   #takesTurns = false;
 
   constructor(context: Context, view: View, intake: Intake, fetcher: Fetcher) {
@@ -61,12 +64,15 @@ export class Sponsors {
     const sponsorship = this.of(peer);
     // A page that was asked for may pass the limit, and no other.
     const welcome = this.#fetcher.isAsked("ancestors", peer) || sponsorship?.hasRoom();
-    const useful = (welcome && sponsorship?.receive(parcels)) ?? false;
-    if (useful) this.#stagedPages++;
     const bytes = totalParcelBytes(parcels);
-    this.#fetcher.noteReply("ancestors", peer, { bytes, fruitless: !useful });
-    // An honest peer holds the whole cone of what it sends, so only an empty page is a refusal.
-    if (sponsorship?.collecting && parcels.length === 0) this.discard(peer);
+    const small = this.#context.records.of(peer).smallBytes(this.#view.committee.size);
+    if (welcome && sponsorship?.receive(parcels)) this.#stagedPages++;
+    else this.#takesTurns ||= bytes > small;
+    // An honest peer holds the whole cone of what it sends, so only an empty page is a refusal. Any other
+    // may have been overtaken, which a faulty member can do to every page.
+    const refused = parcels.length === 0;
+    this.#fetcher.noteReply("ancestors", peer, { bytes, fruitless: refused });
+    if (sponsorship?.collecting && refused) this.discard(peer);
   }
 
   /** Drops the units that a peer has failed to complete. Its next status shows again what it has. */

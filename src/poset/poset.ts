@@ -12,12 +12,15 @@ export class Poset {
   readonly #positions = new Map<Hex, number>();
   /** By creator and height, the first unit seen. For a forker that need not be one chain. */
   readonly #slots: Unit[][];
+  /** By creator, the last unit of each branch. Only a forker has several. */
+  readonly #ends: Set<Unit>[];
   readonly #primes: Unit[][] = [];
 
   constructor(members: number) {
     this.members = members;
     this.quorum = quorumOf(members);
     this.#slots = Array.from({ length: members }, () => []);
+    this.#ends = Array.from({ length: members }, () => new Set());
   }
 
   /** In the order added: parents before children. */
@@ -34,6 +37,8 @@ export class Poset {
     invariant(!this.has(unit.hash), "a unit is added once");
     this.#positions.set(unit.hash, this.#units.push(unit) - 1);
     this.#slots[unit.creator]![unit.height] ??= unit;
+    const ends = this.#ends[unit.creator]!.add(unit);
+    if (unit.height > 0) ends.delete(unit.parents[0]!);
     if (unit.prime) (this.#primes[unit.level] ??= []).push(unit);
   }
 
@@ -64,6 +69,12 @@ export class Poset {
   /** By creator, the first height at which the view holds no unit. */
   heights(): number[] {
     return this.#slots.map((chain) => chain.length);
+  }
+
+  /** The length of a creator's longest branch that ends below this height, or 0. */
+  branchBelow(creator: number, height: number): number {
+    const lengths = this.#ends[creator]!.values().map((end) => end.height + 1);
+    return lengths.reduce((most, length) => length > height ? most : Math.max(most, length), 0);
   }
 
   /** In the order added. */

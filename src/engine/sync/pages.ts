@@ -71,26 +71,23 @@ export function* unitsFrom(
 }
 
 /**
- * These units and their ancestors down to these heights, each after one of its children. Chains come before
- * their other parents, or a forker could fill each page with old units that the asker holds.
+ * These units and their ancestors down to these heights, each after one of its children. A forker's height
+ * is meant for the branches that are wanted: the asker may hold a longer one.
  */
 export function* ancestorsOf(
-  { poset }: View,
+  { poset, forkers }: View,
   wanted: readonly Hex[],
   floors: readonly number[],
 ): Generator<Unit> {
   const found = new Set(wanted.flatMap((hash) => poset.get(hash) ?? []));
-  const later = new Set<Unit>();
-  let done = 0;
+  const named = new Set(found.values().map(({ creator }) => creator).filter((i) => forkers.has(i)));
   for (const unit of found) {
     yield unit;
     for (const parent of unit.parents) {
-      if (parent.height < (floors[parent.creator] ?? Infinity)) continue;
-      (parent.creator === unit.creator ? found : later).add(parent);
+      const { creator, height } = parent;
+      const strays = creator !== unit.creator && named.has(creator);
+      if (!strays && height >= (floors[creator] ?? Infinity)) found.add(parent);
     }
-    if (++done < found.size) continue;
-    for (const parent of later) found.add(parent);
-    later.clear();
   }
 }
 

@@ -3,13 +3,7 @@ import { decodeHeader, type Header, trustHeader, unitBytes } from "../../poset/h
 import type { Unit } from "../../poset/unit.ts";
 import { validUnit } from "../../poset/validity.ts";
 import { type Context, isDue } from "../context.ts";
-import {
-  MAX_WANTED_PER_REQUEST,
-  NO_UNITS,
-  PAGE_UNITS,
-  type Parcel,
-  type Request,
-} from "../messages.ts";
+import { MAX_WANTED_PER_REQUEST, NO_UNITS, type Parcel, type Request } from "../messages.ts";
 import { MIN_PAGE_BYTES } from "../peer_record.ts";
 import type { Load, View } from "../view.ts";
 import type { Intake } from "./intake.ts";
@@ -19,6 +13,8 @@ const UNIT_OVERHEAD = KiB;
 const WANTED_OVERHEAD = 16 * KiB;
 /** A request names this many units and four for each that the last reply brought, so a trickle costs little. */
 const MIN_WANTED = 16;
+
+type Place = Pick<Header, "creator" | "height">;
 
 /** The sponsor's cone, built apart from the view until all of it has proved valid. */
 interface Trial {
@@ -48,9 +44,8 @@ export class Sponsorship {
   readonly #sponsor: Header;
   readonly #startedAt: number;
   /** With its place, for a unit that is wanted as a predecessor. */
-  readonly #wanted = new Map<Hex, Pick<Header, "creator" | "height"> | undefined>();
-  /** The bytes of the wanted units that the peer has sent. */
-  #takenBytes = 0;
+  readonly #wanted = new Map<Hex, Place | undefined>();
+  #requests = 0;
   /** The wanted units in the last reply. */
   #taken = 0;
   #stagedBytes = 0;
@@ -88,31 +83,16 @@ export class Sponsorship {
     return this.#stagedBytes > MIN_PAGE_BYTES;
   }
 
-  /**
-   * A branch may run into units that the view holds, which the peer cannot know. So a page exceeds a small
-   * request by no more than has been of use.
-   */
+  /** A branch may run into units that the view holds, so the first pages are small. */
   request(pageBytes: number): Request {
-    const { poset, epoch, forkers, committee } = this.#view;
+    const { poset, epoch } = this.#view;
     const count = Math.min(MAX_WANTED_PER_REQUEST, MIN_WANTED + 4 * this.#taken);
     const next = this.#wanted.entries().take(count).toArray();
     const lacking = next.filter(([hash]) => !poset.has(hash) || !this.#wanted.delete(hash));
-    const tops = poset.heights();
-    const blind = this.#context.wires.get(this.#peer) !== 1 && lacking.some(([, place]) => !place);
-    const heights = tops.map((_, i): number => forkers.has(i) && blind ? 0 : NO_UNITS);
-    for (const [, place] of lacking) {
-      if (place === undefined) continue;
-      const { creator, height } = place;
-      const above = height >= tops[creator]! && !forkers.has(creator);
-      heights[creator] = Math.min(
-        heights[creator]!,
-        above ? tops[creator]! : Math.max(0, height - PAGE_UNITS),
-      );
-    }
     // The request is sent in any case, and an empty one would be refused.
     const wanted = (lacking.length > 0 ? lacking : next.slice(0, 1)).map(([hash]) => hash);
-    const small = this.#context.records.of(this.#peer).smallBytes(committee.size);
-    const limit = Math.ceil(Math.min(pageBytes, small + this.#takenBytes));
+    const heights = this.#floorsFor(lacking.map(([, place]) => place));
+    const limit = Math.ceil(Math.min(pageBytes, MIN_PAGE_BYTES * 4 ** this.#requests++));
     return { type: "getAncestors", epoch, wanted, heights, limit };
   }
 
@@ -125,7 +105,6 @@ export class Sponsorship {
       const header = decodeHeader(parcel.header, view);
       if (!this.#wanted.has(header.hash)) continue;
       this.#taken++;
-      this.#takenBytes += unitBytes(header);
       if (!view.poset.has(header.hash)) this.#stage(view.open(header, parcel.bodies), fresh);
       this.#wanted.delete(header.hash);
     }
@@ -172,6 +151,20 @@ export class Sponsorship {
     if (this.collecting) return false;
     this.#trial ??= { viewSize: poset.units.length, built: new Map(), stack: [sponsor.hash] };
     return this.#check(this.#trial) && this.#admit(this.#valid = this.#trial.built.values());
+  }
+
+  /**
+   * By creator, the height down to which the peer should follow the wanted units. A chain is taken to go on
+   * from the nearest branch of the view, so known units come again only when a new branch begins.
+   */
+  #floorsFor(places: readonly (Place | undefined)[]): number[] {
+    const { poset, forkers } = this.#view;
+    const blind = this.#context.wires.get(this.#peer) !== 1 && places.includes(undefined);
+    return poset.heights().map((top, creator) => {
+      const heights = places.flatMap((place) => place?.creator === creator ? place.height : []);
+      if (heights.length > 0) return poset.branchBelow(creator, Math.max(...heights));
+      return forkers.has(creator) && blind ? top : NO_UNITS;
+    });
   }
 
   #check({ viewSize, built, stack }: Trial): boolean {

@@ -1,15 +1,16 @@
 /** An honest peer cannot know what a member holds of a forker's chain, and may send it again. */
 import assert from "node:assert/strict";
+import { ancestorsOf } from "../../../src/engine/sync/pages.ts";
 import { Cones } from "../../support/cones.ts";
 
 /** Everybody holds a long chain of the forker, which goes on with cones of units of these sizes. */
-function assertPace(sizes: number[], everyMs: number) {
-  using run = new Cones(7, [5], 500);
+function assertPace(sizes: number[], everyMs: number, rate = 500) {
+  using run = new Cones(7, [5], rate);
   const chain = [run.extend(5, [])];
   while (chain.length < 50) chain.push(run.extend(5, [chain.at(-1)!], 3000));
   run.convict({ 5: chain });
   run.sponsorEvery(everyMs, () => {
-    const rise = run.rise(4);
+    const rise = run.rise(2);
     for (const size of sizes) chain.push(run.extend(5, [chain.at(-1)!, ...rise.splice(0)], size));
     return chain.slice(-1);
   });
@@ -29,6 +30,24 @@ Deno.test("one large unit in a cone does not bring several times its size in kno
 
 Deno.test("cones of less than a page do not keep coming from every peer", () => {
   assertPace([28_000], 300);
+});
+
+Deno.test("a cone of many units does not take a round trip for each few of them", () => {
+  assertPace(new Array(10).fill(10_000), 100, 5000);
+});
+
+Deno.test("a page does not lead from one forker's chain into a higher part of another's", () => {
+  using run = new Cones(10, [7, 8], 12_500);
+  const chain = [run.extend(7, [])];
+  while (chain.length < 6) chain.push(run.extend(7, [chain.at(-1)!]));
+  const dealing = run.extend(8, []);
+  const above = run.extend(8, [dealing, chain[5]!]);
+  run.convict({ 7: chain, 8: [dealing, above] });
+  const served = (wanted: typeof chain) =>
+    ancestorsOf(run.victim.engine.view, wanted.map(({ hash }) => hash), new Array(10).fill(1))
+      .map(({ hash }) => chain.findIndex((header) => header.hash === hash)).toArray();
+  assert.deepEqual(served([above]), [-1, 5, 4, 3, 2, 1]);
+  assert.deepEqual(served([above, chain[2]!]), [-1, 2, 1]);
 });
 
 Deno.test("a large unit that the member holds does not end each page of a cone", () => {

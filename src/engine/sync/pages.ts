@@ -72,7 +72,8 @@ export function* unitsFrom(
 
 /**
  * These units and their ancestors down to these heights, each after one of its children. A forker's height
- * is meant for the branches that are wanted: the asker may hold a longer one.
+ * is meant for the branches that are wanted: the asker may hold a longer one. Chains come before their other
+ * parents, or a large unit that the asker has could end each page.
  */
 export function* ancestorsOf(
   { poset, forkers }: View,
@@ -81,13 +82,16 @@ export function* ancestorsOf(
 ): Generator<Unit> {
   const found = new Set(wanted.flatMap((hash) => poset.get(hash) ?? []));
   const named = new Set(found.values().map(({ creator }) => creator).filter((i) => forkers.has(i)));
+  const later: Unit[] = [];
+  let done = 0;
   for (const unit of found) {
     yield unit;
     for (const parent of unit.parents) {
-      const { creator, height } = parent;
-      const strays = creator !== unit.creator && named.has(creator);
-      if (!strays && height >= (floors[creator] ?? Infinity)) found.add(parent);
+      if (parent.height < (floors[parent.creator] ?? Infinity)) continue;
+      if (parent.creator === unit.creator) found.add(parent);
+      else if (!named.has(parent.creator)) later.push(parent);
     }
+    if (++done === found.size) { for (const parent of later.splice(0)) found.add(parent); }
   }
 }
 

@@ -36,18 +36,17 @@ Deno.test("a cone of many units does not take a round trip for each few of them"
   assertPace(new Array(10).fill(10_000), 100, 5000);
 });
 
-Deno.test("a page does not lead from one forker's chain into a higher part of another's", () => {
+Deno.test("a page follows chains first, and not into a higher part of a wanted forker's chain", () => {
   using run = new Cones(10, [7, 8], 12_500);
-  const chain = [run.extend(7, [])];
-  while (chain.length < 6) chain.push(run.extend(7, [chain.at(-1)!]));
-  const dealing = run.extend(8, []);
-  const above = run.extend(8, [dealing, chain[5]!]);
-  run.convict({ 7: chain, 8: [dealing, above] });
-  const served = (wanted: typeof chain) =>
-    ancestorsOf(run.victim.engine.view, wanted.map(({ hash }) => hash), new Array(10).fill(1))
-      .map(({ hash }) => chain.findIndex((header) => header.hash === hash)).toArray();
-  assert.deepEqual(served([above]), [-1, 5, 4, 3, 2, 1]);
-  assert.deepEqual(served([above, chain[2]!]), [-1, 2, 1]);
+  const [a, b] = [[run.extend(7, [])], [run.extend(8, [])]];
+  while (a.length < 5) a.push(run.extend(7, [a.at(-1)!]));
+  while (b.length < 4) b.push(run.extend(8, [b.at(-1)!, a[4]!]));
+  run.convict({ 7: a, 8: b });
+  const hashes = (units: Iterable<{ hash: string } | undefined>) => [...units].map((u) => u!.hash);
+  const served = (wanted: string[]) =>
+    hashes(ancestorsOf(run.victim.engine.view, wanted, new Array(10).fill(1)));
+  assert.deepEqual(served(hashes([b[3]])), hashes([b[3], b[2], b[1], a[4], a[3], a[2], a[1]]));
+  assert.deepEqual(served(hashes([b[3], a[2]])), hashes([b[3], a[2], b[2], a[1], b[1]]));
 });
 
 Deno.test("a large unit that the member holds does not end each page of a cone", () => {

@@ -1,5 +1,6 @@
 /** Scripts for faulty members that leave gaps in the views of honest ones, or claim to have them. */
 import { utf8 } from "../../src/base/bytes.ts";
+import type { Batch } from "../../src/poset/batch.ts";
 import type { Header } from "../../src/poset/header.ts";
 import type { Plan } from "../../src/simulation/plan.ts";
 import { MUTE, Scenario } from "./scenario.ts";
@@ -7,11 +8,14 @@ import { MUTE, Scenario } from "./scenario.ts";
 /** A lone message takes five or six delays beside silent traitors. */
 export const SILENT_MS = 50;
 
-/** Has a faulty node sign a unit with one message each period, too far down to help any level. */
+/**
+ * Has a faulty node sign a unit each period, too far down to help any level. It has one message of so
+ * many bytes, or the given batches.
+ */
 export function stream(
   run: Scenario,
   node: number,
-  bytes: number,
+  load: number | Batch[],
   parents: (i: number) => Header[],
   send: (header: Header) => void,
   periodMs = 10,
@@ -20,8 +24,10 @@ export function stream(
   const next = (i: number, top: Header) => {
     send(top);
     const old = view.poset.primesAt(view.poset.level - 4).filter((u) => u.creator === view.self);
-    const { batch } = run.world.pack([utf8(`${i}`.padEnd(bytes))], false);
-    const header = run.sign(node, [top, ...parents(i), ...old], { batches: [batch] });
+    const batches = typeof load === "number"
+      ? [run.world.pack([utf8(`${i}`.padEnd(load))], false).batch]
+      : load;
+    const header = run.sign(node, [top, ...parents(i), ...old], { batches });
     run.world.agenda.after(periodMs, () => next(i + 1, header));
   };
   next(0, run.sign(node, []));

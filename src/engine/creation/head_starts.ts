@@ -1,4 +1,5 @@
 import { KiB } from "../../base/bytes.ts";
+import { HASH_LENGTH } from "../../crypto/hash.ts";
 import { isBelow } from "../../poset/chain.ts";
 import { unitBytes } from "../../poset/header.ts";
 import type { Unit } from "../../poset/unit.ts";
@@ -10,8 +11,10 @@ import { Reliance } from "./reliance.ts";
 import type { Suspects } from "./suspects.ts";
 import { type Queued, UnitQueues } from "./unit_queues.ts";
 
-/** A chain's load is the messages in those of its newest units that this member has not built on. */
+/** A chain's load is the bytes of those of its newest units that this member has not built on. */
 const LOAD_UNITS = 32;
+/** So much of a header, and a parent of each member, is usual and no load. */
+const USUAL_HEADER_BYTES = 256;
 const HEAVY_BYTES = 4 * KiB;
 /** The longest head start, in round trips and transfers of the load. A false complaint costs this much. */
 const ROUND_TRIPS = 3.25;
@@ -133,12 +136,13 @@ export class HeadStarts {
   }
 
   #loadOf(top: Unit): number {
+    const usual = USUAL_HEADER_BYTES + HASH_LENGTH * this.#view.committee.size;
     let bytes = 0;
     for (let unit: Unit | undefined = top; unit !== undefined; unit = unit.parents[0]) {
       if (isBelow(unit, this.#view.own)) break;
       // So many headers are heavy by themselves.
       if (top.height - unit.height === LOAD_UNITS) return bytes + 2 * HEAVY_BYTES;
-      bytes += unitBytes(unit.header) - unit.header.bytes.length;
+      bytes += unitBytes(unit.header) - Math.min(unit.header.bytes.length, usual);
     }
     return bytes;
   }

@@ -23,6 +23,18 @@ for (const claims of [false, true]) {
   });
 }
 
+Deno.test("units whose bytes are in their headers get a head start too", () => {
+  using run = beforeStream({ rules: 2, bandwidth: [5000, 5000, 5000] });
+  const { batch } = run.world.pack([new Uint8Array(0)], false, "t".repeat(128));
+  stream(run, 3, new Array(150).fill(batch), () => [], (header) => {
+    for (const node of [0, 1]) run.push(3, run.machine(node), [header]);
+  }, 30);
+  const ms = run.latency(2, 30);
+  assert.ok(ms < 2 * SILENT_MS, `${ms} ms`);
+  const { poset, sequencer } = run.machine(2).engine.view;
+  assert.ok(sequencer.isOrdered(poset.at(run.machine(3).engine.view.self!, 30)!));
+});
+
 Deno.test("an accomplice's light units do not bring in what has a head start", () => {
   using run = new Scenario(7, [5, 6], { rules: 1, bandwidth: new Array(7).fill(2000) });
   for (const node of [5, 6]) run.machine(node).conduct = MUTE;

@@ -76,6 +76,7 @@ export class Deferral {
       const suspected = this.#isSuspected(unit.creator);
       if (suspected) this.ration.withhold(unit);
       else this.ration.offer(unit);
+      if (suspected && this.#onlyPilesUp(unit.creator)) this.ration.credit(unit);
       if (unit.creator === self || forkers.has(unit.creator)) continue;
       const sponsors = unit.parents.some((parent) => this.#needsSponsor(parent));
       const reason = sponsors ? "sponsor" : suspected ? "suspect" : undefined;
@@ -148,6 +149,17 @@ export class Deferral {
     const first = this.#deferred.first(creator);
     return first !== undefined && this.ration.withholds(this.#view.poset.newest(creator)!) &&
       this.#hasPassed(DEFERRAL_ROUND_TRIPS, first.since);
+  }
+
+  /**
+   * Whether a creator's units pile up although it is no suspect, and leaves out at most f members. Those
+   * may be faulty, and would keep an honest one to its ration for ever.
+   */
+  #onlyPilesUp(creator: number): boolean {
+    const first = this.#deferred.first(creator);
+    if (first === undefined || this.suspects.has(creator)) return false;
+    const { keys, faulty } = this.#view.committee;
+    return keys.filter((_, i) => !this.#shows(i, first.unit)).length <= faulty;
   }
 
   /** Whether more of a chain is on offer, and not yet at a quorum, than a round trip can carry. */

@@ -14,8 +14,10 @@ const MAX_DOUBLINGS = 16;
 const FREE_BYTES = 8 * KiB;
 /** Passing bytes on may take this many times what one link needs, since peers send them too. */
 const PASSING_FACTOR = 3;
+/** Each credited byte lets this many pass. Releasing all at once would fill the links. */
+const CREDIT_FACTOR = 2;
 
-/** The bytes of one suspect that were offered and that its share has not paid for, at a given time. */
+/** The bytes of one suspect that were offered and that its share has not paid for, less any credit. */
 interface Debt {
   readonly bytes: number;
   readonly at: number;
@@ -59,6 +61,12 @@ export class Ration {
   /** Takes a suspect's new unit. */
   withhold({ creator, height }: Unit): void {
     if (!this.#withheldFrom.has(creator)) this.#withheldFrom.set(creator, height);
+  }
+
+  /** Lets a new unit pay for older ones of its creator, so that they stop piling up. */
+  credit({ creator, header }: Unit): void {
+    const bytes = Math.max(0, this.#owed(creator, this.rate)) - CREDIT_FACTOR * unitBytes(header);
+    this.#debts.set(creator, { bytes, at: this.#context.now });
   }
 
   /** Offers a unit's whole cone. */
@@ -112,7 +120,7 @@ export class Ration {
 
   #owed(creator: number, rate: number): number {
     const { bytes = 0, at = 0 } = this.#debts.get(creator) ?? {};
-    return Math.max(0, bytes - (this.#context.now - at) * this.#shareOf(rate));
+    return Math.max(Math.min(0, bytes), bytes - (this.#context.now - at) * this.#shareOf(rate));
   }
 
   #shareOf(rate: number): number {

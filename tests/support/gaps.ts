@@ -56,3 +56,14 @@ export function complain(run: Scenario, nodes: number[]) {
   run.latency(0, 1);
   return engine.epoch.deferral.suspects.has(creator);
 }
+
+/** Has a faulty node help the levels on, and show a creator's units only as others build on them. */
+export function shun(run: Scenario, node: number, creator: number) {
+  const traitor = run.machine(node);
+  const { deferral } = traitor.engine.epoch;
+  const newest = deferral.newest.bind(deferral);
+  deferral.newest = (member) => member === creator ? undefined : newest(member);
+  traitor.conduct = {
+    say: (_, m) => m.type === "status" ? { ...m, heights: m.heights.with(creator, 0) } : m,
+  };
+}

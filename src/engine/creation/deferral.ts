@@ -157,9 +157,7 @@ export class Deferral {
    */
   #onlyPilesUp(creator: number): boolean {
     const first = this.#deferred.first(creator);
-    if (first === undefined || this.suspects.has(creator)) return false;
-    const { keys, faulty } = this.#view.committee;
-    return keys.filter((_, i) => !this.#shows(i, first.unit)).length <= faulty;
+    return first !== undefined && !this.suspects.has(creator) && this.#quorumShows(first.unit);
   }
 
   /** Whether more of a chain is on offer, and not yet at a quorum, than a round trip can carry. */
@@ -177,9 +175,13 @@ export class Deferral {
   }
 
   #isAtQuorum(unit: Unit): boolean {
-    const { poset, committee: { keys, faulty } } = this.#view;
     // A creator whose unit is this far down is no part of the quorum that will build on it.
-    const absent = unit.level < poset.level - 1 ? unit.creator : undefined;
+    const absent = unit.level < this.#view.poset.level - 1 ? unit.creator : undefined;
+    return this.#quorumShows(unit, absent);
+  }
+
+  #quorumShows(unit: Unit, absent?: number): boolean {
+    const { keys, faulty } = this.#view.committee;
     return keys.filter((_, i) => i === absent || !this.#shows(i, unit)).length <= faulty;
   }
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import type { Header } from "../../../src/poset/header.ts";
-import { beforeStream, complain, SILENT_MS, stream } from "../../support/gaps.ts";
+import { beforeStream, complain, shun, SILENT_MS, stream } from "../../support/gaps.ts";
 import { MUTE, Scenario } from "../../support/scenario.ts";
 
 for (const claims of [false, true]) {
@@ -125,13 +125,7 @@ Deno.test("a head start does not grow with the load that it holds back", () => {
   run.pass(500);
   const [accused, traitor] = [run.machine(1), run.machine(3)];
   const creator = accused.engine.view.self!;
-  // The traitor helps the levels on, and shows the accused's units only as others build on them.
-  const { deferral } = traitor.engine.epoch;
-  const newest = deferral.newest.bind(deferral);
-  deferral.newest = (member) => member === creator ? undefined : newest(member);
-  traitor.conduct = {
-    say: (_, m) => m.type === "status" ? { ...m, heights: m.heights.with(creator, 0) } : m,
-  };
+  shun(run, 3, creator);
   for (let i = 0; i < 150; i++) {
     for (const machine of i === 10 ? run.world.honest : []) {
       for (const route of run.world.links.routesFrom(machine)) route.stalledUntil = run.now + 250;

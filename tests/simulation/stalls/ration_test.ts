@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { shun } from "../../support/gaps.ts";
 import { Scenario } from "../../support/scenario.ts";
 
 Deno.test("a traitor cannot keep an honest sender to its ration after the suspicion", () => {
@@ -7,13 +8,8 @@ Deno.test("a traitor cannot keep an honest sender to its ration after the suspic
   const [sender, traitor] = [run.machine(1), run.machine(3)];
   const creator = sender.engine.view.self!;
   const others = [run.machine(0), run.machine(2)];
-  // The traitor helps the levels on, so the quorum does not need the sender, and never shows its units.
-  const { deferral } = traitor.engine.epoch;
-  const newest = deferral.newest.bind(deferral);
-  deferral.newest = (member) => member === creator ? undefined : newest(member);
-  traitor.conduct = {
-    say: (_, m) => m.type === "status" ? { ...m, heights: m.heights.with(creator, 0) } : m,
-  };
+  // The quorum then does not need the sender.
+  shun(run, 3, creator);
   let most = 0;
   for (let i = 0; i < 400; i++) {
     run.post(1, 30_000);
